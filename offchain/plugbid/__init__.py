@@ -1,0 +1,1 @@
+"""Electricity markets for electric vehicles, planned in Python and settled by Solidity contracts."""

@@ -1,0 +1,1 @@
+"""Talking to the contracts: connection, artifacts, deployment, signing and sending."""

@@ -1,0 +1,1 @@
+"""A prosumer-to-vehicle community market (Faia et al. 2021)."""

@@ -1,0 +1,1 @@
+"""The chain indexed in SQLite, and its audit."""

@@ -1,0 +1,129 @@
+"""What a page says, apart from how it looks. Markets write these; the report and the explorer draw them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from decimal import Decimal
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+Numbers = Sequence[float] | NDArray[np.floating[Any]] | NDArray[np.integer[Any]]
+Columns = Mapping[str, Sequence[Any] | NDArray[Any]]
+"""A table of a run folder, by column. Give money as `Decimal`, so that it is written exactly."""
+
+
+@dataclass(frozen=True)
+class Link:
+    """A value that leads to a page of the explorer. A report shows the value alone."""
+
+    value: str | int | float | Decimal
+    to: Literal["transaction", "address", "statement"]
+    target: str
+    """The transaction's hash, or the participant's address."""
+
+
+Cell = str | int | float | Decimal | Link | None
+
+
+@dataclass(frozen=True)
+class Figure:
+    """One headline number."""
+
+    label: str
+    value: Cell
+    unit: str = ""
+    note: str = ""
+    tone: Literal["plain", "good", "bad"] = "plain"
+
+
+@dataclass(frozen=True)
+class Figures:
+    figures: Sequence[Figure]
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[Cell]]
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Series:
+    name: str
+    values: Numbers
+    dashed: bool = False
+
+
+@dataclass(frozen=True)
+class Chart:
+    """Series over a shared axis of labels, such as clock times or categories. NaN leaves a gap."""
+
+    title: str
+    kind: Literal["line", "step", "bars", "stacked"]
+    labels: Sequence[str]
+    series: Sequence[Series]
+    unit: str
+    axis: str = ""
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Points:
+    name: str
+    x: Numbers
+    y: Numbers
+
+
+@dataclass(frozen=True)
+class Scatter:
+    title: str
+    groups: Sequence[Points]
+    x_unit: str
+    y_unit: str
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Heatmap:
+    """One value for each row and label. Zero is left blank."""
+
+    title: str
+    labels: Sequence[str]
+    rows: Sequence[Series]
+    unit: str
+    note: str = ""
+
+
+Block = Figures | Table | Chart | Scatter | Heatmap
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: Sequence[Block]
+    text: str = ""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Everything that a plan or a replay has to say."""
+
+    market: str
+    title: str
+    participants: int
+    verdict: Sequence[str]
+    """A few plain sentences on who gains or loses. They open the terminal summary and the report."""
+    highlights: Sequence[Figures | Table]
+    """Shown after the verdict, in the terminal too."""
+    notes: Sequence[str]
+    """Assumptions, synthetic data, skipped rows and warnings."""
+    sections: Sequence[Section]
+    summary: Mapping[str, Any]
+    """The market's own keys of summary.json."""
+    tables: Mapping[str, Columns]
+    """CSV files by name, without the suffix."""
+    gains: Mapping[str, float] = field(default_factory=dict)
+    """What each party gains over its fallback, which is what a backtest tabulates."""

@@ -1,0 +1,1 @@
+"""A virtual power plant's internal market (Chung et al.)."""

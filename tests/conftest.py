@@ -1,0 +1,37 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+ROOT = Path(__file__).parent.parent
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, max_examples=25, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of real public files, which are not ours to commit."""
+    folder = Path(os.environ.get("PLUGBID_DATA", ROOT.parent / "shared" / "data"))
+    if not folder.is_dir():
+        pytest.skip("set PLUGBID_DATA to the folder of real public files")
+    return folder.resolve()
+
+
+@pytest.fixture
+def cli(tmp_path):
+    """Run the real command in an empty folder, expecting an exit code and never a traceback."""
+
+    def run(*arguments, expect=0):
+        command = [sys.executable, "-m", "plugbid", *map(str, arguments)]
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
+        assert "Traceback" not in done.stderr, done.stderr
+        assert done.returncode == expect, done.stdout + done.stderr
+        return done
+
+    return run
