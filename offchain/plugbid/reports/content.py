@@ -8,6 +8,8 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from plugbid.day import Day
+
 Numbers = Sequence[float] | NDArray[np.floating[Any]] | NDArray[np.integer[Any]]
 Columns = Mapping[str, Sequence[Any] | NDArray[Any]]
 """A table of a run folder, by column. Give money as `Decimal`, so that it is written exactly."""
@@ -127,3 +129,8 @@ class Outcome:
     """CSV files by name, without the suffix."""
     gains: Mapping[str, float] = field(default_factory=dict)
     """What each party gains over its fallback, which is what a backtest tabulates."""
+
+
+def clock_labels(day: Day, count: int | None = None) -> list[str]:
+    """What the local clock shows as each of the first `count` slots starts: a chart's labels, such as 18:15."""
+    return [f"{minutes // 60:02}:{minutes % 60:02}" for minutes in day.clock_minutes(count)]

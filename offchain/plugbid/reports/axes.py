@@ -1,0 +1,103 @@
+"""Where a chart's ticks go. Positions are percentages of the plot, so that it can take any width."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from plugbid.units import Floats
+
+PHONE_CHARACTERS = 40
+"""How many characters of tick labels fit across a phone. A wide screen shows twice as many ticks."""
+
+_CLOCK = re.compile(r"(\d\d):(\d\d)")
+
+
+@dataclass(frozen=True)
+class Tick:
+    at: float
+    label: str
+    minor: bool = False
+    """Left out on a narrow screen."""
+
+
+@dataclass(frozen=True)
+class Scale:
+    """A range of numbers that starts and ends on a round one."""
+
+    low: float
+    high: float
+    step: float
+
+    @classmethod
+    def covering(cls, values: ArrayLike, *, zero: bool) -> "Scale":
+        """A scale around the finite values. Without `zero`, it takes in zero only if they come near it."""
+        numbers = np.asarray(values, dtype=np.float64)
+        numbers = numbers[np.isfinite(numbers)]
+        low, high = (float(numbers.min()), float(numbers.max())) if numbers.size else (0.0, 0.0)
+        if zero or 0 < low < high / 3 or math.isclose(low, high, rel_tol=1e-6):
+            low, high = min(low, 0.0), max(high, 0.0)
+        if high - low < 1e-9:
+            low, high = 0.0, 1.0
+        power = 10.0 ** math.floor(math.log10((high - low) / 5))
+        step = next(power * factor for factor in (1, 2, 5, 10) if power * factor * 5.5 >= high - low)
+        return cls(math.floor(low / step + 1e-6) * step, math.ceil(high / step - 1e-6) * step, step)
+
+    def percent(self, values: ArrayLike) -> Floats:
+        return (np.asarray(values, dtype=np.float64) - self.low) / (self.high - self.low) * 100
+
+    def ticks(self) -> list[Tick]:
+        values = np.arange(round(self.low / self.step), round(self.high / self.step) + 1) * self.step
+        largest = max(-self.low, self.high)
+        sizes = ((1e12, "T"), (1e9, "G"), (1e6, "M"), (1e3, "k")) if largest >= 10_000 else ()
+        size, suffix = next((each for each in sizes if largest >= each[0]), (1, ""))
+        decimals = max(0, -math.floor(math.log10(self.step / size) + 1e-6))
+        return [
+            Tick(float(self.percent(value)), f"{value / size:,.{decimals}f}{suffix}" if value else "0")
+            for value in values
+        ]
+
+
+def is_clock(labels: Sequence[str]) -> bool:
+    return all(_CLOCK.fullmatch(label) for label in labels)
+
+
+def all_fit(labels: Sequence[str]) -> bool:
+    return len(labels) * (max(map(len, labels), default=0) + 1) <= PHONE_CHARACTERS
+
+
+def label_ticks(labels: Sequence[str], positions: Floats) -> list[Tick]:
+    """As many of the labels as fit, evenly spaced. Clock times keep to round hours."""
+    if all_fit(labels):
+        return [Tick(float(at), label) for at, label in zip(positions, labels, strict=True)]
+    room = max(2, PHONE_CHARACTERS // (max(map(len, labels)) + 2))
+    major, minor = _round_hours(labels, room) or _every_nth(len(labels), room)
+    return [Tick(float(positions[index]), labels[index], index not in major) for index in sorted({*major, *minor})]
+
+
+def _round_hours(labels: Sequence[str], room: int) -> tuple[Sequence[int], Sequence[int]] | None:
+    if not is_clock(labels):
+        return None
+    minutes = [int(label[:2]) * 60 + int(label[3:]) for label in labels]
+
+    def every(span: int) -> list[int]:
+        """An hour that the clock repeats is marked once."""
+        found = [index for index, minute in enumerate(minutes) if minute % span == 0]
+        return [
+            index
+            for before, index in zip([None, *found], found, strict=False)
+            if before is None or span == 1440 or minutes[before] != minutes[index]
+        ]
+
+    for span in (30, 60, 120, 240, 360, 720, 1440):
+        if 2 <= len(major := every(span)) <= room + 1:
+            return major, every(span // 2)
+    return None
+
+
+def _every_nth(count: int, room: int) -> tuple[Sequence[int], Sequence[int]]:
+    stride = math.ceil(count / (2 * room))
+    return range(0, count, 2 * stride), range(0, count, stride)

@@ -1,0 +1,223 @@
+"""The geometry of charts; templates/charts.html turns it into inline SVG.
+
+Shapes are drawn in a 100 × 100 box that stretches to the page, and text is placed by percentage outside that box.
+So a chart fills any width without scripts, and its text keeps its size on a phone.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from plugbid.reports.axes import Scale, Tick, all_fit, is_clock, label_ticks
+from plugbid.reports.cells import text_of
+from plugbid.reports.content import Chart, Heatmap, Numbers, Scatter, Series
+from plugbid.units import Floats
+
+_COLOURS = 12
+_SHADES = 6
+_MAX_NAMED_BARS = 24
+_MAX_DOTS = 3_000
+_MAX_HEATMAP_ROWS = 60
+
+
+@dataclass(frozen=True)
+class Shape:
+    path: str
+    style: str
+    title: str = ""
+
+
+@dataclass(frozen=True)
+class Key:
+    name: str
+    style: str
+
+
+@dataclass(frozen=True)
+class Drawing:
+    layout: str
+    """`plot` has two axes, `bars` a named row for each label, and `heat` a named row for each series."""
+    shapes: Sequence[Shape]
+    x_ticks: Sequence[Tick]
+    y_ticks: Sequence[Tick]
+    legend: Sequence[Key] = field(default_factory=list)
+    height: int = 230
+    y_unit: str = ""
+    x_unit: str = ""
+    caveat: str = ""
+
+
+def draw(block: Chart | Scatter | Heatmap) -> Drawing | None:
+    """The block's shapes and ticks, or None if it holds nothing to draw."""
+    if isinstance(block, Scatter):
+        return _scatter(block) if any(len(group.x) for group in block.groups) else None
+    if not len(block.labels):
+        return None
+    if isinstance(block, Heatmap):
+        return _heatmap(block) if block.rows else None
+    if not block.series:
+        return None
+    return _bars(block) if block.kind in ("bars", "stacked") else _lines(block)
+
+
+def _lines(chart: Chart) -> Drawing:
+    values, count = _matrix(chart.series, len(chart.labels)), len(chart.labels)
+    scale = Scale.covering(values, zero=False)
+    edges = np.linspace(0, 100, count + 1)
+    places = edges[:-1] if chart.kind == "step" or is_clock(chart.labels) else edges[:-1] + 50 / count
+    styles = [f"line {_colour(index)}{' dashed' * series.dashed}" for index, series in enumerate(chart.series)]
+    shapes = []
+    for heights, style in zip(100 - scale.percent(values), styles, strict=True):
+        if chart.kind == "step":
+            shapes.append(Shape(_through(np.repeat(edges, 2)[1:-1], np.repeat(heights, 2)), style))
+        else:
+            shapes.append(Shape(_through(places, heights), style))
+            if count <= 16:
+                shapes.append(Shape(_dots(places, heights), style.replace("line", "dots").removesuffix(" dashed")))
+    shapes = [*reversed(shapes), *_hovers(chart, values, upright=True)]
+    ticks = label_ticks(chart.labels, places)
+    return Drawing("plot", shapes, ticks, scale.ticks(), _legend(chart, styles), y_unit=chart.unit, x_unit=chart.axis)
+
+
+def _bars(chart: Chart) -> Drawing:
+    """Upright bars, or lying ones where the labels are names too long to stand side by side."""
+    labels, count = chart.labels, len(chart.labels)
+    values = _matrix(chart.series, count)
+    stacked = chart.kind == "stacked"
+    sizes = np.nan_to_num(values, nan=0, posinf=0, neginf=0)
+    ends = np.where(sizes < 0, np.minimum(sizes, 0).cumsum(0), np.maximum(sizes, 0).cumsum(0)) if stacked else sizes
+    scale = Scale.covering(ends, zero=True)
+    upright = all_fit(labels) or count > _MAX_NAMED_BARS or not any(label[:1].isalpha() for label in labels)
+
+    band, lanes = 100 / count, 1 if stacked else len(values)
+    height = 230 if upright else count * (26 + 12 * lanes)
+    filled = min(band * (0.86 if count > 30 else 0.72), 12 * lanes) if upright else 1200 * lanes / height
+    firsts = np.arange(count) * band + ((band - filled) / 2 if upright else 2000 / height)
+    styles = [f"area {_colour(index)}" for index in range(len(values))]
+    shapes = []
+    for index, style in enumerate(styles):
+        starts = firsts + (0 if stacked else index * filled / lanes)
+        spans = zip(starts, scale.percent(ends[index] - sizes[index]), scale.percent(ends[index]), strict=True)
+        boxes = (_box(start, filled / lanes, low, high, upright) for start, low, high in spans if low != high)
+        shapes.append(Shape("".join(boxes), style))
+    shapes += _hovers(chart, values, upright)
+
+    legend = _legend(chart, styles)
+    if upright:
+        places = np.arange(count) * band + (0 if is_clock(labels) else band / 2)
+        return Drawing(
+            "plot", shapes, label_ticks(labels, places), scale.ticks(), legend, height, chart.unit, chart.axis
+        )
+    names = [Tick(index * band, label) for index, label in enumerate(labels)]
+    return Drawing("bars", shapes, scale.ticks(), names, legend, height, chart.axis, chart.unit)
+
+
+def _scatter(scatter: Scatter) -> Drawing:
+    groups = scatter.groups
+    across = Scale.covering(np.concatenate([_floats(group.x) for group in groups]), zero=False)
+    up = Scale.covering(np.concatenate([_floats(group.y) for group in groups]), zero=False)
+    total = sum(len(group.x) for group in groups)
+    stride = math.ceil(total / _MAX_DOTS)
+    shapes = [
+        Shape(
+            _dots(across.percent(group.x)[::stride], 100 - up.percent(group.y)[::stride]),
+            f"dots {_colour(index)}{' crowded' * (total > 400)}",
+            f"{group.name} ({len(group.x):,})",
+        )
+        for index, group in enumerate(groups)
+    ]
+    legend = [Key(group.name, f"dots {_colour(index)}") for index, group in enumerate(groups)]
+    caveat = f"One in {stride} of the {total:,} points is drawn." if stride > 1 else ""
+    return Drawing("plot", shapes, across.ticks(), up.ticks(), legend, 230, scatter.y_unit, scatter.x_unit, caveat)
+
+
+def _heatmap(heatmap: Heatmap) -> Drawing:
+    rows, labels = heatmap.rows[:_MAX_HEATMAP_ROWS], heatmap.labels
+    values = np.nan_to_num(_matrix(rows, len(labels)), nan=0, posinf=0, neginf=0)
+    largest = float(np.abs(values).max()) or 1.0
+    width, band = 100 / len(labels), 100 / len(rows)
+    shapes = []
+    for index, (row, cells) in enumerate(zip(rows, values, strict=True)):
+        firsts = [0, *(np.flatnonzero(np.diff(cells)) + 1)]
+        for first, end in zip(firsts, [*firsts[1:], len(labels)], strict=True):
+            if value := float(cells[first]):
+                when = labels[first] if end - first == 1 else f"{labels[first]} to {labels[end - 1]}"
+                box = _box((index + 0.07) * band, 0.86 * band, first * width, end * width, upright=False)
+                shapes.append(Shape(box, _shade(value, largest), f"{row.name}, {when}: {_amount(value, heatmap.unit)}"))
+    low, high = float(values.min()), float(values.max())
+    marks = [mark for mark in (low, low / 2) if mark < 0] + [mark for mark in (high / 4, high / 2, high) if mark > 0]
+    marks = [mark for mark in np.unique(values).tolist() if mark] if len(np.unique(values)) <= 4 else marks
+    legend = [Key(_amount(mark, heatmap.unit), _shade(mark, largest)) for mark in marks]
+    places = np.arange(len(labels)) * width + (0 if is_clock(labels) else width / 2)
+    names = [Tick((index + 0.5) * band, row.name) for index, row in enumerate(rows)]
+    caveat = f"The first {len(rows)} of {len(heatmap.rows):,} rows are drawn." if len(heatmap.rows) > len(rows) else ""
+    height = len(rows) * (22 if len(rows) <= 12 else 16)
+    return Drawing("heat", shapes, label_ticks(labels, places), names, legend, height, caveat=caveat)
+
+
+def _hovers(chart: Chart, values: Floats, upright: bool) -> list[Shape]:
+    """For each label, a clear band whose title gives the values there."""
+    band = 100 / len(chart.labels)
+    shapes = []
+    for index, label in enumerate(chart.labels):
+        lines = [
+            f"{series.name}: {_amount(value, chart.unit)}"
+            for series, value in zip(chart.series, values[:, index].tolist(), strict=True)
+            if math.isfinite(value) and (value or chart.kind != "stacked")
+        ]
+        shapes.append(Shape(_box(index * band, band, 0, 100, upright), "hover", "\n".join([label, *lines])))
+    return shapes
+
+
+def _legend(chart: Chart, styles: Sequence[str]) -> list[Key]:
+    keys = [Key(series.name, style) for series, style in zip(chart.series, styles, strict=True)]
+    return keys if len(keys) > 1 else []
+
+
+def _floats(values: Numbers) -> Floats:
+    return np.asarray(values, dtype=np.float64)
+
+
+def _matrix(series: Sequence[Series], count: int) -> Floats:
+    """A row for each series. One that ends early leaves a gap."""
+    values = np.full((len(series), count), np.nan)
+    for row, each in zip(values, series, strict=True):
+        row[: len(each.values)] = _floats(each.values)
+    return values
+
+
+def _through(xs: Floats, ys: Floats) -> str:
+    """A line through the points, lifted wherever one is missing."""
+    path, drawing = [], False
+    for x, y in zip(xs.tolist(), ys.tolist(), strict=True):
+        if math.isfinite(y):
+            path.append(f"L{x:.2f} {y:.2f}" if drawing else f"M{x:.2f} {y:.2f}h0")
+        drawing = math.isfinite(y)
+    return "".join(path)
+
+
+def _dots(xs: Floats, ys: Floats) -> str:
+    """Strokes of no length, whose round caps stay round however the box stretches."""
+    return "".join(
+        f"M{x:.1f} {y:.1f}h.001" for x, y in zip(xs.tolist(), ys.tolist(), strict=True) if math.isfinite(x + y)
+    )
+
+
+def _box(start: float, thickness: float, low: float, high: float, upright: bool) -> str:
+    if upright:
+        return f"M{start:.2f} {100 - low:.2f}h{thickness:.2f}V{100 - high:.2f}H{start:.2f}z"
+    return f"M{low:.2f} {start:.2f}H{high:.2f}v{thickness:.2f}H{low:.2f}z"
+
+
+def _colour(index: int) -> str:
+    return f"c{index % _COLOURS}"
+
+
+def _shade(value: float, largest: float) -> str:
+    return f"area {_colour(value < 0)} shade{math.ceil(abs(value) / largest * _SHADES)}"
+
+
+def _amount(value: float, unit: str) -> str:
+    return f"{text_of(int(value) if value.is_integer() else value)} {unit}".strip()

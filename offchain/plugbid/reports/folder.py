@@ -1,0 +1,139 @@
+"""The folder of a run: summary.json, the tables, report.html and, after a replay, ledger.sqlite."""
+
+import datetime as dt
+import json
+import math
+import os
+import shutil
+import tempfile
+from collections.abc import Mapping
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from plugbid.errors import InputError, PlugbidError
+from plugbid.reports.content import Outcome
+from plugbid.reports.html import report
+from plugbid.reports.tables import guarded, unguarded, write_table
+
+__all__ = [
+    "LEDGER",
+    "REPORT",
+    "SUMMARY",
+    "check_free",
+    "guarded",
+    "read_summary",
+    "unguarded",
+    "write_run",
+    "write_table",
+]
+
+FORMAT_VERSION = 1
+SUMMARY = "summary.json"
+REPORT = "report.html"
+LEDGER = "ledger.sqlite"
+
+
+def check_free(out: Path, overwrite: bool = False) -> None:
+    """Stop, before any work is done, if results cannot go to `out` or would replace something unasked."""
+    try:
+        nearest = next(path for path in (out, *out.absolute().parents) if path.exists() or path.is_symlink())
+        if not nearest.is_dir():
+            raise InputError(f"{nearest} is not a folder.", "Give a folder as --out.")
+        if not os.access(nearest, os.W_OK | os.X_OK):
+            raise InputError(f"{nearest} cannot be written to.", "Give another --out.")
+        held = sorted(path.name for path in out.glob("[!.]*"))
+    except OSError as error:
+        raise InputError(f"{out} cannot be used: {error.strerror}.", "Give another --out.") from None
+    if held and not overwrite:
+        what = "the results of an earlier run" if SUMMARY in held else f"files, such as {held[0]}"
+        remedy = "Give another --out, or add --overwrite, which replaces only files that a run wrote."
+        raise InputError(f"{out} already holds {what}.", remedy)
+    if SUMMARY in held:
+        read_summary(out)
+
+
+def read_summary(out: Path) -> dict[str, Any]:
+    """The summary.json of a run. Its `files` names what the run wrote."""
+    path = out / SUMMARY
+    try:
+        summary = json.loads(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"{error.strerror}.", "Give the --out folder of a finished run.", file=path) from None
+    except ValueError:
+        summary = None
+    if not isinstance(summary, dict) or not isinstance(summary.get("format_version"), int):
+        raise InputError("This is not the summary of a run.", "Move it away, or give another folder.", file=path)
+    if summary["format_version"] > FORMAT_VERSION:
+        cause = f"Its format_version is {summary['format_version']}, and this plugbid knows up to {FORMAT_VERSION}."
+        raise InputError(cause, "Upgrade plugbid.", file=path)
+    return summary
+
+
+def write_run(
+    out: Path,
+    outcome: Outcome,
+    seconds: Mapping[str, float],
+    chain: Mapping[str, Any] | None = None,
+    ledger: Path | None = None,
+) -> None:
+    """Write a run's files in place of any earlier run's, and move the closed SQLite file `ledger` in with them.
+
+    All is written to a hidden folder first, so a failure leaves the earlier results as they were.
+    summary.json comes last: a folder that has one is complete.
+    """
+    names = [*(f"{name}.csv" for name in outcome.tables), *([LEDGER] if ledger else []), REPORT, SUMMARY]
+    summary = {
+        "format_version": FORMAT_VERSION,
+        "market": outcome.market,
+        "participants": outcome.participants,
+        **outcome.summary,
+        "seconds": {stage: round(spent, 3) for stage, spent in seconds.items()},
+        **({} if chain is None else {"chain": chain}),
+        "notes": outcome.summary.get("notes", outcome.notes),
+        "files": names,
+    }
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".writing-", dir=out) as hidden:
+            draft = Path(hidden)
+            for name, columns in outcome.tables.items():
+                write_table(draft / f"{name}.csv", columns)
+            (draft / REPORT).write_text(report(outcome, summary), encoding="utf-8")
+            (draft / SUMMARY).write_text(json.dumps(_plain(summary), indent=2) + "\n", encoding="utf-8")
+            if ledger:
+                shutil.move(ledger, draft / LEDGER)
+            _publish(draft, out, names)
+    except OSError as error:
+        raise PlugbidError(f"The results cannot be written to {out}: {error.strerror or error}.") from None
+
+
+def _publish(draft: Path, out: Path, names: list[str]) -> None:
+    listed = read_summary(out).get("files", []) if (out / SUMMARY).exists() else []
+    earlier = {path.name for path in out.iterdir() if path.name in listed}
+    foreign = [name for name in names if name not in earlier and (out / name).exists()]
+    if foreign:
+        beside = draft.rename(out / draft.name.replace(".writing", "results"))
+        raise InputError(f"No run wrote {out / foreign[0]}, so it was left alone.", f"The results are in {beside}.")
+    for name in sorted(earlier, key=lambda name: name == SUMMARY):
+        (out / name).unlink()
+    for name in names:
+        (draft / name).replace(out / name)
+
+
+def _plain(value: Any) -> Any:
+    """A value in the types of strict JSON, which has no NaN."""
+    match value:
+        case Mapping():
+            return {str(key): _plain(each) for key, each in value.items()}
+        case np.ndarray() | np.generic():
+            return _plain(value.tolist())
+        case list() | tuple():
+            return [_plain(each) for each in value]
+        case float() | Decimal():
+            return float(value) if math.isfinite(value) else None
+        case Path() | dt.date():
+            return value.isoformat() if isinstance(value, dt.date) else str(value)
+    return value

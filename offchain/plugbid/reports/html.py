@@ -1,0 +1,41 @@
+"""The templates and the stylesheet that the report and the explorer share, and the report itself."""
+
+from collections.abc import Mapping
+from importlib.resources import files
+from typing import Any
+
+from jinja2 import BaseLoader, ChoiceLoader, Environment, PackageLoader, StrictUndefined
+
+from plugbid.reports.cells import headline_of, numeric_columns, text_of
+from plugbid.reports.charts import draw
+from plugbid.reports.content import Outcome
+
+
+def stylesheet() -> str:
+    return (files("plugbid.reports") / "templates" / "style.css").read_text(encoding="utf-8")
+
+
+def environment(*loaders: BaseLoader) -> Environment:
+    """Jinja with the shared macros. Everything is escaped. A page that has links passes `href`, from Link to URL."""
+    loader = ChoiceLoader([*loaders, PackageLoader("plugbid.reports")])
+    jinja = Environment(
+        loader=loader,
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+    )
+    jinja.filters.update(
+        text=text_of,
+        headline=headline_of,
+        numeric_columns=numeric_columns,
+        draw=draw,
+        kind=lambda value: type(value).__name__,
+    )
+    return jinja
+
+
+def report(outcome: Outcome, summary: Mapping[str, Any]) -> str:
+    """One page that needs no other file, no script and no network."""
+    return environment().get_template("report.html").render(outcome=outcome, summary=summary, style=stylesheet())

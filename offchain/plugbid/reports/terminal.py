@@ -1,0 +1,79 @@
+"""The summary that a run prints."""
+
+import re
+import shlex
+from pathlib import Path
+
+from rich import box
+from rich.console import Console
+from rich.table import Table as Grid
+from rich.text import Text
+
+from plugbid.reports.cells import headline_of, numeric_columns
+from plugbid.reports.content import Figures, Outcome, Table
+from plugbid.reports.folder import LEDGER, REPORT
+
+_MAX_WIDTH = 110
+_TONES = {"plain": "bold", "good": "bold green", "bad": "bold red"}
+_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+
+
+def show(outcome: Outcome, out: Path | None, console: Console | None = None) -> None:
+    """Print the verdict, the highlights and the notes, then where the results are and what to do next."""
+    console = console or Console(highlight=False)
+    console.width = min(console.width, _MAX_WIDTH)
+    console.print(_text(outcome.title, "bold"), end="\n\n")
+    for sentence in outcome.verdict:
+        console.print(_text(sentence))
+    for block in outcome.highlights:
+        console.print()
+        if isinstance(block, Figures):
+            console.print(_figures(block))
+        else:
+            _print_table(block, console)
+    if outcome.notes:
+        notes = Grid.grid(padding=(0, 1))
+        for note in outcome.notes:
+            notes.add_row("-", _text(note), style="dim")
+        console.print()
+        console.print(notes)
+    if out is not None:
+        console.print()
+        for label, target in _next_steps(out):
+            console.print(Text.assemble((f"{label:<9}", "bold"), _text(target, "cyan")), soft_wrap=True)
+
+
+def _next_steps(out: Path) -> list[tuple[str, str]]:
+    steps = [("Report", str(out / REPORT))]
+    if (out / LEDGER).exists():
+        folder = shlex.quote(str(out))
+        steps += [("Explore", f"plugbid explore {folder}"), ("Audit", f"plugbid audit {folder}")]
+    return steps
+
+
+def _text(words: str, style: str = "") -> Text:
+    """Words as they are: neither Rich's markup nor a terminal's escape codes."""
+    return Text(_CONTROL.sub("\ufffd", words), style)
+
+
+def _figures(block: Figures) -> Grid:
+    grid = Grid.grid(padding=(0, 1))
+    grid.add_column()
+    grid.add_column(justify="right", overflow="fold")
+    for figure in block.figures:
+        value = _text(headline_of(figure.value), _TONES[figure.tone])
+        grid.add_row(_text(f"{figure.label} "), value, _text(figure.unit), _text(figure.note, "dim"))
+    return grid
+
+
+def _print_table(block: Table, console: Console) -> None:
+    grid = Grid(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True, header_style="")
+    for name, numeric in zip(block.header, numeric_columns(block), strict=True):
+        grid.add_column(_text(name), justify="right" if numeric else "left", overflow="fold")
+    for row in block.rows:
+        grid.add_row(*(_text(headline_of(cell)) for cell in row))
+    if block.title:
+        console.print(_text(block.title, "bold"))
+    console.print(grid)
+    if block.note:
+        console.print(_text(block.note, "dim"))
