@@ -42,8 +42,8 @@ class Scale:
             low, high = min(low, 0.0), max(high, 0.0)
         if high - low < 1e-9:
             low, high = 0.0, 1.0
-        power = 10.0 ** math.floor(math.log10((high - low) / 5))
-        step = next(power * factor for factor in (1, 2, 5, 10) if power * factor * 5.5 >= high - low)
+        power = 10.0 ** math.floor(math.log10((high - low) / 6.5))
+        step = next(power * factor for factor in (1, 2, 5, 10) if power * factor * 6.5 >= high - low)
         return cls(math.floor(low / step + 1e-6) * step, math.ceil(high / step - 1e-6) * step, step)
 
     def percent(self, values: ArrayLike) -> Floats:

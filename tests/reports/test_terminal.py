@@ -1,0 +1,40 @@
+from decimal import Decimal
+
+import numpy as np
+import pytest
+
+from plugbid.reports.cells import text_of
+from plugbid.reports.terminal import show
+
+
+def test_the_verdict_comes_first_and_user_text_is_never_markup(tmp_path, outcome, capsys):
+    show(outcome, tmp_path)
+    printed = capsys.readouterr().out
+    assert printed.splitlines()[:3] == ["An invented day", "", "Everybody gains."]
+    assert "[bold]x[/red]" in printed and "\x1b" not in printed
+    assert "1,234.57" in printed and str(tmp_path / "report.html") in printed and "explore" not in printed
+
+
+def test_a_replay_prints_the_command_that_opens_it(tmp_path, outcome, capsys):
+    out = tmp_path / "my run"
+    out.mkdir()
+    (out / "ledger.sqlite").touch()
+    show(outcome, out)
+    assert f"plugbid explore '{out}'" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("value", "text"),
+    [
+        (np.int64(-1234), "-1,234"),
+        (Decimal("1234.500000"), "1,234.500000"),
+        (123456.7, "123,457"),
+        (np.float32(0.5), "0.50"),
+        (-0.00012345, "-0.000123"),
+        (-1e-15, "0"),
+        (float("nan"), "–"),
+        (None, "–"),
+    ],
+)
+def test_numbers_keep_the_digits_that_matter(value, text):
+    assert text_of(value) == text
