@@ -1,0 +1,147 @@
+"""What a header says: a name, a unit and a time zone."""
+
+import re
+import unicodedata
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import lru_cache
+
+
+@dataclass(frozen=True)
+class Unit:
+    """`scale` converts to the quantity's base: Wh, W, currency per kWh, a fraction, seconds, km or Wh per km."""
+
+    quantity: str
+    scale: float
+    name: str
+
+    def serving(self, quantities: Collection[str]) -> "Unit | None":
+        """This unit as one of those quantities. Beside a price, MWh means per MWh."""
+        if self.quantity in quantities:
+            return self
+        if self.quantity == "energy" and "price" in quantities:
+            return Unit("price", 1000 / self.scale, f"per {self.name}")
+        return None
+
+
+_PREFIXES = {"": 1.0, "k": 1e3, "M": 1e6, "G": 1e9}
+_ENERGY = {f"{prefix}wh".lower(): Unit("energy", scale, f"{prefix}Wh") for prefix, scale in _PREFIXES.items()}
+_POWER = {f"{prefix}w".lower(): Unit("power", scale, f"{prefix}W") for prefix, scale in _PREFIXES.items()}
+_UNITS = {
+    **_ENERGY,
+    **_POWER,
+    **dict.fromkeys(("watt", "watts"), _POWER["w"]),
+    "kwp": _POWER["kw"],
+    **dict.fromkeys(("percent", "pct", "percentage", "prozent"), Unit("fraction", 0.01, "%")),
+    "fraction": Unit("fraction", 1, "fraction"),
+    **dict.fromkeys(("s", "sec", "secs", "seconds", "sekunden"), Unit("duration", 1, "s")),
+    **dict.fromkeys(("min", "mins", "minutes", "minuten", "minutos"), Unit("duration", 60, "min")),
+    **dict.fromkeys(("h", "hr", "hrs", "hours", "std", "stunden", "heures", "horas"), Unit("duration", 3600, "h")),
+    "km": Unit("distance", 1, "km"),
+    **dict.fromkeys(("mi", "miles"), Unit("distance", 1.609344, "mi")),
+}
+_CURRENCIES = {
+    *("eur", "euro", "euros", "usd", "dollar", "dollars", "gbp", "chf", "nok", "sek", "dkk", "kr", "pln", "czk"),
+    *("huf", "ron", "bgn", "cny", "rmb", "yuan", "jpy", "aud", "cad", "nzd", "inr", "brl", "currency"),
+}
+_HUNDREDTHS = {"c", "ct", "cts", "cent", "cents", "eurocent", "eurocents", "p", "pence", "ore", "oere", "rp", "rappen"}
+_SYMBOLS = str.maketrans(
+    {"€": " eur ", "$": " usd ", "£": " gbp ", "¥": " currency ", "¢": " ct ", "%": " percent ", "/": " per "}
+    | {"ø": "o", "ß": "ss", "æ": "ae", "ł": "l", "#": " number "}
+)
+_ZONES = {
+    **dict.fromkeys(("utc", "gmt"), "UTC"),
+    **dict.fromkeys(("cet", "cest", "mez", "mesz"), "Europe/Brussels"),
+    **dict.fromkeys(("eet", "eest"), "Europe/Athens"),
+    **dict.fromkeys(("wet", "west"), "Europe/Lisbon"),
+    **dict.fromkeys(("pst", "pdt"), "America/Los_Angeles"),
+    **dict.fromkeys(("edt", "ept"), "America/New_York"),
+    "est": "America/New_York",
+    "bst": "Europe/London",
+}
+_ZONE_NAME = re.compile(
+    r"(?P<name>(?:Africa|America|Asia|Atlantic|Australia|Europe|Pacific)(?:/[A-Za-z_-]+)+)"
+    r"|(?:UTC|GMT) ?(?P<hours>[+-]\d\d?)(?::?00)?(?![:\d])",
+    re.IGNORECASE,
+)
+_FILLERS = {"per", "in", "of", "the", "de", "du", "d", "la", "di", "del", "der", "des", "local"}
+
+
+@dataclass(frozen=True)
+class Header:
+    """`names` are in lower case with no spaces: first with any words in brackets, then without."""
+
+    text: str
+    names: tuple[str, ...]
+    names_without_unit: tuple[str, ...]
+    unit: Unit | None
+    zone: str | None
+
+    def keys(self, quantities: Collection[str]) -> tuple[str, ...]:
+        """The names that a field of those quantities sees. To a field in percent, `soc_min` has no minutes in it."""
+        return self.names_without_unit if self.unit and self.unit.serving(quantities) else self.names
+
+
+@lru_cache(maxsize=8192)
+def header_of(text: str) -> Header:
+    text = " ".join(text.split())
+    plain = _ZONE_NAME.sub(" ", text)
+    forms = [_words(plain), _words(re.sub(r"\(.*?\)|\[.*?\]", " ", plain))]
+    unit, unit_words = _unit_among(forms[0])
+    names = tuple(_key(words, ()) or "".join(words) for words in forms)
+    return Header(text, names, tuple(_key(words, unit_words) for words in forms), unit, _zone_in(text, forms[0]))
+
+
+def unit_named(text: str) -> Unit | None:
+    """The unit that a text names, if it names nothing else."""
+    header = header_of(text)
+    return None if header.names_without_unit[0] else header.unit
+
+
+def is_currency(text: str) -> bool:
+    return all(word in _CURRENCIES for word in _words(text))
+
+
+def squashed(text: str) -> str:
+    """A text without its case, accents, spacing and punctuation."""
+    return "".join(_words(text))
+
+
+def _words(text: str) -> list[str]:
+    text = re.sub(r"(?i)([kmg]wh)|(?<![a-z])(kwp?)(?![a-z])", r" \g<0> ", text)
+    text = re.sub(
+        r"(?<=[a-z]{2})(?=(?:Wh?|[kK][Ww]|MW|Percent|Pct|Seconds|Minutes|Hours|Km|EUR|Eur|DKK|USD)\b)", " ", text
+    )
+    text = unicodedata.normalize("NFKD", text.lower().translate(_SYMBOLS))
+    text = re.sub(r"\b(utc|gmt)|(utc|gmt)\b", r" \g<0> ", re.sub(r"[\u0300-\u036f]", "", text).replace("_", " "))
+    return re.findall(r"[^\W_]+", re.sub(r"\b([kmg]?w) h\b", r"\1h", text))
+
+
+def _key(words: list[str], without: Collection[str]) -> str:
+    dropped = (without, _FILLERS, _CURRENCIES, _ZONES)
+    return "".join(word for word in words if not any(word in group for group in dropped))
+
+
+def _unit_among(words: list[str]) -> tuple[Unit | None, set[str]]:
+    """The unit, and the words that spell it."""
+    if energy := next((word for word in reversed(words) if word in _ENERGY), None):
+        unit, at = _ENERGY[energy], words.index(energy)
+        before, after = words[:at], "".join(words[at + 1 :])
+        if distance := re.fullmatch(r"(?:per)?(100)?(km|mi|mile)", after):
+            km = (100 if distance[1] else 1) * (1 if distance[2] == "km" else _UNITS["mi"].scale)
+            return Unit("consumption", unit.scale / km, f"{unit.name}/{distance[1] or ''}{distance[2]}"), {*words[at:]}
+        if cents := _HUNDREDTHS.intersection([word for word in before if word not in {"per", *_CURRENCIES}][-1:]):
+            return Unit("price", 10 / unit.scale, f"cents per {unit.name}"), {energy, *cents}
+        if before[-1:] == ["per"] or _CURRENCIES.intersection(words):
+            return unit.serving({"price"}), {energy}
+        return unit, {energy}
+    found = [word for word in words if word in _UNITS and (len(word) > 3 or word in ("kw", "mw", "pct"))]
+    word = words[-1] if words and words[-1] in _UNITS else found[-1] if found else None
+    return (_UNITS[word], {word}) if word else (None, set())
+
+
+def _zone_in(text: str, words: list[str]) -> str | None:
+    if named := _ZONE_NAME.search(text):
+        # The Etc zones count their hours westward.
+        return named["name"].title() if named["name"] else f"Etc/GMT{-int(named['hours']):+}"
+    return next((_ZONES[word] for word in words if word in _ZONES), None)

@@ -1,0 +1,236 @@
+"""Which row of a file is its header, and which column holds each field."""
+
+import difflib
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from plugbid.errors import InputError
+from plugbid.inputs._cells import listed
+from plugbid.inputs._headers import Header, header_of, squashed, unit_named
+from plugbid.inputs._source import Grid, Source
+from plugbid.inputs._stamps import Style, parse_stamps
+from plugbid.inputs.fields import Field
+from plugbid.inputs.hints import Hints
+
+_TIME_WORDS = (
+    "timestamp|datetime|date|time|zeitstempel|zeitpunkt|uhrzeit|zeit|datum|horodatage|horodate|heure|fecha|hora|data"
+    "|ora|tijdstip|tijd|tidspunkt|tidpunkt|dato|tid|klokkeslett|day|tag|jour|dia|dt|ts"
+)
+_TIME_AFFIXES = re.compile(rf"^(?:(?:{_TIME_WORDS})(?:and|und|et|y|e(?=ora))?)+|(?:(?:and)?(?:{_TIME_WORDS})|at)+$")
+_DATA_CELL = re.compile(r"\d[-/.]\d\d?[-/.]\d|\d:\d\d(?!\))|^-?\d+[.,]\d+$")
+_BY_PATTERN = 10_000
+
+
+@dataclass
+class Layout:
+    """Where the table lies in a file. `columns` gives each field's column, or its date and clock columns."""
+
+    path: Path
+    grid: Grid
+    header_row: int
+    headers: list[Header]
+    titles: list[str]
+    sample: list[list[str]]
+    columns: dict[str, tuple[int, ...]] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+    def label(self, name: str) -> str:
+        return " + ".join(self.headers[column].text for column in self.columns[name])
+
+    def cells(self, column: int) -> list[str]:
+        return [row[column].strip() for row in self.sample if column < len(row)]
+
+    def free(self) -> list[int]:
+        taken = {column for columns in self.columns.values() for column in columns}
+        return [column for column in range(len(self.headers)) if column not in taken]
+
+
+def quantities_of(wanted: Field) -> tuple[str, ...]:
+    return tuple(unit.quantity for name in (wanted.unit, wanted.other_unit) if name and (unit := unit_named(name)))
+
+
+def names_field(text: str, wanted: Field) -> bool:
+    """Whether a flag means this field. `capacity` will do for `capacity_wh`."""
+    return squashed(text) in (squashed(wanted.name), header_of(wanted.name).keys(quantities_of(wanted))[0])
+
+
+def missing_column(path: Path, headers: Sequence[str], name: str) -> InputError:
+    cause = f"No column for {name} was recognised among {listed([repr(each) for each in headers if each], 20)}."
+    return InputError(cause, f"Name it with --column {name}=HEADER, or add it.", file=path)
+
+
+def lay_out(source: Source, fields: Sequence[Field], hints: Hints) -> Layout:
+    layout = _find_header(source, fields, hints)
+    _follow_hints(layout, fields, hints)
+    for by_pattern in (False, True):
+        for wanted in fields:
+            if wanted.name not in layout.columns and (columns := _recognise(layout, wanted, by_pattern=by_pattern)):
+                layout.columns[wanted.name] = columns
+    asked = {wanted.name for wanted in fields for name in hints.columns if names_field(name, wanted)}
+    for wanted in fields:
+        if wanted.unless in layout.columns and wanted.name in layout.columns:
+            chosen = wanted.name in asked and wanted.unless not in asked
+            del layout.columns[str(wanted.unless) if chosen else wanted.name]
+        elif wanted.required and wanted.name not in layout.columns:
+            raise missing_column(source.path, [header.text for header in layout.headers], wanted.name)
+    return layout
+
+
+def _find_header(source: Source, fields: Sequence[Field], hints: Hints) -> Layout:
+    """The row that names the most fields, under any separator and on any sheet."""
+    asked = {squashed(part) for header in hints.columns.values() for part in (header, *header.split("+"))}
+    scores = {}
+    for place, grid in enumerate(source.grids):
+        widths = Counter(len(cells) for _, cells in grid.head)
+        for at, (_, cells) in enumerate(grid.head):
+            filled = [cell.strip() for cell in cells if cell.strip()]
+            if any(map(_DATA_CELL.search, filled)) or re.match(r"sep=.?$", filled[0], re.IGNORECASE):
+                continue
+            words = [cell for cell in filled[:200] if not cell.isdigit()]
+            known = sum(squashed(c) in asked or any(_rank(header_of(c), f) is not None for f in fields) for c in words)
+            scores[place, at] = (len(filled) > 1, known, widths[len(cells)], len(words), -place, -at)
+    if not scores:
+        cause = "The file has no header row." if any(grid.head for grid in source.grids) else "The file is empty."
+        raise InputError(cause, "Its first row should name the columns.", file=source.path)
+    place, at = max(scores, key=scores.__getitem__)
+    grid = source.grids[place]
+    (number, names), below = grid.head[at], grid.head[at + 1 :]
+    units = [cell.strip(" ()[]-") for cell in below[0][1]] if below else []
+    if any(units) and all(not cell or unit_named(cell) or header_of(cell).zone for cell in units):
+        names = [f"{name} {unit}" for name, unit in zip(names, units + [""] * len(names), strict=False)]
+        number, below = below[0][0], below[1:]
+    titles = [" ".join(cells) for _, cells in grid.head[:at]]
+    headers = [header_of(name.strip().lstrip("#").strip() or name) for name in names]
+    layout = Layout(source.path, grid, number, headers, titles, [cells for _, cells in below])
+    alike = {source.grids[other].sheet for (other, _), score in scores.items() if score[:2] == scores[place, at][:2]}
+    if others := sorted(map(repr, alike - {grid.sheet})):
+        layout.warnings.append(f"Only the sheet {grid.sheet!r} was read, not {listed(others)}.")
+    return layout
+
+
+def _follow_hints(layout: Layout, fields: Sequence[Field], hints: Hints) -> None:
+    texts = [header.text for header in layout.headers]
+    for name, asked in hints.columns.items():
+        wanted = next((each for each in fields if names_field(name, each)), None)
+        columns = _columns_named(texts, asked)
+        if wanted and columns:
+            timed = wanted.kind == "time" and len(columns) == 1
+            layout.columns[wanted.name] = _completed(layout, columns[0]) if timed else columns
+        elif wanted:
+            nearest = difflib.get_close_matches(asked, texts, n=1)
+            remedy = f"Did you mean {nearest[0]!r}?" if nearest else f"Its columns are {listed(texts, 20)}."
+            cause = f"There is no column {asked!r}, so --column {name} does not apply to this file."
+            layout.warnings.append(hints.misfit(InputError(cause, remedy, file=layout.path)))
+        elif hints.one_file or (columns and difflib.get_close_matches(name, [each.name for each in fields], 1, 0.8)):
+            cause = f"--column {name} names none of this table's fields: {listed([each.name for each in fields], 30)}."
+            layout.warnings.append(hints.misfit(InputError(cause, "Use one of those.", file=layout.path)))
+
+
+def _columns_named(texts: list[str], asked: str) -> tuple[int, ...]:
+    for same in (str.strip, squashed):
+        known = list(map(same, texts))
+        for parts in ([asked], asked.split("+", 1)):
+            if all(same(part) in known for part in parts):
+                return tuple(known.index(same(part)) for part in parts)
+    return ()
+
+
+def _stem(key: str) -> str:
+    return _TIME_AFFIXES.sub("", key)
+
+
+@lru_cache(maxsize=256)
+def _ranks(wanted: Field) -> dict[str, int]:
+    names = wanted.aliases if wanted.name in wanted.aliases else (wanted.name, *wanted.aliases)
+    keys = [header_of(name).keys(quantities_of(wanted))[0] for name in names]
+    keys = list(map(_stem, keys)) if wanted.kind in ("time", "clock") else keys
+    return {key: rank for rank, key in reversed(list(enumerate(keys)))}
+
+
+def _rank(header: Header, wanted: Field) -> int | None:
+    """How well a header names a field. Lower is better, and None is not at all."""
+    quantities, ranks = quantities_of(wanted), _ranks(wanted)
+    if not header.names[0]:
+        return None
+    if squashed(header.text) == squashed(wanted.name) and wanted.kind != "time" and wanted.name not in wanted.aliases:
+        return -1
+    if quantities and header.unit and header.unit.quantity != "duration" and not header.unit.serving(quantities):
+        return None
+    for place, key in enumerate(header.keys(quantities)):
+        if (rank := ranks.get(_stem(key) if wanted.kind in ("time", "clock") else key)) is not None:
+            return rank + place * len(ranks)
+    described = f"{header.keys(quantities)[0]} [{header.unit.quantity if header.unit else ''}]"
+    return _BY_PATTERN if wanted.pattern and re.search(wanted.pattern, described) else None
+
+
+def _recognise(layout: Layout, wanted: Field, *, by_pattern: bool) -> tuple[int, ...]:
+    if wanted.unless in layout.columns:
+        return ()
+    ranked = ((column, _rank(layout.headers[column], wanted)) for column in layout.free())
+    ranks = {column: rank for column, rank in ranked if rank is not None and (by_pattern or rank < _BY_PATTERN)}
+    if wanted.kind == "time":
+        contents = {column: _content(layout, column) for column in ranks}
+        for content in ("moment", "date", "clock"):
+            best = min((ranks[column] for column in ranks if contents[column]), default=0)
+            fitting = {c: rank for c, rank in ranks.items() if contents[c] == content and rank == best}
+            if fitting:
+                return _completed(layout, _choose(layout, wanted, fitting))
+        # Cells that are no times at all are blamed on a column only if nothing else could be meant.
+        ranks = {column: rank for column, rank in ranks.items() if by_pattern and rank < _BY_PATTERN}
+        ranks = ranks if wanted.required or wanted.allow_empty else {}
+    elif wanted.kind == "number":
+        ranks = {c: rank for c, rank in ranks.items() if rank < _BY_PATTERN or _is_numeric(layout.cells(c))}
+    return (_choose(layout, wanted, ranks),) if ranks else ()
+
+
+def _is_numeric(cells: list[str]) -> bool:
+    return any(re.match(r"\W*\d", cell) for cell in cells)
+
+
+def _choose(layout: Layout, wanted: Field, ranks: dict[int, int]) -> int:
+    best = [column for column, rank in ranks.items() if rank == min(ranks.values())]
+    if wanted.kind == "time":
+        best = [column for column in best if layout.headers[column].zone] or best
+    elif wanted.unit:
+        best = [column for column in best if layout.headers[column].unit] or best
+    if any(layout.cells(column) != layout.cells(best[0]) for column in best):
+        texts = [layout.headers[column].text for column in best]
+        remedy = f'Choose one, as in --column "{wanted.name}={texts[0]}".'
+        if len(set(texts)) == 1:
+            remedy = "Rename or remove all but one."
+        cause = f"Several columns could be the {wanted.name}: {listed(list(map(repr, texts)), 12)}."
+        raise InputError(cause, remedy, file=layout.path)
+    return best[0]
+
+
+def _content(layout: Layout, column: int) -> str | None:
+    """Whether a column holds moments, dates alone or clock times alone."""
+    stamps = parse_stamps(layout.cells(column))
+    dated, undated = stamps.style >= Style.PLAIN, stamps.style == Style.UNDATED
+    if 3 * np.sum(dated | undated) <= np.sum(stamps.style != Style.EMPTY):
+        return None
+    return "clock" if undated.sum() > dated.sum() else "moment" if (stamps.clock[dated] > 0).any() else "date"
+
+
+def _completed(layout: Layout, column: int) -> tuple[int, ...]:
+    """A column of dates with its column of clock times, or the other way round."""
+    content = _content(layout, column)
+    if content not in ("date", "clock"):
+        return (column,)
+    stems = [_stem(header.names[0]) if header.names[0] else None for header in layout.headers]
+    partners = [other for other, stem in enumerate(stems) if stem == stems[column]]
+    if content == "date":
+        partners += [other for other in layout.free() if other == column + 1 and not stems[other]]
+    else:
+        partners += [other for other, stem in enumerate(stems) if stem in ("", "delivery", "session", "charge")]
+        partners += [columns[0] for columns in layout.columns.values() if len(columns) == 2]
+    for other in sorted(partners, key=lambda other: (stems[other] != stems[column], abs(other - column))):
+        if {content, _content(layout, other)} == {"date", "clock"}:
+            return (column, other) if content == "date" else (other, column)
+    return (column,)

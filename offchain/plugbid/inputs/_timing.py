@@ -1,0 +1,116 @@
+"""The time columns of one table, which share an order of day and month and a time zone."""
+
+import re
+from dataclasses import dataclass, field
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from plugbid.day import zone_named
+from plugbid.errors import InputError
+from plugbid.inputs._body import Body
+from plugbid.inputs._cells import factorize, is_empty
+from plugbid.inputs._headers import header_of
+from plugbid.inputs._matching import Layout
+from plugbid.inputs._moments import Moments, OrderInDoubt, order_asked, place, settle_order
+from plugbid.inputs._stamps import ABSENT, Stamps, Style, parse_stamps
+from plugbid.inputs.fields import Field
+from plugbid.inputs.hints import Hints
+from plugbid.units import Bools
+
+ZONE_FIELD = Field("timezone", "text", aliases=("tz", "zeitzone", "fuseau horaire", "zona horaria"), required=False)
+UNTIL = " until"
+"""After a field's name: the second halves of its cells, where they are intervals."""
+
+_Zones = list[tuple[ZoneInfo, Bools | None]]
+
+
+@dataclass
+class Timing:
+    moments: dict[str, Moments] = field(default_factory=dict)
+    empty: dict[str, Bools] = field(default_factory=dict)
+    readable: dict[str, Bools] = field(default_factory=dict)
+    declared_zone: str | None = None
+
+
+def read_times(layout: Layout, body: Body, names: list[str], hints: Hints, default_zone: str) -> Timing:
+    stamps = {name: _stamps(layout, body, name, hints) for name in names}
+    order = _order(layout, body, stamps, hints)
+    row_zones, timing = _row_zones(layout, body), Timing()
+    in_headers = {name: _header_zone(layout, name) for name in names}
+    in_file = next(filter(None, [*in_headers.values(), _title_zone(layout)]), None)
+    assumed = False
+    for name, column in stamps.items():
+        zones: _Zones = [(zone_named(in_headers[name] or in_file or hints.timezone or default_zone), None)]
+        if "local" in layout.label(name).lower() and not in_headers[name]:
+            zones = [(zone_named(hints.timezone or default_zone), None)]
+        zones += [] if in_headers[name] else row_zones
+        for key, each in ((name, column), (name + UNTIL, column.ends)):
+            if each is not None:
+                timing.moments[key], timing.readable[key] = place(each, order, zones)
+                timing.empty[key] = each.style == Style.EMPTY
+        assumed |= bool(np.any(timing.moments[name].dated & (column.offset == ABSENT)))
+    timing.declared_zone = row_zones[0][0].key if row_zones else in_file or _offset_zone(list(stamps.values()))
+    if assumed and not (hints.timezone or in_file or row_zones):
+        layout.warnings.append(f"The times name no zone, and were read in {default_zone}. If not, give --timezone.")
+    return timing
+
+
+def _stamps(layout: Layout, body: Body, name: str, hints: Hints) -> Stamps:
+    first, *clock = (parse_stamps(body.cells[column], hints.date_format) for column in layout.columns[name])
+    return first.at_clock(clock[0]) if clock else first
+
+
+def _order(layout: Layout, body: Body, stamps: dict[str, Stamps], hints: Hints) -> str:
+    asked = order_asked(hints.date_format)
+    if any(layout.label(name).upper().startswith("MTU") for name in stamps):
+        asked = asked or "dmy"  # ENTSO-E's market time units
+    try:
+        order = settle_order(list(stamps.values()), asked)
+    except OrderInDoubt as doubt:
+        name = list(stamps)[doubt.column]
+        cell = body.cells[layout.columns[name][0]][doubt.position]
+        cause = f"The date {cell!r} could have the day or the month first, and no other date settles it."
+        if doubt.mixed:
+            cause = f"The date {cell!r} has day and month the other way round from other dates in the file."
+        remedy = "Give --date-format dmy (day first), mdy (month first) or a pattern such as %d/%m/%Y."
+        row = int(body.rows[doubt.position])
+        raise InputError(cause, remedy, file=layout.path, row=row, column=layout.label(name)) from None
+    if {asked, order} == {"dmy", "mdy"} and any((each.style >= Style.DOTTED).any() for each in stamps.values()):
+        cause = f"The dates have the {'day' if order == 'dmy' else 'month'} first, so --date-format does not fit them."
+        layout.warnings.append(hints.misfit(InputError(cause, "Leave it out.", file=layout.path)))
+    return order
+
+
+def _header_zone(layout: Layout, name: str) -> str | None:
+    return next(filter(None, (layout.headers[column].zone for column in layout.columns[name])), None)
+
+
+def _title_zone(layout: Layout) -> str | None:
+    """A zone that a title gives for the table, and not just for the time of the export."""
+    phrases = (re.search(r"(?i)\b(time ?zone|times|zeitzone|zeiten)\b.{0,40}", title) for title in layout.titles)
+    return next((zone for phrase in phrases if phrase and (zone := header_of(phrase[0]).zone)), None)
+
+
+def _row_zones(layout: Layout, body: Body) -> _Zones:
+    """The zones of a time zone column, commonest first."""
+    if ZONE_FIELD.name not in layout.columns:
+        return []
+    names, codes = factorize(body.cells[layout.columns[ZONE_FIELD.name][0]])
+    zones: _Zones = []
+    for code in np.argsort(-np.bincount(codes)).tolist():
+        if not is_empty(name := names[code]):
+            try:
+                zones.append((zone_named(name if "/" in name else header_of(name).zone or name), codes == code))
+            except InputError as error:
+                row, column = int(body.rows[np.argmax(codes == code)]), layout.label(ZONE_FIELD.name)
+                raise InputError(error.cause, error.remedy, file=layout.path, row=row, column=column) from None
+    return zones
+
+
+def _offset_zone(columns: list[Stamps]) -> str | None:
+    """A zone for a file whose times all carry the same offset of whole hours."""
+    offsets = np.unique(np.concatenate([[0][:0], *(each.offset[each.style >= Style.PLAIN] for each in columns)]))
+    if len(offsets) != 1 or offsets[0] % 3600 or not -12 * 3600 <= offsets[0] <= 14 * 3600:
+        return None
+    return f"Etc/GMT{-int(offsets[0]) // 3600:+}" if offsets[0] else "UTC"

@@ -1,0 +1,94 @@
+"""What exports call things, in English and the main European languages. Best names first.
+
+Case, accents, spacing, units and words such as "date" and "time" do not matter: see `Field`.
+"""
+
+
+def _names(text: str) -> tuple[str, ...]:
+    return tuple(name.strip() for name in text.split(","))
+
+
+ARRIVAL = _names(
+    "arrive, arrived, start plugin, plug in, plugin, plugged in, connection, connect, connection start, "
+    "transaction start, session start, start session, start, started, begin, connected, check in, from, "
+    "charge start, charging start, start charge, created, ankunft, beginn, ladebeginn, startzeit, von, arrivee, debut, "
+    "debut session, debut charge, llegada, inicio, conexion, arrivo, inizio, chegada, aankomst, van, ankomst, fra, "
+    "starttid, alku, poczatek"
+)
+DEPARTURE = _names(
+    "depart, departed, end plugout, plug out, plugout, unplug, unplugged, plugged out, disconnect, disconnection, "
+    "disconnected, connection end, transaction stop, transaction end, session end, session stop, end session, end, "
+    "ended, stop, stopped, finish, finished, leave, check out, to, until, charge end, charging end, end charge, "
+    "abfahrt, ende, ladeende, bis, fin, fin session, fin charge, salida, desconexion, final, partenza, fine, partida, "
+    "fim, vertrek, einde, eind, tot, avreise, slutt, slut, til, loppu, koniec"
+)
+ARRIVAL_PATTERN = r"^(?!.*(soc|meter|request|plan))(.*(start|arriv|begin|plugin|debut|inicio|inizio)|connect)"
+DEPARTURE_PATTERN = r"^(?!.*(soc|meter|request|plan|done))(.*(end|stop|depart|plugout|unplug|disconnect)|fin)"
+DURATION = _names(
+    "stay, connected time, connection duration, connection time, plugged in time, plugin duration, parking time, "
+    "parking duration, dwell time, dwell, total duration, session duration, session length, total time, dauer, "
+    "standzeit, duree, duracion, durata, duracao, duur, varighet, varaktighet, charge duration, charging duration, "
+    "charging time, charge time, ladedauer, ladezeit, time"
+)
+ENERGY = _names(
+    "energy delivered, delivered energy, delivered, total energy, energy total, energy consumed, consumed energy, "
+    "energy charged, charged energy, charged, consumption, consumed, usage, el, total, kWh, volume, energie, "
+    "energiemenge, lademenge, geladene energie, verbrauch, consommation, energia, consumo, verbruik, energi, forbruk, "
+    "forbrug, forbrukning"
+)
+ENERGY_PATTERN = r"^(?!.*(capa|kapa|request|battery|meter|price|cost|fee|short|saving|id ))(.*energ.*\[\]|.*\[energy\])"
+SESSION_ID = _names(
+    "session id, transaction id, session, transaction, transaction pk, charging event id, charging event, cdr id, "
+    "session number, transaction number, vehicle id, ladevorgang, ladevorgang id, id session, id sesion, sessie id, "
+    "ev id, car id, vehicle, ev, car"
+)
+CHARGER = _names(
+    "evse id, evse, charge point id, charge point, cp id, charger id, charge box id, station id, ladepunkt"
+)
+CONNECTOR = _names("connector id, port, port number, socket, outlet")
+
+TIME = _names(
+    "interval start, period start, start, delivery start, mtu, from, begin, valid from, hour beginning, time, hour, "
+    "interval, period, time interval, delivery period, delivery, von, beginn, debut, inicio, inizio, van, fra, "
+    "reading, read, measured, unix, unix seconds, epoch, settlement, trading, opr"
+)
+END = _names(
+    "interval end, period end, delivery end, interval ending, hour ending, to, until, valid to, stop, ende, bis, fin, "
+    "fine, tot, til"
+)
+PERIOD = _names(
+    "hour, hour ending, he, period, settlement period, interval, quarter, delivery hour, stunde, heure, hora, ora, "
+    "periodo, uur"
+)
+PRICE = _names(
+    "day ahead price, spot price, electricity price, energy price, market price, wholesale price, external price, "
+    "lmp, total lmp, settlement point price, rrp, preis, strompreis, prix, precio, prezzo, preco, prijs, pris, cena, "
+    "hinta, tariff, rate"
+)
+PRICE_PATTERN = r"price|preis|prix|precio|prezzo|prijs|pris |lmp"
+LOAD = _names(
+    "base load, actual total load, total load, demand, system load, actual load, consumption, non shiftable load, "
+    "last, netzlast, verbrauch, consommation, charge, demanda, consumo, carico, verbruik, forbruk, power, leistung"
+)
+LOAD_PATTERN = r"load|demand|consum|verbrauch"
+SOLAR = _names(
+    "pv, solar generation, pv generation, solar power, pv power, photovoltaic, photovoltaik, solaire, fotovoltaica, "
+    "solare, zon, sol"
+)
+SOLAR_PATTERN = r"solar|^pv|photovolt"
+WIND = _names("wind generation, wind power, wind total, eolien, eolica, eolico, vind")
+NODE = _names(
+    "node id, pnode name, pnode id, settlement point, bidding zone, price area, tac area name, trading hub, hub, zone, "
+    "area, region, region id, location, map code, country"
+)
+TECHNOLOGY = _names("renewable type, production type, fuel type, fuel, source, type")
+
+PARTICIPANT = _names(
+    "participant id, vehicle id, member id, session id, transaction id, meter id, prosumer id, home id, household id, "
+    "user id, ev id, id, vehicle, member, prosumer, home, household, building, ev, name, zahlpunkt"
+)
+REGISTER = _names(
+    "import register, register import, energy register, energy active import register, cumulative, cumulative energy, "
+    "energy cumulative, meter reading, meter value, reading, meter, counter, index, zahlerstand, zaehlerstand, "
+    "meterstand, lectura, lettura, malerstand"
+)

@@ -1,0 +1,48 @@
+"""What the user has said about how to read the files of one run."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+from plugbid.errors import InputError
+from plugbid.options import Options
+
+
+@dataclass(frozen=True)
+class Hints:
+    """The flags that settle what a file leaves open.
+
+    One set serves every file of a run, so a hint that does not fit a file leaves that file alone. With `one_file`
+    there is no other file that it could be meant for, and a misfit is an error.
+    """
+
+    timezone: str | None = None
+    columns: Mapping[str, str] = field(default_factory=dict)
+    date_format: str | None = None
+    unit: str | None = None
+    node: str | None = None
+    one_file: bool = False
+
+    @classmethod
+    def of(cls, options: Options, timezone: str | None = None) -> "Hints":
+        """The hints among a run's options. `timezone` is the day's zone, where the market knows it already."""
+        chosen = options.timezone or (None if timezone == "UTC" else timezone)
+        return cls(chosen, options.columns, options.date_format, options.unit, options.node)
+
+    def misfit(self, error: InputError) -> str:
+        """A warning that a hint was not applied, or the error itself when the hint can mean no other file."""
+        if self.one_file:
+            raise error
+        return error.cause
+
+
+def parse_columns(pairs: Iterable[str]) -> dict[str, str]:
+    """The values of repeated `--column FIELD=HEADER` flags."""
+    columns = {}
+    for pair in pairs:
+        name, _, header = (part.strip() for part in pair.partition("="))
+        if not name or not header:
+            raise InputError(
+                f"--column {pair} is not FIELD=HEADER.", 'Write, for example, --column "energy=Total kWh".'
+            )
+        columns[name] = header
+    return columns

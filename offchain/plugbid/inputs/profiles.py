@@ -1,0 +1,80 @@
+"""Many members' load or generation in one table, on a day's slots."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from plugbid.day import Day
+from plugbid.errors import InputError
+from plugbid.inputs import _vocabulary as names
+from plugbid.inputs._cells import factorize, listed
+from plugbid.inputs._headers import unit_named
+from plugbid.inputs._source import open_source
+from plugbid.inputs._timeline import TIME_FIELDS, on_slots, skip_untimed, spans_of
+from plugbid.inputs.hints import Hints
+from plugbid.inputs.series import power_field
+from plugbid.inputs.table import Field, Reading, read_table
+from plugbid.units import Floats
+
+_MEMBER = Field("member", "text", aliases=names.PARTICIPANT, required=False)
+_NAMES = {"load": (names.LOAD, names.LOAD_PATTERN), "pv": (("solar", *names.SOLAR, "generation"), names.SOLAR_PATTERN)}
+
+
+@dataclass(frozen=True)
+class Profiles:
+    """`kw` has a row for each of `ids`, with its mean power in each slot."""
+
+    ids: list[str]
+    kw: Floats
+    reading: Reading
+
+    @property
+    def notes(self) -> list[str]:
+        return self.reading.notes
+
+    def of(self, ids: Sequence[str], *, absent_is_zero: bool = False) -> Floats:
+        """The profiles of those members, in their order. A profile that belongs to none of them is an error."""
+        places, path = {member: place for place, member in enumerate(self.ids)}, self.reading.path
+        if strangers := sorted(set(places) - set(ids)):
+            raise InputError(f"{listed(strangers)}: no such member.", "Use the ids of the members' table.", file=path)
+        if not absent_is_zero and (absent := [member for member in ids if member not in places]):
+            raise InputError(f"There is no profile for {listed(absent)}.", "Add one for each.", file=path)
+        padded = np.vstack([self.kw, np.zeros(self.kw.shape[1])])
+        return padded[[places.get(member, -1) for member in ids]]
+
+
+def read_profiles(
+    path: Path, day: Day, hints: Hints | None = None, *, quantity: str = "load", unit: str | None = None
+) -> Profiles:
+    """Read a wide table (a time, then a column for each member) or a long one (member, time, value).
+
+    Times may be dates with times, clock times or slot numbers, at any step. Values are power or energy by interval.
+    `quantity` names the column of a long table, such as `load` or `pv`. `unit` serves where the file states none.
+    """
+    source, hints = open_source(path), hints or Hints()
+    aliases, pattern = _NAMES.get(quantity, ((), quantity))
+    value = power_field(quantity, (*aliases, "power", "energy", "value", "kW"), pattern)
+    value = replace(value, required=True, allow_empty=True)
+    hints = replace(hints, unit=",".join(filter(None, (unit, hints.unit))))
+    long = "member" in read_table(source, (*TIME_FIELDS, _MEMBER), hints, timezone=day.timezone)
+    fields = (*TIME_FIELDS, replace(_MEMBER, required=True), value) if long else TIME_FIELDS
+    table = read_table(source, fields, hints, strict=True, timezone=day.timezone, rest=None if long else value)
+    if not len(table):
+        return Profiles([], np.zeros((0, day.slots)), table.reading)
+    skip_untimed(table)
+    ids, groups = factorize(table.text("member"))
+    spans = spans_of(table, groups, day)
+    if long:
+        return Profiles(ids, on_slots(table, quantity, groups, ids, spans, day, day.slots), table.reading)
+    columns = {name: _member_in(header) for name, header in table.reading.mapping.items() if " " in name}
+    kw = [on_slots(table, name, groups, [member], spans, day, day.slots)[0] for name, member in columns.items()]
+    return Profiles(list(columns.values()), np.array(kw).reshape(-1, day.slots), table.reading)
+
+
+def _member_in(header: str) -> str:
+    """`home_1` from `home_1_kw` or `home_1 (kWh)`, without a spreadsheet's guard."""
+    match = re.fullmatch(r"(.+?)[\s_]*[\s_(\[]([kKmM]?[wW][hH]?)[)\]]?", header)
+    return re.sub(r"^'(?=[-=+@])", "", match[1] if match and unit_named(match[2]) else header)

@@ -1,0 +1,103 @@
+"""Scenario files: TOML, checked against a market's pydantic model."""
+
+import difflib
+import re
+import tomllib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, TypeVar, get_args
+
+from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
+from pydantic_core import ErrorDetails
+
+from plugbid.errors import InputError
+from plugbid.inputs._source import as_utf8, read_bytes
+
+FORMAT_VERSION = 1
+
+
+class Section(BaseModel):
+    """A table of a scenario. Unknown keys are refused, and a `Path` is relative to the scenario's file."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @field_validator("*")
+    @classmethod
+    def _beside_the_file(cls, value: Any, info: ValidationInfo) -> Any:
+        if isinstance(value, Path) and info.context:
+            return info.context["folder"] / value.expanduser()
+        return value
+
+
+class Scenario(Section):
+    """The base of each market's scenario."""
+
+    format_version: int = FORMAT_VERSION
+
+
+Model = TypeVar("Model", bound=Scenario)
+
+
+def load_scenario(path: Path | None, model: type[Model]) -> Model:
+    """The scenario in a file, or with no file the model's defaults."""
+    if path is None:
+        return model()
+    path = Path(path)
+    text = as_utf8(path, read_bytes(path))[0].decode().replace("\r\n", "\n").replace("\r", "\n")
+    try:
+        document = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        remedy = "Write key = value, with quotation marks around text, a point in decimals and / in paths."
+        raise InputError(f"This is not valid TOML: {error}.", remedy, file=path) from None
+    version = document.get("format_version", FORMAT_VERSION)
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        cause = f"The scenario has format_version {version}, and this plugbid reads up to {FORMAT_VERSION}."
+        raise InputError(cause, "Upgrade plugbid.", file=path)
+    try:
+        return model.model_validate(document, context={"folder": path.parent})
+    except ValidationError as error:
+        problem = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
+        cause, remedy = _explained(problem, model)
+        raise InputError(cause, remedy, file=path, row=_line_of(problem["loc"], text)) from None
+
+
+def _explained(problem: ErrorDetails, model: type[BaseModel]) -> tuple[str, str]:
+    location = problem["loc"]
+    key = ".".join(map(str, location))
+    if problem["type"] == "extra_forbidden":
+        return f"The key {key} is not known.", _suggestion(location, model)
+    if problem["type"] == "missing":
+        return f"The key {key} is missing.", "Add it."
+    message = problem["msg"].removeprefix("Value error, ").replace("Input should", "it should").rstrip(".")
+    if isinstance(problem["input"], dict):
+        return f"{f'In [{key}]: ' if key else ''}{message}.", "Correct the scenario."
+    return f"{key} is {problem['input']!r}, but {message}.", "Correct it."
+
+
+def _suggestion(location: Sequence[str | int], model: type[BaseModel]) -> str:
+    """The nearest key of the same table, or else of any table."""
+    table, typed = [part for part in location[:-1] if isinstance(part, str)], str(location[-1]).lower()
+    keys = _keys(model)
+    beside = [key[-1] for key in keys if key[:-1] == table]
+    elsewhere = [key for key in keys if key[-1] == typed and key[:-1] != table]
+    if elsewhere:
+        home = f"under [{'.'.join(elsewhere[0][:-1])}]" if elsewhere[0][:-1] else "at the top, before any [table]"
+        return f"It belongs {home}."
+    if nearest := difflib.get_close_matches(typed, beside, n=1):
+        return f"Did you mean {nearest[0]}?"
+    return f"The keys here are {', '.join(beside)}."
+
+
+def _keys(annotation: Any) -> list[list[str]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        fields = {field.alias or name: field.annotation for name, field in annotation.model_fields.items()}
+        return [[name, *rest] for name, inner in fields.items() for rest in ([], *_keys(inner))]
+    return [key for inner in get_args(annotation) for key in _keys(inner)]
+
+
+def _line_of(location: Sequence[str | int], text: str) -> int | None:
+    """The line that sets a key, where only one line could."""
+    key = next((part for part in reversed(location) if isinstance(part, str)), "\0")
+    setting = re.compile(rf"\s*(?:{re.escape(key)}\s*=|\[+{re.escape(key)}\])")
+    lines = [number for number, line in enumerate(text.split("\n"), 1) if setting.match(line)]
+    return lines[0] if len(lines) == 1 else None

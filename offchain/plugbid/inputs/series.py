@@ -1,0 +1,205 @@
+"""Prices, load and renewable output, as one value for each slot of a day."""
+
+import datetime as dt
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from plugbid.day import Day
+from plugbid.errors import InputError
+from plugbid.inputs import _vocabulary as names
+from plugbid.inputs._cells import factorize, listed
+from plugbid.inputs._headers import squashed
+from plugbid.inputs._matching import missing_column
+from plugbid.inputs._moments import date_of, to_wall
+from plugbid.inputs._operators import CAISO_SYSTEM, as_plain_table
+from plugbid.inputs._source import open_source
+from plugbid.inputs._stamps import DAY_SECONDS
+from plugbid.inputs._timeline import HOUR, TIME_FIELDS, is_dated, on_slots, skip_untimed, spans_of
+from plugbid.inputs.hints import Hints
+from plugbid.inputs.table import Field, Reading, Table, read_table
+from plugbid.units import Floats
+
+_NODE = Field("node", "text", aliases=(*names.NODE, "system"), required=False)
+_COMPONENT = Field("lmp_type", "text", required=False)
+_RUN = Field("market_run_id", "text", required=False)
+_TECHNOLOGY = Field("technology", "text", aliases=names.TECHNOLOGY, required=False)
+_PRICE = Field(
+    "price",
+    unit="/kWh",
+    aliases=names.PRICE,
+    allow_empty=True,
+    pattern=rf"{names.PRICE_PATTERN}|^value \[|\[price\]",
+    typical=(0.0005, 15),
+    unit_required=True,
+)
+
+
+def power_field(name: str, aliases: Sequence[str], pattern: str | None = None) -> Field:
+    """An optional column of mean power, or of energy in each interval."""
+    return Field(name, "number", "kW", tuple(aliases), False, pattern=pattern, other_unit="kWh", unit_required=True)
+
+
+@dataclass(frozen=True)
+class Series:
+    """`values` has one number for each slot. `node` is the place that was read, where the file names any."""
+
+    values: Floats
+    reading: Reading
+    node: str | None = None
+
+    @property
+    def notes(self) -> list[str]:
+        return self.reading.notes
+
+
+@dataclass(frozen=True)
+class Renewables:
+    """Output in each slot, summed over the file's places and never negative."""
+
+    solar_kw: Floats
+    wind_kw: Floats
+    reading: Reading
+
+    @property
+    def notes(self) -> list[str]:
+        return self.reading.notes
+
+
+def read_prices(path: Path, day: Day, hints: Hints | None = None, *, slots: int | None = None) -> Series:
+    """Prices per kWh. `slots` may reach past midnight, where the same clock time stands in for what the file lacks."""
+    hints = hints or Hints()
+    table = _read(path, day.timezone, _node_as_column(path, hints), _PRICE, _NODE, _COMPONENT, _RUN)
+    if "lmp_type" in table:
+        _choose(table, "lmp_type", "price components", Hints(), default="LMP")
+    return _series(table, "price", _choose(table, "node", "price nodes", hints), day, slots)
+
+
+def read_load(path: Path, day: Day, hints: Hints | None = None, *, slots: int | None = None) -> Series:
+    """Mean load in kW, from power or from energy by interval."""
+    hints = hints or Hints()
+    load = power_field("load", names.LOAD, rf"{names.LOAD_PATTERN}|^value \[|\[(power|energy)\]")
+    table = _read(path, day.timezone, hints, replace(load, required=True, allow_empty=True), _NODE, _RUN)
+    return _series(table, "load", _choose(table, "node", "areas", hints, default=CAISO_SYSTEM), day, slots)
+
+
+def read_renewables(path: Path, day: Day, hints: Hints | None = None, *, slots: int | None = None) -> Renewables:
+    """Solar and wind output in kW, from a column for each or from rows that name their technology."""
+    hints = hints or Hints()
+    columns = (
+        power_field("solar", names.SOLAR, names.SOLAR_PATTERN),
+        power_field("wind_offshore", (), "wind.*offshore|offshore.*wind"),
+        power_field("wind", names.WIND, "wind(?!.*speed)"),
+        replace(power_field("output", ("generation", "power", "value", "MW"), "output"), unless="solar"),
+    )
+    table = _read(path, day.timezone, hints, *columns, _TECHNOLOGY, _NODE, _RUN)
+    if "market_run_id" in table:
+        _choose(table, "market_run_id", "market runs", hints, default="ACTUAL")
+    if hints.node and len(_matching(list(set(table.text("node"))), hints.node)) == 1:
+        _choose(table, "node", "places", hints)
+    long = "output" in table and "technology" in table
+    if not (long or "solar" in table or "wind" in table):
+        raise missing_column(table.reading.path, table.reading.headers, "solar")
+    if long:
+        known = [bool(re.search("solar|pv|photovolt|wind", text.lower())) for text in table.text("technology")]
+        table.skip(~np.array(known), "neither solar nor wind")
+        if not len(table):
+            raise InputError("No row is for solar or wind.", "Check the column of technologies.", file=path)
+    pairs = zip(table.text("technology") if long else [""] * len(table), table.text("node"), strict=True)
+    labels, groups = factorize([" at ".join(filter(None, pair)) for pair in pairs])
+    spans, count = spans_of(table, groups, day), slots or day.slots
+    output = {"solar": np.zeros(count), "wind": np.zeros(count)}
+    found = set()
+    for name in ["output"] if long else [name for name in ("solar", "wind", "wind_offshore") if name in table]:
+        for label, values in zip(labels, on_slots(table, name, groups, labels, spans, day, count), strict=True):
+            kind = "wind" if "wind" in (label.lower().partition(" at ")[0] if long else name) else "solar"
+            output[kind] += values
+            found.add(kind)
+    table.reading.warnings += [
+        f"The file has no {kind}, which was taken as zero." for kind in output if kind not in found
+    ]
+    if negative := int(np.sum((output["solar"] < 0) | (output["wind"] < 0))):
+        table.reading.warnings.append(f"Output is below zero in {negative} of the slots, and was taken as zero there.")
+    return Renewables(np.maximum(output["solar"], 0), np.maximum(output["wind"], 0), table.reading)
+
+
+def series_days(path: Path, hints: Hints | None = None) -> list[dt.date]:
+    """The dates that a series covers from midnight to midnight, in the hinted zone or else the file's own.
+
+    A profile by clock time has no dates, and serves any day.
+    """
+    hints = _for_times(hints)
+    table = _read(path, "UTC", hints)
+    if not is_dated(table):
+        return []
+    anchor = table.moments["time" if "time" in table else "end"].seconds[0]
+    day = Day(date_of(anchor // DAY_SECONDS), hints.timezone or table.reading.timezone or "UTC")
+    spans = spans_of(table, np.zeros(len(table), dtype=np.int64), day)
+    begun, ended = to_wall(spans.begin, day.zone), to_wall(spans.end - 1, day.zone)
+    mornings, evenings = begun[begun % DAY_SECONDS < HOUR], ended[ended % DAY_SECONDS >= DAY_SECONDS - HOUR]
+    return list(map(date_of, np.intersect1d(mornings // DAY_SECONDS, evenings // DAY_SECONDS)))
+
+
+def series_timezone(path: Path, hints: Hints | None = None) -> str | None:
+    """The zone that a series declares, which a market may take for its day."""
+    return _read(path, "UTC", _for_times(hints)).reading.timezone
+
+
+def _for_times(hints: Hints | None) -> Hints:
+    return replace(hints or Hints(), one_file=False)
+
+
+def _read(path: Path, timezone: str, hints: Hints, *fields: Field) -> Table:
+    source, operator_zone = as_plain_table(open_source(path))
+    table = read_table(source, (*TIME_FIELDS, *fields), hints, timezone=timezone)
+    table.reading.timezone = operator_zone or table.reading.timezone
+    skip_untimed(table)
+    return table
+
+
+def _node_as_column(path: Path, hints: Hints) -> Hints:
+    """Where each node has a column of its own, `--node` chooses the column."""
+    if not hints.node or "price" in hints.columns:
+        return hints
+    table = _read(path, "UTC", _for_times(hints), _NODE)
+    columns = [] if "node" in table else _matching(table.reading.headers, hints.node)
+    return replace(hints, columns={**hints.columns, "price": columns[0]}) if len(columns) == 1 else hints
+
+
+def _matching(choices: list[str], asked: str) -> list[str]:
+    """The choices that a name means: the same but for case and spacing, or else holding it as a whole word."""
+    word = re.compile(rf"(?<![^\W_]){re.escape(asked)}(?![^\W_])", re.IGNORECASE)
+    return [each for each in choices if squashed(each) == squashed(asked)] or list(filter(word.search, choices))
+
+
+def _choose(table: Table, name: str, plural: str, hints: Hints, default: str | None = None) -> str | None:
+    """Narrow a table to the rows of one node, area or market run."""
+    if name not in table:
+        return None
+    choices, codes = factorize(table.text(name))
+    asked = _matching(choices, hints.node) if hints.node else []
+    chosen = asked or (choices if len(choices) == 1 and name != "lmp_type" else _matching(choices, default or "\0"))
+    path, column = table.reading.path, table.reading.mapping[name]
+    if len(chosen) != 1:
+        cause = f"The file has {len(choices)} {plural}: {listed(sorted(choices), 20)}."
+        if name == "lmp_type":
+            raise InputError(cause, "Export the rows of the whole price, LMP.", file=path, column=column)
+        misfit = f" --node {hints.node} does not pick one of them." if hints.node else ""
+        raise InputError(cause + misfit, "Choose one with --node.", file=path, column=column)
+    if hints.node and not asked and name == "node":
+        cause = f"--node {hints.node} is not in this file, which was read for {chosen[0]}."
+        table.reading.warnings.append(hints.misfit(InputError(cause, f"It has {listed(choices)}.", file=path)))
+    elif len(choices) > 1 and not asked and name != "lmp_type":
+        table.reading.warnings.append(f"Of {len(choices)} {plural}, {chosen[0]} was read. --node chooses another.")
+    table.keep(codes == choices.index(chosen[0]))
+    return chosen[0]
+
+
+def _series(table: Table, name: str, node: str | None, day: Day, slots: int | None) -> Series:
+    groups = np.zeros(len(table), dtype=np.int64)
+    values = on_slots(table, name, groups, [""], spans_of(table, groups, day), day, slots or day.slots)[0]
+    table.skip(~table.given(name), f"no {name}")
+    return Series(values, table.reading, node)

@@ -1,0 +1,277 @@
+"""Charging sessions, from the export of a charge-point back end or from a run's own bids.csv."""
+
+import datetime as dt
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from plugbid.day import Day, zone_named
+from plugbid.errors import InputError
+from plugbid.inputs import _vocabulary as names
+from plugbid.inputs._cells import counted, factorize, rows_named
+from plugbid.inputs._matching import missing_column
+from plugbid.inputs._moments import date_of, from_wall, to_wall
+from plugbid.inputs._plausibility import session_warnings, swap_warnings
+from plugbid.inputs._stamps import DAY_SECONDS
+from plugbid.inputs.hints import Hints
+from plugbid.inputs.table import Field, Reading, Table, read_table
+from plugbid.units import Floats, Ints
+
+_YEAR_2000 = 946_684_800
+
+
+def _optional(name: str, unit: str | None, *aliases: str, **more: Any) -> Field:
+    return Field(name, "number", unit, aliases, required=False, **more)
+
+
+_BATTERY_WH, _CHARGER_W = (1_000, 990_000), (500, 490_000)
+_FIELDS = (
+    Field("arrival", "time", aliases=names.ARRIVAL, pattern=names.ARRIVAL_PATTERN),
+    Field("departure", "time", None, names.DEPARTURE, False, allow_empty=True, pattern=names.DEPARTURE_PATTERN),
+    _optional("duration", "s", *names.DURATION, unless="departure", unit_required=True, pattern="duration"),
+    Field("id", "text", aliases=(*names.SESSION_ID, "id"), required=False),
+    Field("charger", "text", aliases=names.CHARGER, required=False),
+    Field("connector", "text", aliases=names.CONNECTOR, required=False),
+    _optional(
+        "capacity_wh", "Wh", "battery capacity", "energy capacity", "battery size", "battery", typical=_BATTERY_WH
+    ),
+    _optional("initial_wh", "Wh", "initial energy", "initial charge", "arrival energy"),
+    _optional("target_wh", "Wh", "target energy", "target charge", "departure energy"),
+    _optional("floor_wh", "Wh", "minimum energy", "min energy"),
+    _optional(
+        "initial_soc", "fraction", "soc arrival", "arrival soc", "start soc", "soc start", "soc initial", "initial"
+    ),
+    _optional("target_soc", "fraction", "soc departure", "departure soc", "end soc", "soc end", "final soc", "target"),
+    _optional("floor_soc", "fraction", "minimum soc", "min soc", "soc minimum", "floor"),
+    _optional("max_charge_w", "W", "max charge power", "charger power", "rated power", typical=_CHARGER_W),
+    _optional("max_discharge_w", "W", "max discharge power", "discharge power", typical=_CHARGER_W),
+    _optional("measured_max_w", "W", "max power", "pmax", "peak power", "maximum power", typical=_CHARGER_W),
+    _optional("max_cost", None),
+    _optional("efficiency", "fraction"),
+    _optional("energy", "Wh", *names.ENERGY, pattern=names.ENERGY_PATTERN, typical=(300, 290_000)),
+    _optional(
+        "meter_start", "Wh", "start value", "start meter", "meter start value", "zahlerstand start", unless="energy"
+    ),
+    _optional(
+        "meter_stop",
+        "Wh",
+        "stop value",
+        "meter end",
+        "end meter",
+        "meter stop value",
+        "zahlerstand ende",
+        unless="energy",
+    ),
+)
+
+
+@dataclass(frozen=True)
+class Sessions:
+    """Usable sessions in the file's order. Times are Unix seconds, and each departure is after its arrival.
+
+    The columns from `capacity_wh` on are NaN where the file gives nothing. Where it gives an initial charge or a
+    target, both are set and differ by `energy_wh`, within the capacity. `energy_wh` is negative only for a target
+    below the initial charge. `max_charge_w` is a rating, and `measured_max_w` the most that a session drew.
+    """
+
+    reading: Reading
+    ids: list[str]
+    rows: Ints
+    arrival: Ints
+    departure: Ints
+    energy_wh: Floats
+    capacity_wh: Floats
+    initial_wh: Floats
+    target_wh: Floats
+    floor_wh: Floats
+    max_charge_w: Floats
+    max_discharge_w: Floats
+    measured_max_w: Floats
+    max_cost: Floats
+    efficiency: Floats
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    @property
+    def timezone(self) -> str | None:
+        """The zone that the file declares, which a market may take for its day."""
+        return self.reading.timezone
+
+    @property
+    def notes(self) -> list[str]:
+        return self.reading.notes
+
+    def take(self, positions: Ints) -> "Sessions":
+        columns = {each.name: getattr(self, each.name)[positions] for each in fields(self)[2:]}
+        return Sessions(self.reading, [self.ids[position] for position in positions.tolist()], **columns)
+
+    def on(self, day: Day) -> "Sessions":
+        """The sessions that arrive on that day. There is at least one."""
+        chosen = np.flatnonzero((self.arrival >= day.start) & (self.arrival < day.end))
+        if not chosen.size:
+            raise self._choose_a_day(f"No session arrives on {day.date} in {day.timezone}.", day.timezone)
+        return self.take(chosen)
+
+    def folded(self, day: Day) -> "Sessions":
+        """Every session moved to that day, with the same clock time of arrival and the same length."""
+        midnight = np.datetime64(day.date, "s").astype(np.int64)
+        moved, _ = from_wall(midnight + to_wall(self.arrival, day.zone) % DAY_SECONDS, day.zone)
+        arrival = np.where((self.arrival >= day.start) & (self.arrival < day.end), self.arrival, moved)
+        return replace(self, arrival=arrival, departure=arrival + self.departure - self.arrival)
+
+    def busiest_days(self, timezone: str, count: int | None = 3) -> list[tuple[dt.date, int]]:
+        """Dates with their numbers of arrivals, busiest first."""
+        days, arrivals = np.unique(to_wall(self.arrival, zone_named(timezone)) // DAY_SECONDS, return_counts=True)
+        return [(date_of(days[at]), int(arrivals[at])) for at in np.argsort(-arrivals, kind="stable")[:count]]
+
+    def select(self, date: dt.date | None, timezone: str | None, *, fold: bool = False) -> tuple[Day, "Sessions"]:
+        """The day and sessions that `--date`, `--timezone` and `--fold` ask for.
+
+        The zone defaults to the file's, and the date to the file's only day or, when folding, its busiest.
+        """
+        timezone = timezone or self.timezone or "UTC"
+        if date is None:
+            days = self.busiest_days(timezone, None)
+            if len(days) > 1 and not fold:
+                raise self._choose_a_day(f"The sessions arrive on {len(days):,} different days.", timezone)
+            date = days[0][0]
+        day = Day(date, timezone)
+        return day, self.folded(day) if fold else self.on(day)
+
+    def _choose_a_day(self, cause: str, timezone: str) -> InputError:
+        busiest = ", ".join(f"{date} ({counted(count, 'session')})" for date, count in self.busiest_days(timezone))
+        remedy = f"Choose a day with --date, or put them all on one with --fold. The busiest: {busiest}."
+        return InputError(cause, remedy, file=self.reading.path)
+
+
+def read_sessions(path: Path, hints: Hints | None = None) -> Sessions:
+    """Read a table with an arrival, a departure or duration, and an energy for each session."""
+    hints = hints or Hints()
+    table = read_table(path, _FIELDS, hints)
+    _check_columns(table)
+    reading = table.reading
+    table.skip(~table.given("departure") & ~table.given("duration"), "no departure")
+    reading.warnings += swap_warnings(table)
+    table.skip(table.times("arrival") < _YEAR_2000, "arrival before 2000")
+    table.skip(_departures(table) == table.times("arrival"), "zero length")
+    table.skip(_departures(table) < table.times("arrival"), "departure before arrival")
+    table.skip(np.isnan(_energies(table)), "no energy")
+    table.skip(_metered(table) < 0, "negative energy")
+    _skip_impossible(table)
+    _skip_repeats(table)
+    if not len(table):
+        reasons = "; ".join(f"{reason} in {rows_named(rows)}" for reason, rows in reading.skipped.items())
+        remedy = " ".join(reading.warnings) or "Check the columns, and name them with --column FIELD=HEADER."
+        raise InputError(f"No session is usable: {reasons}.", remedy, file=reading.path)
+    arrival, departure, energy = table.times("arrival"), _departures(table), _energies(table)
+    reading.warnings += session_warnings(table, departure - arrival, energy)
+    as_given = ("max_charge_w", "max_discharge_w", "measured_max_w", "max_cost", "efficiency")
+    columns = _battery(table, energy) | {name: table.numbers(name) for name in as_given}
+    return Sessions(reading, _unique_ids(table), table.rows, arrival, departure, energy, **columns)
+
+
+def _check_columns(table: Table) -> None:
+    if "departure" not in table and "duration" not in table:
+        raise missing_column(table.reading.path, table.reading.headers, "departure")
+    levels = all(
+        f"{end}_wh" in table or (f"{end}_soc" in table and "capacity_wh" in table) for end in ("initial", "target")
+    )
+    if not ("energy" in table or levels or ("meter_start" in table and "meter_stop" in table)):
+        raise missing_column(table.reading.path, table.reading.headers, "energy")
+
+
+def _departures(table: Table) -> Ints:
+    arrival = table.times("arrival")
+    if "departure" not in table:
+        return arrival + np.rint(table.numbers("duration").clip(-1e9, 1e9)).astype(np.int64)
+    moments, mapping = table.moments["departure"], table.reading.mapping
+    # In the hour that comes twice, a departure that would precede its arrival is in the second.
+    departure = moments.seconds + np.where(moments.seconds <= arrival, np.maximum(moments.shift, 0), 0)
+    if " + " in mapping["departure"] and mapping["departure"].split(" + ")[0] == mapping["arrival"].split(" + ")[0]:
+        overnight = departure < arrival  # one date serves both clock times
+        departure[overnight] = from_wall(moments.wall[overnight] + DAY_SECONDS, moments.zone)[0]
+    return departure
+
+
+def _level(table: Table, name: str) -> Floats:
+    return table.numbers(f"{name}_wh", table.numbers(f"{name}_soc") * table.numbers("capacity_wh"))
+
+
+def _metered(table: Table) -> Floats:
+    return table.numbers("energy", table.numbers("meter_stop") - table.numbers("meter_start"))
+
+
+def _energies(table: Table) -> Floats:
+    metered = _metered(table)
+    return np.where(np.isnan(metered), _level(table, "target") - _level(table, "initial"), metered).round(6)
+
+
+def _skip_impossible(table: Table) -> None:
+    for name in ("capacity_wh", "initial_wh", "target_wh", "floor_wh", "max_charge_w", "max_discharge_w"):
+        table.skip(table.numbers(name) < 0, f"negative {name}")
+    for name in ("initial_soc", "target_soc", "floor_soc"):
+        table.skip(np.abs(table.numbers(name) - 0.5) > 0.5 + 1e-6, f"{name} outside 0 to 100%")
+    for name in ("initial_wh", "target_wh", "floor_wh"):
+        table.skip(table.numbers(name) > table.numbers("capacity_wh"), f"{name} above the capacity")
+    table.skip((table.numbers("efficiency") <= 0) | (table.numbers("efficiency") > 1), "efficiency outside 0 to 100%")
+
+
+def _skip_repeats(table: Table) -> None:
+    """Rows with one id and one arrival are one session, which its last closing describes."""
+    ids, codes = factorize(table.text("id"))
+    if "id" not in table or len(ids) == len(table):
+        return
+    arrival, departure, energy = table.times("arrival"), _departures(table), _energies(table)
+    order = np.lexsort((energy, departure, arrival, codes))
+    earlier, later = order[:-1], order[1:]
+    same = (codes[earlier] == codes[later]) & (arrival[earlier] == arrival[later]) & table.given("id")[earlier]
+    identical = same & (departure[earlier] == departure[later]) & (energy[earlier] == energy[later])
+    copies, closed_twice = (np.isin(np.arange(len(table)), earlier[each]) for each in (identical, same & ~identical))
+    if closed_twice.any():
+        table.reading.warnings.append(
+            f"Sessions were closed twice with different readings ({rows_named(table.rows[closed_twice])}). "
+            "The later closing of each was kept."
+        )
+    table.skip(copies, "duplicate")
+    table.skip(closed_twice[~copies], "closed twice")
+
+
+def _unique_ids(table: Table) -> list[str]:
+    """The file's ids. A row without one gets `row-N`, and an id that comes again gets `-2`, `-3` and so on."""
+    ids = [text or f"row-{row}" for text, row in zip(table.text("id"), table.rows.tolist(), strict=True)]
+    taken = set(ids)
+    if len(taken) == len(ids):
+        return ids
+    uses: dict[str, int] = {}
+    for position, text in enumerate(ids):
+        uses[text] = uses.get(text, 0) + 1
+        if uses[text] > 1:
+            while f"{text}-{uses[text]}" in taken:
+                uses[text] += 1
+            ids[position] = f"{text}-{uses[text]}"
+            taken.add(ids[position])
+    return ids
+
+
+def _battery(table: Table, energy: Floats) -> dict[str, Floats]:
+    """Charge levels that agree with the energy delivered, which is the better measured."""
+    capacity, initial, target = table.numbers("capacity_wh"), _level(table, "initial"), _level(table, "target")
+    capacity[capacity == 0] = np.nan
+    differing = np.abs(target - initial - energy) > 1
+    target = np.maximum(np.where(np.isnan(target), initial + energy, target), energy)
+    too_small = capacity + 1e-3 < np.fmax(target, energy)
+    if (changed := differing | too_small).any():
+        table.reading.warnings.append(
+            f"In {counted(int(changed.sum()), 'session')} the battery's figures do not agree with the energy delivered "
+            f"({rows_named(table.rows[changed])}). The energy was kept, and they were fitted to it."
+        )
+    capacity = np.where(too_small, np.fmax(target, energy), capacity)
+    return {
+        "capacity_wh": capacity,
+        "initial_wh": target - energy,
+        "target_wh": target,
+        "floor_wh": _level(table, "floor"),
+    }

@@ -1,0 +1,313 @@
+"""One reader for every table: declare the fields, and get typed columns with an account of every row."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from itertools import compress
+from pathlib import Path
+
+import numpy as np
+
+from plugbid.day import Day
+from plugbid.errors import InputError
+from plugbid.inputs._body import FOOTER, TOO_WIDE, Body, read_body
+from plugbid.inputs._cells import NO_TEXT, counted, factorize, is_empty, rows_named
+from plugbid.inputs._matching import Layout, lay_out
+from plugbid.inputs._moments import Moments, from_wall
+from plugbid.inputs._scaling import read_numbers
+from plugbid.inputs._source import Source, open_source
+from plugbid.inputs._stamps import DAY_SECONDS
+from plugbid.inputs._timing import UNTIL, ZONE_FIELD, Timing, read_times
+from plugbid.inputs.fields import Field
+from plugbid.inputs.hints import Hints
+from plugbid.units import Bools, Floats, Ints
+
+__all__ = ["Field", "Reading", "Table", "read_table"]
+
+_FLAGS = {
+    **dict.fromkeys(
+        ("1", "1.0", "1,0", "true", "t", "yes", "y", "x", "on", "ja", "wahr", "oui", "vrai", "si", "sí"), 1
+    ),
+    **dict.fromkeys(("0", "0.0", "0,0", "false", "f", "no", "n", "off", "nein", "falsch", "non", "faux", "nee"), 0),
+}
+_EXPECTED = {
+    "number": ("a number", "Write one such as 12.5."),
+    "time": ("a date and time", "Write one such as 2025-06-30 18:45, or give --date-format."),
+    "clock": ("a clock time", "Write one such as 18:45."),
+    "flag": ("yes or no", "Write yes, no, 1 or 0."),
+}
+_GUARDED = re.compile(r"^'(?='*[-=+@\t\r])|^=\"(.*)\"$")
+
+
+@dataclass
+class Reading:
+    """How a file was read. Every row under the header that is not blank is either used or in `skipped`.
+
+    Attributes:
+        mapping: The header of each field that was found.
+        units: The unit in which each of those columns was written.
+        skipped: Row numbers by reason.
+        timezone: The zone that the file itself declares, if any.
+    """
+
+    path: Path
+    rows: int
+    mapping: dict[str, str] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
+    skipped: dict[str, list[int]] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    timezone: str | None = None
+    headers: list[str] = field(default_factory=list)
+
+    @property
+    def used(self) -> int:
+        return self.rows - sum(map(len, self.skipped.values()))
+
+    @property
+    def notes(self) -> list[str]:
+        """The skipped rows and the warnings as sentences that name the file, for a run's report."""
+        skips = [
+            f"Skipped {counted(len(rows), 'row')}, {why}: {rows_named(rows)}." for why, rows in self.skipped.items()
+        ]
+        return [f"{self.path.name}: {note}" for note in (*skips, *self.warnings)]
+
+
+@dataclass
+class Table:
+    """Typed columns of the usable rows. `rows` has their numbers in the file, and `units` what each was converted to."""
+
+    reading: Reading
+    rows: Ints
+    units: dict[str, str] = field(default_factory=dict)
+    moments: dict[str, Moments] = field(default_factory=dict)
+    _given: dict[str, Bools] = field(default_factory=dict)
+    _numbers: dict[str, Floats] = field(default_factory=dict)
+    _texts: dict[str, list[str]] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._given
+
+    @property
+    def notes(self) -> list[str]:
+        return self.reading.notes
+
+    def given(self, name: str) -> Bools:
+        """Which rows fill that field. None do where the file has no such column."""
+        return self._given.get(name, np.zeros(len(self), dtype=bool))
+
+    def text(self, name: str, default: str = "") -> list[str]:
+        return [cell or default for cell in self._texts[name]] if name in self else [default] * len(self)
+
+    def numbers(self, name: str, default: float | Floats = np.nan) -> Floats:
+        return np.where(self.given(name), self._numbers.get(name, np.nan), default)
+
+    def flags(self, name: str, default: bool = False) -> Bools:
+        return self.numbers(name, default).astype(bool)
+
+    def clock_minutes(self, name: str, default: int = -1) -> Ints:
+        """A clock field in minutes after midnight, from 0 to 1440."""
+        return self.numbers(name, default).astype(np.int64)
+
+    def times(self, name: str, day: Day | None = None, default: int = -1) -> Ints:
+        """A time field in Unix seconds. Clock times of an `undated` field are placed on `day`."""
+        if name not in self:
+            return np.full(len(self), default, dtype=np.int64)
+        moments = self.moments[name]
+        seconds = moments.seconds
+        if day is not None and not moments.dated.all():
+            midnight = np.datetime64(day.date, "s").astype(np.int64)
+            seconds = np.where(moments.dated, seconds, from_wall(midnight + moments.wall * ~moments.dated, day.zone)[0])
+        return np.where(self.given(name), seconds, default)
+
+    def error(self, position: int, name: str | None, cause: str, remedy: str | None = None) -> InputError:
+        """An error that points at one cell, by its position among the usable rows."""
+        column = self.reading.mapping.get(name or "", name)
+        return InputError(cause, remedy, file=self.reading.path, row=int(self.rows[position]), column=column)
+
+    def require(self, holds: Bools, name: str | None, cause: str, remedy: str | None = None) -> None:
+        """Stop at the first row for which a rule does not hold."""
+        if not np.all(holds):
+            raise self.error(int(np.argmin(holds)), name, cause, remedy)
+
+    def skip(self, unusable: Bools, reason: str) -> None:
+        """Take rows out, and account for them."""
+        if unusable.any():
+            self.reading.skipped[reason] = sorted(self.reading.skipped.get(reason, []) + self.rows[unusable].tolist())
+            self.keep(~unusable)
+
+    def keep(self, wanted: Bools) -> None:
+        """Narrow to the rows of interest. The others are sound, so they do not count as skipped."""
+        self.rows = self.rows[wanted]
+        self.moments = {name: column[wanted] for name, column in self.moments.items()}
+        self._given = {name: column[wanted] for name, column in self._given.items()}
+        self._numbers = {name: column[wanted] for name, column in self._numbers.items()}
+        self._texts = {name: list(compress(column, wanted.tolist())) for name, column in self._texts.items()}
+
+
+@dataclass(frozen=True)
+class _Fault:
+    rows: Bools
+    name: str
+    reason: str
+    cause: str
+    remedy: str
+
+
+def read_table(
+    path: Path | Source,
+    fields: Sequence[Field],
+    hints: Hints | None = None,
+    *,
+    strict: bool = False,
+    timezone: str = "UTC",
+    rest: Field | None = None,
+) -> Table:
+    """Read a CSV, TSV, xlsx or JSON table.
+
+    A bad row is skipped and accounted for, or with `strict` stops the reading with its file, row and column. Times
+    are in `timezone` unless the file or the hints give a zone. With `rest`, every other column is read as that field,
+    under the name `f"{rest.name} {header}"`.
+    """
+    source, hints = path if isinstance(path, Source) else open_source(path), hints or Hints()
+    timed = any(each.kind == "time" for each in fields) and all(each.name != ZONE_FIELD.name for each in fields)
+    layout = lay_out(source, [*fields, ZONE_FIELD] if timed else fields, hints)
+    found = [each for each in fields if each.name in layout.columns] + (_rest(layout, rest) if rest else [])
+    body = read_body(layout, {column for columns in layout.columns.values() for column in columns})
+    if strict and TOO_WIDE in body.skipped:
+        remedy = "Put quotation marks around a cell that holds the separator."
+        raise InputError(
+            "The row has more cells than the header.", remedy, file=source.path, row=body.skipped[TOO_WIDE][0]
+        )
+    reading = Reading(
+        source.path,
+        rows=len(body.rows) + sum(map(len, body.skipped.values())),
+        mapping={each.name: layout.label(each.name) for each in found},
+        skipped=body.skipped,
+        warnings=layout.warnings,
+        headers=[header.text for header in layout.headers],
+    )
+    table = Table(reading, body.rows)
+    timing = read_times(layout, body, [each.name for each in found if each.kind == "time"], hints, timezone)
+    reading.timezone = timing.declared_zone
+    faults = [fault for each in found for fault in _fill(table, each, layout, body, timing, hints, strict=strict)]
+    if source.legacy_encoding and not all("".join(cells).isascii() for cells in table._texts.values()):
+        reading.warnings.append("The file is not UTF-8, and was read as Windows-1252. Check names with accents.")
+    _settle(table, [fault for fault in faults if fault.rows.any()], layout, body, strict=strict)
+    if strict:
+        reading.warnings += _misspelt(layout, fields)
+    return table
+
+
+def _rest(layout: Layout, template: Field) -> list[Field]:
+    fields = []
+    for column in layout.free():
+        if header := layout.headers[column].text:
+            fields.append(replace(template, name=f"{template.name} {header}"))
+            if layout.columns.setdefault(fields[-1].name, (column,)) != (column,):
+                raise InputError(f"Two columns are named {header!r}.", "Rename or remove one.", file=layout.path)
+    return fields
+
+
+def _fill(
+    table: Table, wanted: Field, layout: Layout, body: Body, timing: Timing, hints: Hints, *, strict: bool
+) -> list[_Fault]:
+    """Put one field into the table, and say which rows break its rules."""
+    name, cells = wanted.name, body.cells[layout.columns[wanted.name][0]]
+    faults = []
+    if wanted.kind == "text":
+        table._texts[name] = texts = _texts(cells, wanted)
+        given = np.fromiter(map(bool, texts), bool, len(texts))
+        empty = ~given
+        if wanted.unique:
+            again = given.copy()
+            again[np.unique(factorize(texts)[1], return_index=True)[1]] = False
+            faults.append(
+                _Fault(again, name, f"repeated {name}", "{} is in an earlier row too.", "Make each one unique.")
+            )
+    elif wanted.kind == "time":
+        for key in {name, name + UNTIL} & set(timing.moments):
+            table.moments[key], table._given[key] = timing.moments[key], timing.readable[key]
+        given, empty = timing.readable[name] & (timing.moments[name].dated | wanted.undated), timing.empty[name]
+    else:
+        table._numbers[name], empty = values, _ = _values(table, wanted, cells, layout, hints)
+        given = ~np.isnan(values)
+        for limit, word, beyond in ((wanted.minimum, "below", np.less), (wanted.maximum, "above", np.greater)):
+            if limit is not None:
+                bound = f"{word} {limit:g} {wanted.unit or ''}".replace(" fraction", "").strip()
+                faults.append(
+                    _Fault(beyond(values, limit), name, f"{name} {bound}", f"{{}} is {bound}.", "Correct it.")
+                )
+    table._given[name] = given
+    needed = wanted.required and not wanted.allow_empty
+    if needed:
+        faults.append(_Fault(empty, name, f"no {name}", "The cell is empty.", "Fill it in, or remove the row."))
+    if (unreadable := ~given & ~empty).any():
+        expected, remedy = _EXPECTED[wanted.kind]
+        if strict or needed:
+            faults.append(_Fault(unreadable, name, f"unreadable {name}", f"{{}} is not {expected}.", remedy))
+        else:
+            example, rows = cells[np.argmax(unreadable)][:40], rows_named(body.rows[unreadable])
+            layout.warnings.append(
+                f"{layout.label(name)!r} is not {expected} in {rows} ({example!r}), and was taken as empty there."
+            )
+    return faults
+
+
+def _texts(cells: list[str], wanted: Field) -> list[str]:
+    if not wanted.required and not NO_TEXT.isdisjoint(cells):
+        cells = ["" if cell in NO_TEXT else cell for cell in cells]
+    return [_GUARDED.sub(r"\1", cell) if cell[:1] in "'=" else cell for cell in cells]
+
+
+def _values(table: Table, wanted: Field, cells: list[str], layout: Layout, hints: Hints) -> tuple[Floats, Bools]:
+    """A number, flag or clock field as floats that are NaN where there is none, and which cells are empty."""
+    if wanted.kind == "number":
+        scaled = read_numbers(layout, wanted, cells, table.rows, hints)
+        if scaled.written_in and scaled.converted_to:
+            table.reading.units[wanted.name], table.units[wanted.name] = scaled.written_in, scaled.converted_to
+        return scaled.values, scaled.empty
+    empty = np.fromiter(map(is_empty, cells), bool, len(cells))
+    if wanted.kind == "flag":
+        return np.array([_FLAGS.get(cell.lower(), np.nan) for cell in cells], dtype=np.float64), empty
+    from plugbid.inputs._stamps import Style, parse_stamps
+
+    stamps = parse_stamps(
+        [f"{cell}:00" if cell.isdigit() and len(cell) < 3 and cell != "0" else cell for cell in cells]
+    )
+    clock = np.where([cell == "0" for cell in cells], 0, np.where(stamps.style >= Style.UNDATED, stamps.clock, -1))
+    return np.where((clock >= 0) & (clock <= DAY_SECONDS), clock // 60, np.nan), empty
+
+
+def _settle(table: Table, faults: list[_Fault], layout: Layout, body: Body, *, strict: bool) -> None:
+    """Stop at the first bad row, or skip each one under its first fault. A table with no good row is an error."""
+    if not len(table):
+        if rows := body.skipped.get(TOO_WIDE):
+            remedy = "If numbers have decimal commas, separate the cells with semicolons."
+            raise InputError("Every row has more cells than the header.", remedy, file=layout.path, row=rows[0])
+        if not strict or FOOTER in body.skipped:
+            raise InputError("The file has a header but no rows.", "Export a period that has some.", file=layout.path)
+    if faults and (strict or np.logical_or.reduce([fault.rows for fault in faults]).all()):
+        fault = min(faults, key=lambda each: int(np.argmax(each.rows)))
+        position = int(np.argmax(fault.rows))
+        cell = " ".join(body.cells[column][position] for column in layout.columns[fault.name])
+        raise table.error(position, fault.name, fault.cause.format(repr(cell[:60])), fault.remedy)
+    left = np.ones(len(table), dtype=bool)
+    for fault in faults:
+        table.skip(fault.rows[left], fault.reason)
+        left &= ~fault.rows
+
+
+def _misspelt(layout: Layout, fields: Sequence[Field]) -> list[str]:
+    """An optional column with a slip in its name would otherwise fall back to its default unnoticed."""
+    import difflib
+
+    absent = [each.name for each in fields if each.name not in layout.columns]
+    unused = (layout.headers[column].text for column in layout.free())
+    return [
+        f"The column {text!r} was not used. Did you mean {nearest[0]!r}?"
+        for text in unused
+        if (nearest := difflib.get_close_matches(text.lower(), absent, n=1, cutoff=0.8))
+    ]
