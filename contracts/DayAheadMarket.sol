@@ -1,0 +1,442 @@
+// SPDX-License-Identifier: MIT
+pragma solidity ^0.8.30;
+
+import {SafeCast} from "@openzeppelin/contracts/utils/math/SafeCast.sol";
+import {SignedMath} from "@openzeppelin/contracts/utils/math/SignedMath.sol";
+
+import {
+    Award,
+    Band,
+    Bid,
+    Generation,
+    IDayAheadMarket,
+    Price,
+    Rates,
+    Reading,
+    Terms
+} from "./interfaces/IDayAheadMarket.sol";
+import {Day, Entry, Opening, Refusal, Stage, Status, Timetable} from "./interfaces/IMarket.sol";
+import {IVault} from "./interfaces/IVault.sol";
+import {Bills, Lines, Takings, Tariff, Usage} from "./libraries/Bills.sol";
+import {Account, Memos} from "./libraries/Memos.sol";
+import {Money} from "./libraries/Money.sol";
+import {Profile} from "./libraries/Profile.sol";
+import {Stay, Stays} from "./libraries/Stays.sol";
+import {Market} from "./Market.sol";
+import {Roles} from "./Roles.sol";
+
+/// @title Day-ahead vehicle-to-grid bidding (Wang et al. 2020)
+/// @notice See IDayAheadMarket. The operator is the paper's agent.
+contract DayAheadMarket is IDayAheadMarket, Market {
+    using Bills for Takings;
+    using Bills for Tariff;
+    using Money for int256;
+    using Profile for bytes;
+    using SafeCast for int256;
+    using SafeCast for uint256;
+    using Stays for Bid;
+    using Stays for Stay;
+
+    uint256 private constant HOURS = 24;
+    uint256 private constant SUBGROUPS = 12;
+    uint256 private constant MAX_SLOTS = 200; // a 26-hour day and the 24 hours after it
+    // solhint-disable-next-line gas-small-strings
+    bytes32 private constant BID_TYPEHASH = keccak256(
+        "Bid(uint256 dayId,address owner,uint32 nonce,uint40 arrival,uint40 departure,uint24 capacityWh,"
+        "uint24 initialWh,uint24 targetWh,uint24 floorWh,uint24 maxChargeW,uint24 maxDischargeW,"
+        "uint16 efficiencyBps,int48 maxCost)"
+    );
+
+    struct Subgroup {
+        uint256 vehicles;
+        Takings scheduled;
+        Takings metered;
+        uint32[MAX_SLOTS] chargeWh;
+        uint32[MAX_SLOTS] dischargeWh;
+    }
+
+    /// @dev What the market keeps for a day, beside the shared Day and Entry.
+    struct Book {
+        Rates rates;
+        Band[HOURS] bands;
+        uint8[] clockHours;
+        Price[HOURS] prices;
+        bool priced;
+        int40 topPrice; // the top of the charging bands, or zero if that is negative
+        uint32 unmetered;
+        int128 addedGenerationCost;
+        int256 dispatcherAtRisk;
+        Subgroup[SUBGROUPS] subgroups;
+        mapping(address owner => Stay) stays;
+    }
+
+    /// @dev The sums over one batch of schedules, so that storage is written once for all of them.
+    struct Batch {
+        uint256[] chargeWh;
+        uint256[] dischargeWh;
+        int256 profit;
+        int256 dischargedWh;
+        int256 agentAtRisk;
+        int256 dispatcherAtRisk;
+    }
+
+    mapping(uint256 dayId => Book) private _books;
+
+    constructor(IVault vault, Roles roles) Market("plugbid day-ahead", vault, roles) {}
+
+    /// @inheritdoc IDayAheadMarket
+    function openDay(Opening calldata opening, Terms calldata terms) external returns (uint256 dayId) {
+        dayId = _open(opening);
+        _setTerms(_books[dayId], terms, _days[dayId].timetable);
+        emit TermsSet(dayId, terms);
+    }
+
+    /// @inheritdoc IDayAheadMarket
+    function submitBid(Bid calldata bid) external {
+        _requireCaller(bid.owner);
+        Refusal refusal = _place(bid);
+        require(refusal == Refusal.None, BidRefused(msg.sender, refusal));
+    }
+
+    /// @inheritdoc IDayAheadMarket
+    function submitBids(Bid[] calldata bids, bytes[] calldata signatures) external {
+        require(bids.length == signatures.length, SignaturesMissing(bids.length, signatures.length));
+        for (uint256 i; i < bids.length; ++i) {
+            Bid memory bid = bids[i];
+            bool signed = _signedBy(bid.owner, keccak256(abi.encode(BID_TYPEHASH, bid)), signatures[i]);
+            Refusal refusal = signed ? _place(bid) : Refusal.BadSignature;
+            if (refusal != Refusal.None) emit BidSkipped(bid.dayId, bid.owner, bid.nonce, refusal);
+        }
+    }
+
+    /// @inheritdoc IDayAheadMarket
+    function postPrices(uint256 dayId, Price[HOURS] calldata prices) external {
+        _requireCaller(_dayAt(dayId, Stage.Planning).timetable.operator);
+        Book storage book = _books[dayId];
+        require(!book.priced, PricesAlreadyPosted(dayId));
+
+        for (uint256 hour; hour < HOURS; ++hour) {
+            (Price memory price, Band storage band) = (prices[hour], book.bands[hour]);
+            _checkBand(hour, price.charge, band.chargeLow, band.chargeHigh);
+            _checkBand(hour, price.discharge, band.dischargeLow, band.dischargeHigh);
+            book.prices[hour] = price;
+        }
+        book.priced = true;
+        emit PricesPosted(dayId, prices);
+    }
+
+    /// @inheritdoc IDayAheadMarket
+    function postSchedules(uint256 dayId, uint8 subgroup, Award[] calldata awards) external {
+        Day storage day = _dayAt(dayId, Stage.Planning);
+        _requireCaller(day.timetable.operator);
+        Book storage book = _books[dayId];
+        require(book.priced, PricesNotPosted(dayId));
+        require(subgroup < SUBGROUPS, NoSuchSubgroup(subgroup));
+
+        Tariff memory tariff = _tariff(book);
+        Batch memory batch;
+        (batch.chargeWh, batch.dischargeWh) = (
+            new uint256[](tariff.charge.length),
+            new uint256[](tariff.charge.length)
+        );
+        for (uint256 i; i < awards.length; ++i) _award(dayId, subgroup, awards[i], tariff, batch);
+
+        _addBatch(book.subgroups[subgroup], awards.length, batch);
+        book.unmetered += awards.length.toUint32();
+        book.dispatcherAtRisk += batch.dispatcherAtRisk;
+        emit VolumeAdded(dayId, subgroup, awards.length, batch.chargeWh, batch.dischargeWh);
+        _lockOperator(day, batch.agentAtRisk.toUint256());
+    }
+
+    /// @inheritdoc IDayAheadMarket
+    function propose(uint256 dayId) external {
+        Day storage day = _dayAt(dayId, Stage.Planning);
+        _requireCaller(day.timetable.operator);
+        Book storage book = _books[dayId];
+        require(book.priced, PricesNotPosted(dayId));
+
+        int256 pools;
+        for (uint256 k; k < SUBGROUPS; ++k) {
+            pools += book.subgroups[k].scheduled.poolDown(book.rates.profitShareBps);
+        }
+        _moveTo(dayId, Stage.Proposed);
+        _lockOperator(day, pools.toUint256());
+    }
+
+    /// @inheritdoc IDayAheadMarket
+    function accept(uint256 dayId, Generation calldata generation) external {
+        Day storage day = _dayAt(dayId, Stage.Proposed);
+        _requireCaller(day.timetable.dispatcher);
+        Book storage book = _books[dayId];
+
+        book.addedGenerationCost = (generation.costWithFleet - generation.costWithoutFleet).toInt128();
+        emit ProposalAccepted(dayId, generation);
+        _moveTo(dayId, Stage.Metering);
+        if (book.unmetered == 0) _endMetering(dayId);
+        _lockDispatcher(day, book.dispatcherAtRisk.positivePart().toUint256());
+    }
+
+    /// @inheritdoc IDayAheadMarket
+    function reject(uint256 dayId, string calldata reason) external {
+        _requireCaller(_dayAt(dayId, Stage.Proposed).timetable.dispatcher);
+
+        emit ProposalRejected(dayId, reason);
+        _end(dayId, Stage.Rejected, 0);
+    }
+
+    /// @inheritdoc IDayAheadMarket
+    function postReadings(uint256 dayId, Reading[] calldata readings) external {
+        Day storage day = _dayAt(dayId, Stage.Metering);
+        _requireCaller(day.timetable.meter);
+        Book storage book = _books[dayId];
+
+        Tariff memory tariff = _tariff(book);
+        int256 income;
+        for (uint256 i; i < readings.length; ++i) income += _meter(dayId, readings[i], tariff);
+
+        day.dispatcherIncome += income;
+        book.unmetered -= readings.length.toUint32();
+        if (book.unmetered == 0) _endMetering(dayId);
+    }
+
+    /// @inheritdoc IDayAheadMarket
+    function bidOf(uint256 dayId, address owner) external view returns (Bid memory) {
+        Stay storage stay = _books[dayId].stays[owner];
+        uint40 start = _days[dayId].timetable.start;
+        return
+            Bid({
+                dayId: dayId,
+                owner: owner,
+                nonce: _entries[dayId][owner].nonce,
+                arrival: start + stay.arrival,
+                departure: start + stay.departure,
+                capacityWh: stay.capacityWh,
+                initialWh: stay.initialWh,
+                targetWh: stay.targetWh,
+                floorWh: stay.floorWh,
+                maxChargeW: stay.maxChargeW,
+                maxDischargeW: stay.maxDischargeW,
+                efficiencyBps: stay.efficiencyBps,
+                maxCost: stay.maxCost
+            });
+    }
+
+    /// @inheritdoc IDayAheadMarket
+    function priceAt(uint256 dayId, uint256 hour) external view returns (bool posted, int256 charge, int256 discharge) {
+        Book storage book = _books[dayId];
+        return (book.priced, book.prices[hour].charge, book.prices[hour].discharge);
+    }
+
+    /// @inheritdoc IDayAheadMarket
+    function subgroupOf(uint256 dayId, address owner) external view returns (uint8) {
+        return Memos.subgroupIn(_entries[dayId][owner].memo);
+    }
+
+    /// @inheritdoc IDayAheadMarket
+    function volumeAt(
+        uint256 dayId,
+        uint8 subgroup,
+        uint256 slot
+    ) external view returns (uint256 chargeWh, uint256 dischargeWh) {
+        Subgroup storage group = _books[dayId].subgroups[subgroup];
+        return (group.chargeWh[slot], group.dischargeWh[slot]);
+    }
+
+    /// @dev The share is the smaller of those by meter and by schedule, so that no deviation can raise it.
+    function _bill(uint256 dayId, address owner, Entry memory entry) internal override returns (int256) {
+        if (entry.status != Status.Metered) return 0;
+        Account memory account = Memos.accountIn(entry.memo);
+        Subgroup storage group = _books[dayId].subgroups[account.subgroup];
+        (uint256 shareBps, uint256 vehicles) = (_books[dayId].rates.profitShareBps, group.vehicles);
+
+        int256 share = SignedMath.min(
+            group.metered.shareDown(shareBps, vehicles, account.dischargedWh),
+            group.scheduled.shareDown(shareBps, vehicles, account.scheduledDischargeWh)
+        );
+        int256 refund = (account.due - share - account.mostPayable).positivePart();
+        emit VehicleBilled(dayId, owner, share, refund);
+        return account.due - share - refund;
+    }
+
+    function _setTerms(Book storage book, Terms calldata terms, Timetable storage timetable) private {
+        (Rates memory rates, bytes calldata clockHours) = (terms.rates, terms.clockHours);
+        require(
+            timetable.slotSeconds == Stays.SLOT_SECONDS &&
+                clockHours.length == timetable.slots + Stays.LONGEST_STAY / Stays.SLOT_SECONDS &&
+                clockHours.length <= MAX_SLOTS &&
+                rates.profitShareBps <= uint256(Money.BASIS_POINTS) &&
+                _isRate(rates.fee) &&
+                _isRate(rates.compensation) &&
+                _isRate(rates.wear) &&
+                _isRate(rates.runningCost) &&
+                _isRate(rates.deviationPrice),
+            InvalidTerms()
+        );
+        book.rates = rates;
+        for (uint256 slot; slot < clockHours.length; ++slot) {
+            uint8 hour = uint8(clockHours[slot]);
+            require(hour < HOURS, InvalidTerms());
+            book.clockHours.push(hour);
+        }
+        for (uint256 hour; hour < HOURS; ++hour) {
+            Band memory band = terms.bands[hour];
+            require(
+                _isBand(band.chargeLow, band.chargeHigh) && _isBand(band.dischargeLow, band.dischargeHigh),
+                InvalidTerms()
+            );
+            book.bands[hour] = band;
+            if (band.chargeHigh > book.topPrice) book.topPrice = band.chargeHigh;
+        }
+    }
+
+    function _place(Bid memory bid) private returns (Refusal refusal) {
+        Timetable storage timetable = _days[bid.dayId].timetable;
+        Book storage book = _books[bid.dayId];
+        uint256 start = timetable.start;
+        int256 fullBattery = (book.topPrice * int256(uint256(bid.capacityWh))).worthTowardZero();
+        if (!bid.isValid(start, timetable.slots) || fullBattery > Stays.MAX_AMOUNT) return Refusal.Invalid;
+
+        refusal = _admit(bid.dayId, bid.owner, bid.nonce, uint256(int256(bid.maxCost).positivePart() + fullBattery));
+        if (refusal != Refusal.None) return refusal;
+        book.stays[bid.owner] = bid.toStay(start);
+        emit BidPlaced(bid.dayId, bid.owner, bid);
+    }
+
+    /// @dev Takes one schedule, and adds to the batch the most that the other two parties can lose on it.
+    ///
+    /// Whatever the meter shows, a driver's cost is at least the schedule's, and its wear and paid discharge at most
+    /// the schedule's. So it pays at least `energyCost - compensation` as scheduled, before share and refund. The
+    /// agent locks each thing that it may pay out; the dispatcher locks its net loss over the whole day.
+    function _award(
+        uint256 dayId,
+        uint8 subgroup,
+        Award calldata award,
+        Tariff memory tariff,
+        Batch memory batch
+    ) private {
+        (address owner, bytes calldata schedule) = (award.owner, award.schedule);
+        Entry storage entry = _entryAt(dayId, owner, Status.Placed);
+        Stay memory stay = _books[dayId].stays[owner];
+        stay.checkSchedule(owner, schedule);
+        Usage memory usage = tariff.sumSchedule(stay.firstSlot(), schedule);
+        Lines memory lines = tariff.price(usage);
+        // These bounds let the metered Account fit its memo, so that no reading can make `_meter` revert.
+        int256 size = int256(SignedMath.abs(lines.energyCost)) + lines.wear + lines.compensation;
+        require(size <= Stays.MAX_AMOUNT && usage.dischargedWh < 2 ** 24, CostTooLarge(owner, lines.cost));
+
+        (entry.status, entry.memo) = (Status.Awarded, Memos.ofAward(subgroup, schedule));
+        emit VehicleScheduled(dayId, owner, subgroup, schedule);
+
+        int256 paidToDischarge = _addVolume(batch, tariff, stay.firstSlot(), schedule);
+        // Each term is below 2⁶⁴, and a batch is bounded by gas.
+        unchecked {
+            int256 refund = (lines.cost + tariff.fee - stay.maxCost).positivePart();
+            batch.agentAtRisk += lines.compensation + (-lines.energyCost).positivePart() + refund + paidToDischarge;
+            batch.dispatcherAtRisk += lines.revenue + paidToDischarge + lines.compensation - lines.energyCost;
+            batch.profit += lines.profit;
+            batch.dischargedWh += usage.dischargedWh;
+        }
+    }
+
+    /// @dev Prices one vehicle's readings, and returns the dispatcher's income from it.
+    function _meter(uint256 dayId, Reading calldata reading, Tariff memory tariff) private returns (int256) {
+        (address owner, bytes calldata schedule, bytes calldata metered) = (
+            reading.owner,
+            reading.schedule,
+            reading.metered
+        );
+        Entry storage entry = _entryAt(dayId, owner, Status.Awarded);
+        uint8 subgroup = Memos.subgroupIn(entry.memo);
+        require(entry.memo == Memos.ofAward(subgroup, schedule), NotTheAgreedSchedule(owner));
+        Stay memory stay = _books[dayId].stays[owner];
+        stay.checkLength(owner, metered);
+
+        Usage memory planned = tariff.sumSchedule(stay.firstSlot(), schedule);
+        Usage memory actual = tariff.sumReadings(stay.firstSlot(), schedule, metered, planned);
+        Lines memory lines = tariff.price(actual);
+        (int256 cost, int256 excess) = tariff.costWithDeviation(stay, planned, actual, lines.cost);
+        int256 energyCost = lines.energyCost + cost - lines.cost;
+
+        Account memory account = Account({
+            subgroup: subgroup,
+            scheduledDischargeWh: uint24(uint256(planned.dischargedWh)),
+            dischargedWh: uint24(uint256(actual.dischargedWh)),
+            due: (cost + tariff.fee - lines.wear).toInt48(),
+            mostPayable: (stay.maxCost + excess - lines.wear).toInt48()
+        });
+        (entry.status, entry.memo) = (Status.Metered, Memos.ofAccount(account));
+        _add(_books[dayId].subgroups[subgroup].metered, lines.profit, actual.dischargedWh);
+        emit VehicleMetered(dayId, owner, metered, energyCost, cost - lines.cost, lines.wear, lines.compensation);
+        return energyCost - lines.revenue;
+    }
+
+    function _endMetering(uint256 dayId) private {
+        Book storage book = _books[dayId];
+        for (uint8 k; k < SUBGROUPS; ++k) {
+            Subgroup storage group = book.subgroups[k];
+            if (group.vehicles == 0) continue;
+            int256 pool = group.metered.poolDown(book.rates.profitShareBps);
+            emit ProfitComputed(dayId, k, group.vehicles, group.metered.profit, pool);
+        }
+        emit DispatchCostComputed(dayId, book.addedGenerationCost - _days[dayId].dispatcherIncome);
+        _moveTo(dayId, Stage.Settling);
+    }
+
+    function _addBatch(Subgroup storage group, uint256 vehicles, Batch memory batch) private {
+        group.vehicles += vehicles;
+        _add(group.scheduled, batch.profit, batch.dischargedWh);
+        for (uint256 slot; slot < batch.chargeWh.length; ++slot) {
+            if (batch.chargeWh[slot] != 0) group.chargeWh[slot] += batch.chargeWh[slot].toUint32();
+            if (batch.dischargeWh[slot] != 0) group.dischargeWh[slot] += batch.dischargeWh[slot].toUint32();
+        }
+    }
+
+    function _add(Takings storage takings, int256 profit, int256 dischargedWh) private {
+        (takings.profit, takings.dischargedWh) = (
+            (takings.profit + profit).toInt128(),
+            (takings.dischargedWh + dischargedWh).toInt128()
+        );
+    }
+
+    function _tariff(Book storage book) private view returns (Tariff memory) {
+        return Bills.toTariff(book.rates, book.prices, book.clockHours, book.topPrice);
+    }
+
+    function _checkBand(uint256 hour, int256 price, int256 low, int256 high) private pure {
+        require(low <= price && price <= high, PriceOutsideBand(hour, price, low, high));
+    }
+
+    /// @dev Also returns, rounded up, what the agent pays for this schedule's discharge at negative prices.
+    function _addVolume(
+        Batch memory batch,
+        Tariff memory tariff,
+        uint256 firstSlot,
+        bytes calldata schedule
+    ) private pure returns (int256 paidToDischarge) {
+        (uint256[] memory chargeWh, uint256[] memory dischargeWh) = (batch.chargeWh, batch.dischargeWh);
+        // Sums of a few hundred 57-bit products.
+        unchecked {
+            uint256 slots = schedule.length / Profile.BYTES_PER_SLOT;
+            for (uint256 i; i < slots; ++i) {
+                int256 wh = schedule.whAt(i);
+                if (wh == 0) continue;
+                if (wh > 0) {
+                    chargeWh[firstSlot + i] += uint256(wh);
+                } else {
+                    dischargeWh[firstSlot + i] += uint256(-wh);
+                    int256 price = tariff.discharge[firstSlot + i];
+                    if (price < 0) paidToDischarge += price * wh;
+                }
+            }
+            return (paidToDischarge + Money.WH_PER_KWH - 1).worthTowardZero();
+        }
+    }
+
+    function _isRate(uint256 rate) private pure returns (bool) {
+        return rate <= uint256(Money.MAX_PRICE);
+    }
+
+    function _isBand(int256 low, int256 high) private pure returns (bool) {
+        return low.isPrice() && high.isPrice() && low <= high;
+    }
+}

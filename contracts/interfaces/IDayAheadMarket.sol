@@ -1,0 +1,157 @@
+// SPDX-License-Identifier: MIT
+pragma solidity ^0.8.30;
+
+import {IMarket, Opening} from "./IMarket.sol";
+
+/// @notice What a driver signs, as the EIP-712 type of the same name and fields.
+struct Bid {
+    uint256 dayId;
+    address owner;
+    uint32 nonce; // a higher one replaces the bid
+    uint40 arrival; // Unix seconds, within the day
+    uint40 departure; // a stay over 24 hours is planned to be ready after 24
+    uint24 capacityWh;
+    uint24 initialWh;
+    uint24 targetWh;
+    uint24 floorWh;
+    uint24 maxChargeW;
+    uint24 maxDischargeW;
+    uint16 efficiencyBps; // one way
+    int48 maxCost; // caps the bill's total, wear included
+}
+
+/// @notice The day's rates. Equation numbers are those of Wang et al. 2020.
+struct Rates {
+    uint40 fee; // for each vehicle (6)
+    uint40 compensation; // on discharged energy (9)
+    uint40 wear; // on charged and discharged energy (5)
+    uint40 runningCost; // on charged energy (8)
+    uint40 deviationPrice; // on energy off schedule
+    uint16 profitShareBps; // r in (10)
+}
+
+/// @notice The prices of one clock hour.
+struct Price {
+    int40 charge;
+    int40 discharge;
+}
+
+/// @notice Where the prices of one clock hour may lie, ends included.
+struct Band {
+    int40 chargeLow;
+    int40 chargeHigh;
+    int40 dischargeLow;
+    int40 dischargeHigh;
+}
+
+struct Terms {
+    Rates rates;
+    Band[24] bands;
+    bytes clockHours; // one byte for each slot of the day and of the 24 hours after it
+}
+
+/// @notice A vehicle's schedule: a Profile over the slots of its stay, negative for discharge.
+struct Award {
+    address owner;
+    bytes schedule;
+}
+
+/// @notice A vehicle's readings, over the same slots as its schedule. A missing slot is settled as scheduled.
+struct Reading {
+    address owner;
+    bytes schedule; // the contract keeps only its hash
+    bytes metered;
+}
+
+/// @notice The dispatcher's side of the agreement. It is trusted for these figures, and no payment depends on them.
+struct Generation {
+    int256 costWithoutFleet;
+    int256 costWithFleet;
+    uint256 units;
+    uint256[] outputW; // the first unit's hours, then the second's, and so on
+}
+
+/// @title Day-ahead vehicle-to-grid bidding
+/// @notice The agent is trusted for the plan being good and including everyone. It cannot schedule a vehicle outside
+/// its bid, nor make its driver pay more than `maxCost` for following the schedule.
+interface IDayAheadMarket is IMarket {
+    event TermsSet(uint256 indexed dayId, Terms terms);
+    event BidPlaced(uint256 indexed dayId, address indexed owner, Bid bid);
+    event PricesPosted(uint256 indexed dayId, Price[24] prices);
+    event VehicleScheduled(uint256 indexed dayId, address indexed owner, uint8 subgroup, bytes schedule);
+    /// @notice What one batch of schedules added to a subgroup's contract volume, by slot.
+    event VolumeAdded(
+        uint256 indexed dayId,
+        uint8 subgroup,
+        uint256 vehicles,
+        uint256[] chargeWh,
+        uint256[] dischargeWh
+    );
+    event ProposalAccepted(uint256 indexed dayId, Generation generation);
+    event ProposalRejected(uint256 indexed dayId, string reason);
+    /// @notice The lines of a bill that depend on one vehicle alone. `energyCost` includes `deviationCharge`.
+    event VehicleMetered(
+        uint256 indexed dayId,
+        address indexed owner,
+        bytes metered,
+        int256 energyCost,
+        int256 deviationCharge,
+        int256 wear,
+        int256 compensation
+    );
+    event ProfitComputed(uint256 indexed dayId, uint8 subgroup, uint256 vehicles, int256 profit, int256 pool);
+    /// @notice Eq. 13: the generation cost that the fleet adds, less the dispatcher's income from it.
+    event DispatchCostComputed(uint256 indexed dayId, int256 dispatchCost);
+    event VehicleBilled(uint256 indexed dayId, address indexed owner, int256 profitShare, int256 capRefund);
+
+    error InvalidTerms();
+    error PricesAlreadyPosted(uint256 dayId);
+    error PricesNotPosted(uint256 dayId);
+    error PriceOutsideBand(uint256 hour, int256 price, int256 low, int256 high);
+    error NoSuchSubgroup(uint256 subgroup);
+    error CostTooLarge(address owner, int256 cost);
+    error NotTheAgreedSchedule(address owner);
+
+    /// @notice The dispatcher opens a day.
+    function openDay(Opening calldata opening, Terms calldata terms) external returns (uint256 dayId);
+
+    /// @notice Places or replaces the caller's own bid. Locks `maxCost`, and a full battery at the top of the bands.
+    function submitBid(Bid calldata bid) external;
+
+    /// @notice Relays signed bids. Anyone may. One that cannot be taken is skipped with an event.
+    function submitBids(Bid[] calldata bids, bytes[] calldata signatures) external;
+
+    /// @notice The agent posts the prices, once, after the gate has closed.
+    function postPrices(uint256 dayId, Price[24] calldata prices) external;
+
+    /// @notice The agent posts schedules for some of one subgroup, and locks what it may come to owe on them.
+    function postSchedules(uint256 dayId, uint8 subgroup, Award[] calldata awards) external;
+
+    /// @notice The agent closes its plan. A vehicle that it left out pays nothing.
+    function propose(uint256 dayId) external;
+
+    /// @notice The dispatcher agrees, and locks what it may come to owe.
+    function accept(uint256 dayId, Generation calldata generation) external;
+
+    /// @notice The dispatcher ends the day unagreed.
+    function reject(uint256 dayId, string calldata reason) external;
+
+    /// @notice The meter posts readings. With the last vehicle's, the day can be settled.
+    function postReadings(uint256 dayId, Reading[] calldata readings) external;
+
+    /// @notice The bid that stands, or last stood. `entryOf` tells which.
+    function bidOf(uint256 dayId, address owner) external view returns (Bid memory);
+
+    /// @notice The agent's prices for a clock hour.
+    function priceAt(uint256 dayId, uint256 hour) external view returns (bool posted, int256 charge, int256 discharge);
+
+    /// @notice A scheduled vehicle's subgroup.
+    function subgroupOf(uint256 dayId, address owner) external view returns (uint8);
+
+    /// @notice A subgroup's contract volume in a slot.
+    function volumeAt(
+        uint256 dayId,
+        uint8 subgroup,
+        uint256 slot
+    ) external view returns (uint256 chargeWh, uint256 dischargeWh);
+}
