@@ -1,0 +1,37 @@
+"""What a market's operator, dispatcher and meter do. A replay and the live workers run the same code."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+from plugbid.chain.days import Bid, MarketDay, Offer
+from plugbid.chain.sender import Sender
+from plugbid.options import Options
+from plugbid.progress import Progress
+
+AddressOf = Callable[[str], str | None]
+"""The address of the participant that a file names, if it is known."""
+
+
+class Crew(Protocol):
+    """Each step does whatever its role has left to do on the day as the chain shows it, and nothing otherwise.
+
+    So a step can be called at any time, again after a crash, and from a process that holds no other key.
+    """
+
+    gas_per_bid: int
+    """The most gas that relaying one bid can use."""
+
+    def __init__(self, options: Options, address_of: AddressOf, progress: Progress) -> None:
+        """Read the inputs, raising InputError before anything is sent."""
+
+    def offer(self) -> Offer:
+        """The day and terms that the dispatcher opens with."""
+
+    def bids(self, day: MarketDay) -> dict[str, tuple[Bid, int]]:
+        """By name, what each participant in the inputs would bid (all but `owner`), and the deposit that it needs."""
+
+    def operate(self, day: MarketDay, operator: Sender) -> None: ...
+
+    def dispatch(self, day: MarketDay, dispatcher: Sender) -> None: ...
+
+    def meter(self, day: MarketDay, meter: Sender) -> None: ...

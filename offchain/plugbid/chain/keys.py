@@ -1,0 +1,52 @@
+"""Private keys, and the development keys that stand in for real ones in a replay."""
+
+from typing import Literal
+
+import coincurve
+from eth_hash.auto import keccak
+
+from plugbid.chain.node import to_hex
+
+_CURVE_ORDER = 0xFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFEBAAEDCE6AF48A03BBFD25E8CD0364141
+
+
+class Key:
+    """Shows its address, never its secret."""
+
+    __slots__ = ("_key", "address")
+
+    def __init__(self, secret: bytes) -> None:
+        self._key = coincurve.PrivateKey(secret)
+        self.address = _address_of(self._key.public_key)
+
+    def __repr__(self) -> str:
+        return f"Key({self.address})"
+
+    @property
+    def secret(self) -> bytes:
+        return self._key.secret
+
+    def sign(self, digest: bytes) -> bytes:
+        """The 65 bytes r, s, v."""
+        signature = self._key.sign_recoverable(digest, hasher=None)
+        return signature[:64] + bytes([signature[64] + 27])
+
+
+def development_key(name: str, kind: Literal["participant", "role"] = "participant") -> Key:
+    """A key that anyone can derive from the name. For development chains only."""
+    return Key(keccak(f"plugbid development {kind} {name}".encode()))
+
+
+def signer_of(digest: bytes, signature: bytes) -> str | None:
+    """Who signed the digest, or None for a signature that the contracts would refuse, such as one with a high s."""
+    if len(signature) != 65 or signature[64] not in (27, 28) or int.from_bytes(signature[32:64]) > _CURVE_ORDER // 2:
+        return None
+    try:
+        recoverable = signature[:64] + bytes([signature[64] - 27])
+        return _address_of(coincurve.PublicKey.from_signature_and_message(recoverable, digest, hasher=None))
+    except ValueError:
+        return None
+
+
+def _address_of(public: coincurve.PublicKey) -> str:
+    return to_hex(keccak(public.format(compressed=False)[1:])[-20:])

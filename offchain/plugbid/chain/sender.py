@@ -1,0 +1,185 @@
+"""Getting one key's transactions mined, on nodes that are slow, congested or drop an answer."""
+
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+from eth_account import Account
+
+from plugbid.chain.contract import Call, Refused
+from plugbid.chain.keys import Key
+from plugbid.chain.node import GAS_CAP, Node, NodeRefused, Receipt, Reverted, from_hex, to_hex
+from plugbid.errors import ChainError
+
+Item = TypeVar("Item")
+
+_BATCH_GAS = 14_000_000
+"""What a batch's items may use between them. The rest of the cap is for the call itself."""
+_BATCH_BYTES = 120_000
+"""Geth's pool takes no transaction over 128 KiB."""
+_IN_THE_POOL_OR_MINED = ("already", "known transaction", "nonce too low", "underpriced", "less than block base fee")
+
+
+class Superseded(ChainError):
+    """Another transaction of the same key took the nonce, so the caller's view of the chain is out of date."""
+
+
+@dataclass(frozen=True)
+class Policy:
+    confirmations: int = 1
+    """How many blocks, its own included, a transaction must lie under."""
+    bump_after: float = 20
+    """Seconds of waiting after which the fees go up by a quarter."""
+    timeout: float = 600
+    max_fee: int = 500 * 10**9
+    """Wei per gas that is never exceeded."""
+
+
+@dataclass
+class _Flight:
+    """Every version of one transaction. They share a nonce, so at most one is mined."""
+
+    call: Call
+    nonce: int
+    gas: int
+    tip: int = 0
+    fee: int = 0
+    hashes: list[str] = field(default_factory=list)
+
+
+class Sender:
+    """Sends one transaction at a time, always with the first nonce that is not yet mined.
+
+    It keeps nothing between transactions. After a crash, a transaction left in the pool is either mined or replaced.
+    """
+
+    def __init__(self, node: Node, key: Key, policy: Policy | None = None) -> None:
+        self.node = node
+        self.address = key.address
+        self._key = key
+        self._policy = policy or Policy()
+
+    def send(self, call: Call, gas: int | None = None) -> Receipt:
+        """Return the receipt once it is confirmed, or raise `Refused` with the contract's error."""
+        return self._land(self._launch(call, gas))
+
+    def send_all(self, calls: Iterable[Call]) -> Iterator[Receipt]:
+        """Send large calls in order, without estimating gas. Each is built while the one before it is mined."""
+        flight = None
+        for call in calls:
+            if flight:
+                yield self._land(flight)
+            flight = self._launch(call, GAS_CAP)
+        if flight:
+            yield self._land(flight)
+
+    def send_batches(
+        self,
+        items: Sequence[Item],
+        gas_each: int,
+        call_for: Callable[[Sequence[Item]], Call],
+        report: Callable[[str], None] = lambda detail: None,
+    ) -> None:
+        """Send the items in as few calls as stay under the gas cap, given the most gas that one item can use."""
+
+        def calls(batch: Sequence[Item]) -> Iterator[Call]:
+            call = call_for(batch)
+            if len(call.data) <= _BATCH_BYTES or len(batch) == 1:
+                yield call
+            else:
+                yield from calls(batch[: len(batch) // 2])
+                yield from calls(batch[len(batch) // 2 :])
+
+        def all_calls() -> Iterator[Call]:
+            size = max(1, _BATCH_GAS // gas_each)
+            for start in range(0, len(items), size):
+                report(f"{start:,} of {len(items):,}")
+                yield from calls(items[start : start + size])
+
+        for _ in self.send_all(all_calls()):
+            pass
+
+    def wait_for_earlier(self) -> None:
+        """Give transactions that an earlier process left in the pool the chance to be mined. Call it before reading
+        the chain to decide what is left to do."""
+        give_up = time.monotonic() + self._policy.bump_after
+        while self.node.nonce(self.address, pending=True) > self.node.nonce(self.address):
+            if time.monotonic() > give_up:
+                return
+            time.sleep(0.2)
+
+    def _launch(self, call: Call, gas: int | None) -> _Flight:
+        try:
+            limit = gas or self.node.gas_for(call.to, call.data, self.address)
+        except Reverted as reverted:
+            raise Refused(call, reverted.data) from None
+        flight = _Flight(call, self.node.nonce(self.address), limit)
+        self._broadcast(flight)
+        return flight
+
+    def _broadcast(self, flight: _Flight) -> None:
+        """Offer the market's fees, or a quarter more than last time. At the ceiling this repeats the same bytes,
+        which brings back a transaction that a restarted node forgot."""
+        base_fee, tip = self.node.fees()
+        tip = max(tip, flight.tip * 5 // 4 + 1)
+        flight.fee = min(max(2 * base_fee + tip, flight.fee * 5 // 4 + 1), self._policy.max_fee)
+        flight.tip = min(tip, flight.fee)
+        signed = Account.sign_transaction(
+            {
+                "chainId": self.node.chain_id,
+                "nonce": flight.nonce,
+                "to": from_hex(flight.call.to or "0x"),
+                "data": flight.call.data,
+                "gas": flight.gas,
+                "maxFeePerGas": flight.fee,
+                "maxPriorityFeePerGas": flight.tip,
+            },
+            self._key.secret,
+        )
+        # The hash is ours before the node answers, so a lost answer loses nothing.
+        flight.hashes.append(to_hex(signed.hash))
+        try:
+            self.node.send_raw(bytes(signed.raw_transaction))
+        except Reverted:
+            pass  # Hardhat mines a failing transaction, and reports the failure here as well.
+        except NodeRefused as refusal:
+            if "insufficient funds" in refusal.cause.lower():
+                raise ChainError(f"{self.address} cannot pay for gas.", "Send it ether, and try again.") from None
+            if not any(words in refusal.cause.lower() for words in _IN_THE_POOL_OR_MINED):
+                raise
+
+    def _land(self, flight: _Flight) -> Receipt:
+        began = offered = time.monotonic()
+        pause = 0.005
+        while True:
+            # Read the nonce first: if it has passed and there is still no receipt, the nonce went to another.
+            nonce_used = self.node.nonce(self.address) > flight.nonce
+            receipt = next(filter(None, map(self.node.receipt, reversed(flight.hashes))), None)
+            if receipt and self.node.head() - receipt.block + 1 >= self._policy.confirmations:
+                return self._checked(flight.call, receipt)
+            if not receipt and nonce_used and pause >= 0.5:  # a node may show the nonce a moment before the receipt
+                raise Superseded(f"Another transaction from {self.address} was mined in place of {flight.call.name}.")
+            if time.monotonic() - began > self._policy.timeout:
+                raise ChainError(
+                    f"{flight.call.name} was not confirmed within {self._policy.timeout:.0f} s ({flight.hashes[-1]}).",
+                    "It may still be. Running the command again is safe.",
+                )
+            if not receipt and time.monotonic() - offered > self._policy.bump_after:
+                self._broadcast(flight)
+                offered = time.monotonic()
+            time.sleep(pause)
+            pause = min(pause * 1.3, 0.5)
+
+    def _checked(self, call: Call, receipt: Receipt) -> Receipt:
+        if receipt.succeeded:
+            return receipt
+        # The state before the block usually explains a failure. If the clock did, the state after it does.
+        for block in (receipt.block - 1, receipt.block):
+            try:
+                self.node.call(call.to, call.data, self.address, block)
+            except Reverted as reverted:
+                raise Refused(call, reverted.data) from None
+            except NodeRefused:
+                continue
+        raise ChainError(f"{call.name} failed after using {receipt.gas_used:,} gas ({receipt.transaction}).")
