@@ -1,0 +1,110 @@
+"""The charts and tables that the report and the explorer share. They need only what the chain knows too."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from plugbid.day import Day
+from plugbid.reports.content import Cell, Chart, Series, Table
+from plugbid.units import MICRO, WH_PER_KWH, Floats, Ints, money
+from plugbid.vpp.accounts import Bills
+from plugbid.vpp.model import DRIVER, HOME, PROSUMER, Awards, total_by
+
+TYPE_NAMES = {HOME: "Homes (type 1)", DRIVER: "Drivers (type 2)", PROSUMER: "Prosumers (type 3)"}
+_MOST_BARS = 40
+_MOST_AREAS = 8
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A day's awards, with what it takes to label them."""
+
+    day: Day
+    slots: int
+    currency: str
+    awards: Awards
+    names: Sequence[str]
+    types: Ints
+    area: Ints
+    areas: Sequence[str]
+
+    @property
+    def clock(self) -> list[str]:
+        return [f"{minutes // 60:02}:{minutes % 60:02}" for minutes in self.day.clock_minutes(self.slots).tolist()]
+
+    def prices(self, external: Floats | Ints, feed_in: Floats | Ints, base: Floats | Ints) -> Chart:
+        """Prices come in token units, with NaN for a slot that has none."""
+        series = [
+            Series("External", external / MICRO),
+            Series("Mean bid paid", self._mean_price(self.awards.bought_wh)),
+            Series("Mean ask paid", self._mean_price(self.awards.sold_wh)),
+            Series("Base", base / MICRO, dashed=True),
+            Series("Feed-in", feed_in / MICRO, dashed=True),
+        ]
+        note = (
+            "Every trade lies between the feed-in and the external price. The plant keeps the spread of bid over ask."
+        )
+        return Chart("Prices", "step", self.clock, series, f"{self.currency}/kWh", note=note)
+
+    def storage(self, storage_wh: Floats | Ints) -> Chart:
+        series = [Series("Stored at the end of the slot", storage_wh / WH_PER_KWH)]
+        return Chart("The plant's battery", "line", self.clock, series, "kWh")
+
+    def sources_by_slot(self) -> Chart:
+        return Chart("Charging by source", "stacked", self.clock, self._sources(self.awards.slot, self.slots), "kWh")
+
+    def sources_by_vehicle(self) -> Chart:
+        charged = total_by(self.awards.member, self.awards.charged_wh, len(self.names))
+        vehicles = np.argsort(-charged, kind="stable")[: np.count_nonzero(charged)]
+        shown = vehicles[:: -(-len(vehicles) // _MOST_BARS) or 1]
+        sources = self._sources(self.awards.member, len(self.names))
+        series = [Series(each.name, np.asarray(each.values)[shown]) for each in sources]
+        note = f"{len(shown)} of {len(vehicles):,} vehicles, evenly spaced by energy." * (len(shown) < len(vehicles))
+        labels = [self.names[vehicle] for vehicle in shown]
+        return Chart("Each vehicle's sources of energy", "stacked", labels, series, "kWh", "Vehicle", note)
+
+    def energy_by_area(self) -> Chart:
+        awards, areas = self.awards, len(self.areas)
+        cells = total_by(self.area[awards.member] * self.slots + awards.slot, awards.delivered_wh, areas * self.slots)
+        so_far = cells.reshape(areas, self.slots).cumsum(axis=1) / WH_PER_KWH
+        shown = np.sort(np.argsort(-so_far[:, -1], kind="stable")[:_MOST_AREAS])
+        series = [Series(f"Area {self.areas[area]}", so_far[area]) for area in shown]
+        note = "What homes have sold or swapped so far. The clearing leans toward the areas that have given least."
+        note += f" These are the {len(shown)} largest of {areas:,} areas." * (len(shown) < areas)
+        return Chart("Energy by area", "line", self.clock, series, "kWh", note=note)
+
+    def gains_table(self, billed: Bills) -> Table:
+        rows: list[list[Cell]] = []
+        for kind, group in self._groups():
+            total, fallback = int(billed.total[group].sum()), int(billed.fallback[group].sum())
+            share = f"{(fallback - total) / abs(fallback):.0%}" if fallback else None
+            amounts = (round(money(amount), 2) for amount in (total, fallback, fallback - total))
+            rows.append([TYPE_NAMES[kind], int(group.sum()), *amounts, share])
+        note = (
+            f"In {self.currency}; a negative bill is income. The fallback is the same energy in the same slots, bought "
+            "at the external price or sold at the feed-in price."
+        )
+        return Table("Gains by type", ["Type", "Members", "Bill", "Fallback", "Gain", "Of fallback"], rows, note)
+
+    def gains_chart(self, billed: Bills) -> Chart:
+        groups = self._groups()
+        series = [
+            Series(name, [float(amounts[group].mean()) / MICRO for _, group in groups])
+            for name, amounts in (("Without the market", billed.fallback), ("With the market", billed.total))
+        ]
+        labels = [f"Type {kind}" for kind, _ in groups]
+        return Chart("A member's mean bill", "bars", labels, series, self.currency, note="Below zero is income.")
+
+    def _groups(self) -> list[tuple[int, np.ndarray]]:
+        return [(kind, self.types == kind) for kind in TYPE_NAMES if kind in self.types]
+
+    def _sources(self, index: Ints, size: int) -> list[Series]:
+        awards = self.awards
+        sources = {"Bought": awards.bought_wh, "Swapped from home": awards.swapped_wh, "Grid": awards.grid_wh}
+        return [Series(name, total_by(index, wh, size) / WH_PER_KWH) for name, wh in sources.items()]
+
+    def _mean_price(self, energy_wh: Ints) -> Floats:
+        volume = total_by(self.awards.slot, energy_wh, self.slots)
+        value = total_by(self.awards.slot, energy_wh * self.awards.price, self.slots)
+        return np.where(volume > 0, value / np.maximum(volume, 1) / MICRO, np.nan)

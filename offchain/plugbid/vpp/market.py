@@ -1,0 +1,99 @@
+"""Algorithm 1: the market's day, slot by slot."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from plugbid.units import Ints
+from plugbid.vpp.auction import Auction
+from plugbid.vpp.bidding import asking_prices, bid, swap_requests
+from plugbid.vpp.model import HOME, Awards, Band, Book, Case, Clearing, Offers, Quote, Vehicles
+from plugbid.vpp.plant import Operator
+
+
+@dataclass(frozen=True)
+class Slot:
+    book: Book
+    quote: Quote
+    auction: Auction
+    clearing: Clearing
+    storage_wh: int
+    """In the plant's battery when the slot ends."""
+    spilled_wh: int
+
+
+@dataclass(frozen=True)
+class Plan:
+    case: Case
+    slots: list[Slot]
+    exported_wh: Ints
+    """By slot and member: solar energy that fit no home battery, and left at the feed-in price."""
+    shortfall_wh: Ints
+    """By stay."""
+
+    @cached_property
+    def awards(self) -> Awards:
+        return Awards.of((index, slot.book, slot.clearing) for index, slot in enumerate(self.slots))
+
+    @cached_property
+    def procured_wh(self) -> Ints:
+        return np.array([slot.clearing.procured_wh for slot in self.slots], dtype=np.int64)
+
+    @cached_property
+    def storage_wh(self) -> Ints:
+        return np.array([slot.storage_wh for slot in self.slots], dtype=np.int64)
+
+    @cached_property
+    def spilled_wh(self) -> Ints:
+        return np.array([slot.spilled_wh for slot in self.slots], dtype=np.int64)
+
+
+def run_day(case: Case) -> Plan:
+    operator, households = Operator(case, len(case.members.areas)), Households(case)
+    slots, exported = [], []
+    for slot in range(case.slots):
+        band = case.band(slot)
+        offers, vehicles = households.offers(band), households.vehicles(slot, band)
+        quote = operator.quote(band, offers, vehicles)
+        book = Book(band, offers, vehicles, bid(vehicles, quote, band, case.rules.urgency, case.day.slot_hours))
+        _, auction = operator.auction(book)
+        clearing = operator.clear(book)
+        spilled_wh = operator.advance(book, clearing)
+        exported.append(households.advance(slot, book, clearing))
+        slots.append(Slot(book, quote, auction, clearing, operator.storage_wh, spilled_wh))
+    return Plan(case, slots, np.array(exported), households.needed_wh)
+
+
+class Households:
+    """What only the members know: their batteries, and what their vehicles still need."""
+
+    def __init__(self, case: Case) -> None:
+        self._case = case
+        self.stored_wh = case.members.initial_wh.copy()
+        self.needed_wh = case.stays.needed_wh.copy()
+
+    def offers(self, band: Band) -> Offers:
+        """Each home offers all that its battery holds."""
+        members = self._case.members
+        homes = np.flatnonzero((members.types == HOME) & (self.stored_wh > 0) & band.is_open)
+        return Offers(homes, members.area[homes], self.stored_wh[homes], asking_prices(members.ask_share[homes], band))
+
+    def vehicles(self, slot: int, band: Band) -> Vehicles:
+        stays, waiting = self._case.stays, self._waiting(slot)
+        member, needed, charger = stays.member[waiting], self.needed_wh[waiting], stays.charger_wh[waiting]
+        swap = swap_requests(self.stored_wh[member], np.minimum(needed, charger), band, self._case.rules)
+        return Vehicles(member, self._case.members.area[member], needed, stays.departure[waiting] - slot, charger, swap)
+
+    def advance(self, slot: int, book: Book, clearing: Clearing) -> Ints:
+        """Eq. 2, 3 and 7. Returns the Wh that each member exports because its battery is full."""
+        self.needed_wh[self._waiting(slot)] -= clearing.charged_wh
+        level = self.stored_wh + self._case.generated_wh(slot)
+        level[book.offers.member] -= clearing.sold_wh
+        level[book.vehicles.member] -= clearing.swapped_wh
+        self.stored_wh = np.minimum(level, self._case.members.capacity_wh)
+        return level - self.stored_wh
+
+    def _waiting(self, slot: int) -> Ints:
+        stays = self._case.stays
+        return np.flatnonzero((stays.arrival <= slot) & (slot < stays.departure) & (self.needed_wh > 0))
