@@ -1,0 +1,50 @@
+"""The prices that may be agreed: inside their bands, and with no spread that pays for cycling within an hour."""
+
+import numpy as np
+
+from plugbid.dayahead.model import HOURS, Fleet, Prices, Terms
+from plugbid.errors import InputError
+from plugbid.units import BASIS_POINTS, MICRO, Floats
+
+_TICK = 100
+"""Token units: prices are agreed to four decimals where their bands allow."""
+_MARGIN = 0.02
+"""The share of the cost of a cycle that a spread stays clear of, so that cycling loses rather than breaks even."""
+
+
+class Bands:
+    """A point is 24 charging and then 24 discharging prices, in token units. It must keep `rows @ point <= limits`."""
+
+    def __init__(self, terms: Terms, fleet: Fleet) -> None:
+        self.low = np.concatenate([terms.charge_low, terms.discharge_low]).astype(np.float64)
+        self.high = np.concatenate([terms.charge_high, terms.discharge_high]).astype(np.float64)
+        self.scale = max(float(np.abs([self.low, self.high]).max()), 1.0)
+
+        # A kWh bought returns η² kWh, and losses make cycling pay only where buying earns money.
+        self._returns = np.unique([1.0, (fleet.efficiency_bps.min() / BASIS_POINTS) ** 2])[:, None]
+        cycle_cost = (1 + self._returns) * terms.wear + terms.running_cost
+        least_spread = self._returns * self.low[HOURS:] - self.high[:HOURS]
+        if (paying := (least_spread > cycle_cost).any(axis=0)).any():
+            hour = int(paying.argmax())
+            raise InputError(
+                f"At {hour}:00 every price within the bands pays for cycling a battery: charging costs at most "
+                f"{self.high[hour] / MICRO:g}, and discharging earns at least {self.low[HOURS + hour] / MICRO:g}.",
+                "Raise the charging band, the wear or the running cost, or lower the discharging band.",
+            )
+        self._limits = np.maximum(cycle_cost * (1 - _MARGIN), least_spread)
+        self.limits = self._limits.ravel()
+        self.rows = np.vstack([np.hstack([-np.eye(HOURS), share * np.eye(HOURS)]) for share in self._returns])
+
+    def nearest(self, point: Floats) -> Floats:
+        """An allowed point: where a spread is too wide, discharging pays less, and if need be charging costs more."""
+        charge, discharge = np.split(point.clip(self.low, self.high), 2)
+        discharge = np.maximum(
+            np.minimum(discharge, ((charge + self._limits) / self._returns).min(axis=0)), self.low[HOURS:]
+        )
+        return np.concatenate([np.maximum(charge, (self._returns * discharge - self._limits).max(axis=0)), discharge])
+
+    def prices(self, point: Floats) -> Prices:
+        """Rounded so that no spread widens."""
+        charge, discharge = np.split(np.round(self.nearest(point), 3) / _TICK, 2)
+        whole = (np.concatenate([np.ceil(charge), np.floor(discharge)]) * _TICK).clip(self.low, self.high)
+        return Prices(*np.split(whole.astype(np.int64), 2))

@@ -1,0 +1,123 @@
+"""Bids as the compiled loops read them, and the loops that end in whole Wh."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from plugbid.day import SLOT_SECONDS
+from plugbid.dayahead.model import Fleet, Profiles
+from plugbid.units import BASIS_POINTS, Floats, Ints
+
+
+class Stays(NamedTuple):
+    """A fleet's columns, with times in seconds after the day's start."""
+
+    arrival: Ints
+    ready_by: Ints
+    capacity_wh: Ints
+    initial_wh: Ints
+    target_wh: Ints
+    floor_wh: Ints
+    max_charge_w: Ints
+    max_discharge_w: Ints
+    efficiency_bps: Ints
+
+    @property
+    def first_slot(self) -> Ints:
+        return self.arrival // SLOT_SECONDS
+
+    @property
+    def width(self) -> int:
+        """The most slots that any stay touches."""
+        return int(((self.ready_by - 1) // SLOT_SECONDS + 1 - self.first_slot).max(initial=1))
+
+    def take(self, which: Ints) -> "Stays":
+        return Stays(*(column[which] for column in self))
+
+
+def stays_of(fleet: Fleet, day_start: int) -> Stays:
+    """A vehicle that could never discharge and still end at its target counts as having a one-way charger."""
+    two_way = (fleet.target_wh >= fleet.floor_wh) & (fleet.floor_wh < fleet.capacity_wh)
+    stays = Stays(
+        fleet.arrival - day_start,
+        fleet.ready_by - day_start,
+        fleet.capacity_wh,
+        fleet.initial_wh,
+        fleet.target_wh,
+        fleet.floor_wh,
+        fleet.max_charge_w,
+        fleet.max_discharge_w * two_way,
+        fleet.efficiency_bps,
+    )
+    return Stays(*(np.array(column, dtype=np.int64) for column in stays))
+
+
+def fill_cheapest(stays: Stays, price_by_slot: Ints) -> Profiles:
+    """Charge at full power in the cheapest slots, and of equal ones in the earliest, until the target is reached."""
+    profiles = np.zeros((len(stays.arrival), stays.width), dtype=np.int32)
+    _fill(stays, np.argsort(price_by_slot, kind="stable"), profiles)
+    return profiles
+
+
+@njit(cache=True)
+def span(stays: Stays, vehicle: int) -> tuple[int, int]:
+    """A stay's first slot, and how many slots it touches."""
+    first = stays.arrival[vehicle] // SLOT_SECONDS
+    return first, (stays.ready_by[vehicle] - 1) // SLOT_SECONDS + 1 - first
+
+
+@njit(cache=True)
+def most_wh(watts: int, arrival: int, ready_by: int, slot: int) -> int:
+    """The whole Wh that a charger moves in the part of a slot that lies inside the stay."""
+    return watts * (min(ready_by, (slot + 1) * SLOT_SECONDS) - max(arrival, slot * SLOT_SECONDS)) // 3600
+
+
+@njit(cache=True)
+def _fill(stays: Stays, slots: Ints, profiles: Profiles) -> None:
+    for i in range(len(profiles)):
+        first, count = span(stays, i)
+        wanted = (stays.target_wh[i] - stays.initial_wh[i]) * BASIS_POINTS // stays.efficiency_bps[i]
+        for slot in slots:
+            if first <= slot < first + count and wanted > 0:
+                wh = min(wanted, most_wh(stays.max_charge_w[i], stays.arrival[i], stays.ready_by[i], slot))
+                profiles[i, slot - first] = wh
+                wanted -= wh
+
+
+@njit(cache=True)
+def round_to_wh(stays: Stays, metered: Floats, profiles: Profiles) -> None:
+    """Write the whole Wh that follow each battery's path most closely and keep the contract's rules exactly.
+
+    Charge is counted in units of 1 / (10,000 × efficiency_bps) Wh, in which every step is a whole number.
+    """
+    for i in range(len(profiles)):
+        first, count = span(stays, i)
+        arrival, ready_by, bps = stays.arrival[i], stays.ready_by[i], stays.efficiency_bps[i]
+        one_wh, step_in, step_out = BASIS_POINTS * bps, bps * bps, BASIS_POINTS * BASIS_POINTS
+        capacity, target, floor = stays.capacity_wh[i] * one_wh, stays.target_wh[i] * one_wh, stays.floor_wh[i] * one_wh
+        level = stays.initial_wh[i] * one_wh
+        path = float(level)
+        for t in range(count):
+            wh = 0
+            path += metered[i, t] * (step_in if metered[i, t] > 0 else step_out)
+            if metered[i, t] > 1e-3:
+                most = min(most_wh(stays.max_charge_w[i], arrival, ready_by, first + t), (capacity - level) // step_in)
+                wh = max(0, min(most, round((path - level) / step_in)))
+            elif metered[i, t] < -1e-3:
+                most = min(most_wh(stays.max_discharge_w[i], arrival, ready_by, first + t), (level - floor) // step_out)
+                wh = -max(0, min(most, round((level - path) / step_out)))
+            profiles[i, t] = wh
+            level += wh * (step_in if wh > 0 else step_out)
+
+        # Mend the end from the back. After the slot that is raised the battery only fills, and after the slot
+        # that is lowered it only empties, so no level before the last can break a limit.
+        for t in range(count - 1, -1, -1):
+            most = most_wh(stays.max_charge_w[i], arrival, ready_by, first + t)
+            while level <= target - one_wh and profiles[i, t] < most:
+                level += step_in if profiles[i, t] >= 0 else step_out
+                profiles[i, t] += 1
+        for t in range(count - 1, -1, -1):
+            while (level >= target + one_wh or level > capacity) and profiles[i, t] > 0:
+                level -= step_in
+                profiles[i, t] -= 1

@@ -1,0 +1,125 @@
+"""The dispatcher's side: the base load, and what it costs to serve the fleet on top of it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from plugbid.dayahead.model import Terms
+from plugbid.dayahead.objective import SLOTS_PER_HOUR, slots_in_day
+from plugbid.errors import InputError
+from plugbid.grid.commitment import Commitment, commit
+from plugbid.grid.supply import SupplyCurve, supply_curve
+from plugbid.grid.system import System
+from plugbid.units import Floats
+
+CALIBRATED_COST_FACTOR = 83.0
+"""Turns the ten units' costs into the 1.81 CNY of added cost per kWh that Table 5's disordered row implies."""
+
+_BASE_SHARE = 0.85
+"""Of the ten units' demand. At 1.0 they have no reserve left at noon."""
+_PAPER_FLEET_KWH = 1_075_000
+"""What 50,000 vehicles of Table 1 are expected to need."""
+_KW_PER_MW = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """The grid as the user describes it, before it is fitted to a fleet."""
+
+    system: System
+    own_system: bool
+    """False for the ten units, which stand in for a grid of any size."""
+    cost_factor: float
+    scale: float | None = None
+    base_load_kw: Floats | None = None
+    wholesale: Floats | None = None
+    """A price per kWh for each slot, which replaces the generators."""
+
+
+@dataclass(frozen=True, eq=False)
+class Generation:
+    """How one load is served."""
+
+    hourly_kw: Floats
+    cost: float
+    commitment: Commitment | None
+    """None where the energy is bought wholesale."""
+
+    @property
+    def uncertainty(self) -> float:
+        """The most by which the best commitment could be cheaper."""
+        return self.commitment.gap * abs(self.cost) if self.commitment else 0.0
+
+
+class Supply:
+    """A grid fitted to one fleet and day. Loads are the fleet's alone, in kW by slot."""
+
+    def __init__(self, grid: Grid, terms: Terms, baseline_loads_kw: Sequence[Floats], time_limit: float | None) -> None:
+        clock_hours = terms.clock_hours[: slots_in_day(terms)]
+        if any(
+            series is not None and len(series) != len(clock_hours) for series in (grid.base_load_kw, grid.wholesale)
+        ):
+            raise InputError("The base load or prices were read for another day than the market's.", "Give its --date.")
+        demand_kw = grid.system.demand_mw[np.minimum(clock_hours, grid.system.hours - 1)] * _KW_PER_MW
+        shape_kw = demand_kw * (1 if grid.own_system else _BASE_SHARE)
+        self.scale = grid.scale or (1.0 if grid.own_system else _fitted_scale(grid, shape_kw, baseline_loads_kw))
+        self.base_load_kw = shape_kw * self.scale if grid.base_load_kw is None else grid.base_load_kw
+        self._system = grid.system.serving(_hourly(self.base_load_kw) / _KW_PER_MW).scaled(self.scale, grid.cost_factor)
+        self._wholesale = None if grid.wholesale is None else grid.wholesale * grid.cost_factor
+        self._limit = {} if time_limit is None else {"time_limit": time_limit}
+        self._served: dict[bytes, Generation] = {}
+
+    def serve(self, fleet_load_kw: Floats) -> Generation:
+        """Eqs. 14-18 on hourly means, or the cost at wholesale prices."""
+        load_kw = self.base_load_kw + fleet_load_kw
+        if self._wholesale is not None:
+            return Generation(_hourly(load_kw), self.estimate(fleet_load_kw), None)
+        if (key := load_kw.tobytes()) not in self._served:
+            plan = commit(self._system, _hourly(load_kw) / _KW_PER_MW, progress=None, gap=None, **self._limit)
+            self._served[key] = Generation(_hourly(load_kw), plan.total_cost, plan)
+        return self._served[key]
+
+    @property
+    def without_fleet(self) -> Generation:
+        return self.serve(np.zeros_like(self.base_load_kw))
+
+    def estimate(self, fleet_load_kw: Floats) -> float:
+        """The cost on the quick supply curve."""
+        load_kw = self.base_load_kw + fleet_load_kw
+        if self._wholesale is not None:
+            return float(self._wholesale @ load_kw / SLOTS_PER_HOUR)
+        return float(self._curve.cost(_hourly(load_kw) / _KW_PER_MW).sum())
+
+    def marginal_cost(self, fleet_load_kw: Floats) -> Floats:
+        """Of one more kWh in each slot, on the same curve."""
+        if self._wholesale is not None:
+            return self._wholesale
+        per_mwh = self._curve.price(_hourly(self.base_load_kw + fleet_load_kw) / _KW_PER_MW)
+        return np.repeat(per_mwh, SLOTS_PER_HOUR)[: len(fleet_load_kw)] / _KW_PER_MW
+
+    @cached_property
+    def _curve(self) -> SupplyCurve:
+        return supply_curve(self._system)
+
+
+def _fitted_scale(grid: Grid, shape_kw: Floats, baseline_loads_kw: Sequence[Floats]) -> float:
+    """The size of the ten units: in proportion to the base load, or else to the fleet's energy, to two digits.
+
+    It is raised where either baseline would leave them short of reserve, which one fast charger can.
+    """
+    most_kw = grid.system.capacity_mw * _KW_PER_MW / (1 + grid.system.reserve_share)
+    fleet_kw = np.max([_hourly(load) for load in baseline_loads_kw], axis=0)
+    if grid.base_load_kw is None:
+        share = max(baseline_loads_kw[0].sum() / SLOTS_PER_HOUR, 1) / _PAPER_FLEET_KWH
+        needed = (fleet_kw / (most_kw - _hourly(shape_kw))).max()
+    else:
+        share = max(np.abs(grid.base_load_kw).max(), 1) / shape_kw.max()
+        needed = (_hourly(grid.base_load_kw) + fleet_kw).max() / most_kw
+    return max(float(f"{share:.2g}"), float(f"{1.05 * needed:.2g}"))
+
+
+def _hourly(by_slot: Floats) -> Floats:
+    hour = np.arange(len(by_slot)) // SLOTS_PER_HOUR
+    return np.bincount(hour, by_slot) / np.bincount(hour)
