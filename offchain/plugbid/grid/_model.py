@@ -6,13 +6,16 @@ measured above a unit's minimum. Costs are piecewise linear and never above the 
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import pairwise, takewhile
+from itertools import chain, pairwise, takewhile
 
 import numpy as np
 from pulp import LpAffineExpression, LpContinuous, LpInteger, LpProblem, LpVariable, lpSum
 
 from plugbid.grid.system import Piecewise, System, Unit
 from plugbid.units import Floats
+
+_SEVERITY = (1, 1000)
+"""Of a MW of missing reserve, and of a MW between supply and demand."""
 
 
 @dataclass(frozen=True)
@@ -37,36 +40,31 @@ class Group:
 
 
 class Model:
-    """The programme for a system. `allowed` limits the shortfalls by kind (reserve, unserved, surplus) and hour.
+    """The variables and the physical constraints of a system. `least_shortfall` and `least_cost` add an objective."""
 
-    Without it, any shortfall is allowed and the objective is the shortfall alone. A quadratic cost is underestimated
-    by at most `error` for each unit and hour.
-    """
-
-    def __init__(self, system: System, allowed: Floats | None, error: float) -> None:
+    def __init__(self, system: System) -> None:
         self.system = system
         self.hours = range(system.hours)
         self.problem = LpProblem("unit_commitment")
         self.renewable = self.series("renewable", system.renewable_min_mw, system.renewable_max_mw)
-        self.shortfalls = [
-            self.series(name, 0, np.inf if allowed is None else allowed[kind])
-            for kind, name in enumerate(("missing_reserve", "unserved", "surplus"))
-        ]
+        self.shortfalls = [self.series(name, 0, np.inf) for name in ("missing_reserve", "unserved", "surplus")]
         self.groups = [self._group(f"g{number}", members) for number, members in enumerate(_equal_units(system))]
-        costs, reach = [], []
+        reach = []
         for group in self.groups:
             _link_states(self, group)
             _keep_up_and_down_times(self, group)
             reach.append(_limit_output(self, group))
             _limit_ramps(self, group, reach[-1])
-            if allowed is not None:
-                curve = group.unit.cost.from_below(group.unit.min_mw, group.unit.max_mw, error)
-                costs += [_running_cost(self, group, curve), _start_cost(self, group)]
         _meet_demand(self)
         _hold_reserve(self, reach)
-        prices = (1, 1000, 1000) if allowed is None else (system.reserve_price, *[system.imbalance_price] * 2)
-        costs += [price * lpSum(series) for price, series in zip(prices, self.shortfalls, strict=True)]
-        self.problem.setObjective(lpSum(costs))
+
+    @property
+    def decisions(self) -> list[LpVariable]:
+        return [variable for group in self.groups for variable in (*group.on, *group.start, *group.stop)]
+
+    def shortfall(self, reserve_weight: float, imbalance_weight: float) -> LpAffineExpression:
+        missing, unserved, surplus = self.shortfalls
+        return reserve_weight * lpSum(missing) + imbalance_weight * lpSum(unserved + surplus)
 
     def series(
         self, name: str, low: Floats | float, high: Floats | float, kind: str = LpContinuous
@@ -97,6 +95,32 @@ class Model:
             stop=self.series(f"{label}_stop", 0, stops, LpInteger),
             above=self.series(f"{label}_above", 0, count * unit.span_mw),
         )
+
+
+def least_shortfall(system: System) -> Model:
+    """The programme that comes as near to demand and reserve as the units can, whatever it costs."""
+    model = Model(system)
+    model.problem.setObjective(model.shortfall(*_SEVERITY))
+    return model
+
+
+def least_cost(system: System, allowed: Floats | float, error: float) -> Model:
+    """The programme of least cost, in which a quadratic cost is too low by at most `error` for each unit and hour.
+
+    `allowed` limits the shortfall: in MW by kind and hour, or as a value of the objective of `least_shortfall`.
+    """
+    model = Model(system)
+    if isinstance(allowed, float):
+        model.problem.addConstraint(model.shortfall(*_SEVERITY) <= allowed, "shortfall")
+    else:
+        for variable, most in zip(chain(*model.shortfalls), allowed.ravel().tolist(), strict=True):
+            variable.upBound = most
+    costs = [model.shortfall(system.reserve_price, system.imbalance_price)]
+    for group in model.groups:
+        curve = group.unit.cost.from_below(group.unit.min_mw, group.unit.max_mw, error)
+        costs += [_running_cost(model, group, curve), _start_cost(model, group)]
+    model.problem.setObjective(lpSum(costs))
+    return model
 
 
 def _equal_units(system: System) -> list[list[int]]:

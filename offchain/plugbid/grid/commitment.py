@@ -1,6 +1,9 @@
 """Unit commitment: which units run in each hour, and at what output, to meet demand and reserve at the least cost."""
 
 import time
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
 from math import inf
 
 import numpy as np
@@ -8,19 +11,26 @@ from numpy.typing import ArrayLike
 
 from plugbid.errors import InputError, PlanError
 from plugbid.grid._check import check
-from plugbid.grid._model import Model
+from plugbid.grid._model import least_cost, least_shortfall
 from plugbid.grid._sharing import equalise_marginal_costs, share_hours, share_output
-from plugbid.grid._solver import Solution, solve
+from plugbid.grid._solver import FEW_UNITS, OutOfTime, Report, Solution, solve
 from plugbid.grid.result import Commitment
-from plugbid.grid.system import System, Unit
+from plugbid.grid.system import Quadratic, System, Unit
 from plugbid.progress import Progress
 from plugbid.units import Bools, Floats
 
-__all__ = ["Commitment", "commit"]
+__all__ = ["Commitment", "commit", "default_gap"]
 
-_STANDARD_MW = 455.0
+# The solver's tolerances are absolute, so it sees every system scaled to this largest unit and this dearest MWh.
+# The constants below them are on that scale.
+_STANDARD_MW = 500.0
 _STANDARD_PRICE = 40.0
-_NEGLIGIBLE_MW = 1e-6
+_NEGLIGIBLE_MW = 1e-4
+_TYPICAL_UNIT_HOUR = 1e4
+_FINEST_ERROR = 1e-3
+
+_SEARCH_SHARE = 0.8
+"""Of the gap, where costs are quadratic. The rest is left for the error of their tangents."""
 
 
 def commit(
@@ -42,30 +52,54 @@ def commit(
         raise InputError(f"the gap must be a share from 0 to below 1, not {gap:g}", "For 0.5%, give 0.005.")
     deadline = time.monotonic() + time_limit
     system = system if demand_mw is None else system.serving(demand_mw)
-    gap = _default_gap(system) if gap is None else gap
+    gap = default_gap(system) if gap is None else gap
 
-    # The solver's tolerances are absolute, so it sees every system at one size and one level of cost.
     size = _STANDARD_MW / max(unit.max_mw for unit in system.units)
-    cost = _STANDARD_PRICE / system.reserve_price if system.reserve_price > 0 else 1.0
-    standard = system.scaled(size, cost)
+    cost = _STANDARD_PRICE / (system.reserve_price or _STANDARD_PRICE)
 
-    def report(best: float, bound: float) -> None:
+    def report(gap: float) -> None:
         if progress:
-            progress.update(f"cost {best / size / cost:,.0f}, gap {1 - bound / best:.2%}")
+            progress.update(f"within {gap:.3%} of the optimum" if gap < 1 else "looking for a first plan")
 
-    model = Model(standard, _evident_shortfalls(standard), 0.1)
-    solution = solve(model, gap, deadline, report)
+    plans = []
+    for solution in _ever_finer(system.scaled(size, cost), gap, deadline, report):
+        plans.append(_read_plan(system, solution, size, cost))
+        best = replace(min(plans, key=lambda plan: plan.total_cost), bound=max(plan.bound for plan in plans))
+        if best.gap <= gap:
+            break
+    check(best)
+    return replace(best, timed_out=best.gap > gap and (solution.timed_out or time.monotonic() >= deadline))
+
+
+def default_gap(system: System) -> float:
+    """A gap that a system of this size and kind can reach within the default time limit."""
+    if len(system.units) <= FEW_UNITS:
+        return 1e-5
+    return 1e-4 if all(unit.agile for unit in system.units) else 4e-3
+
+
+def _ever_finer(system: System, gap: float, deadline: float, report: Report) -> Iterator[Solution]:
+    """Solutions with the least shortfall, each on more tangents to the quadratic costs than the one before."""
+    curved = any(isinstance(unit.cost, Quadratic) for unit in system.units)
+    hourly_cost = _STANDARD_PRICE / 2 * float(system.demand_mw.mean())
+    error = max(gap * min(_TYPICAL_UNIT_HOUR, hourly_cost / 3), _FINEST_ERROR)
+    gap *= _SEARCH_SHARE if curved else 1
+    allowed: Floats | float = _evident_shortfalls(system)
+    solution = solve(least_cost(system, allowed, error), gap, deadline, report)
+    if solution is None:  # ramps or minimum times force more shortfall than any hour shows alone
+        halfway = (time.monotonic() + deadline) / 2
+        if nearest := solve(least_shortfall(system), gap, halfway, lambda _: report(inf)):
+            allowed = nearest.objective + _NEGLIGIBLE_MW / 2
+            solution = solve(least_cost(system, allowed, error), gap, deadline, report, nearest)
     if solution is None:
-        model = Model(standard, _least_shortfalls(standard, deadline), 0.1)
-        solution = solve(model, gap, deadline, report)
-    assert solution
-    plan = _read_plan(system, model, solution, size, cost)
-    check(plan)
-    return plan
-
-
-def _default_gap(system: System) -> float:
-    return 1e-6 if len(system.units) <= 20 else 1e-4 if all(unit.agile for unit in system.units) else 5e-3
+        raise PlanError("no plan keeps every unit within its own limits", "Check the initial state of must-run units.")
+    with suppress(OutOfTime):
+        while solution:
+            yield solution
+            if solution.timed_out or not curved or error <= _FINEST_ERROR:
+                return
+            error = max(error / 10, _FINEST_ERROR)
+            solution = solve(least_cost(system, allowed, error), gap, deadline, report, solution)
 
 
 def _evident_shortfalls(system: System) -> Floats:
@@ -78,16 +112,9 @@ def _evident_shortfalls(system: System) -> Floats:
     return np.maximum([missing, -spare, least + system.renewable_min_mw - system.demand_mw], 0)
 
 
-def _least_shortfalls(system: System, deadline: float) -> Floats:
-    """The same under ramps and minimum up and down times. Balance comes before reserve."""
-    model = Model(system, None, inf)
-    solution = solve(model, 1e-6, deadline, lambda best, bound: None)
-    if solution is None:
-        raise PlanError("no plan keeps every unit within its own limits", "Check the initial state of must-run units.")
-    return np.array([solution.of(series) for series in model.shortfalls]) + 1e-7
-
-
-def _read_plan(system: System, model: Model, solution: Solution, size: float, cost: float) -> Commitment:
+def _read_plan(system: System, solution: Solution, size: float, cost: float) -> Commitment:
+    """The plan in the system's own units, from a solution for the system scaled by `size` and `cost`."""
+    model = solution.model
     on = np.zeros((len(system.units), system.hours), dtype=bool)
     output = np.zeros(on.shape)
     for group in model.groups:
@@ -111,9 +138,14 @@ def _read_plan(system: System, model: Model, solution: Solution, size: float, co
         shortfall_cost=float(
             system.reserve_price * missing.sum() + system.imbalance_price * (unserved + surplus).sum()
         ),
-        bound=solution.bound / size / cost,
-        timed_out=solution.timed_out,
+        bound=max(solution.bound, _trivial_bound(model.system)) / size / cost,
     )
+
+
+def _trivial_bound(system: System) -> float:
+    """For a search that stopped before it proved anything: zero, unless a unit is paid to run."""
+    curves = (unit.cost.from_below(unit.min_mw, unit.max_mw, _TYPICAL_UNIT_HOUR) for unit in system.units)
+    return system.hours * sum(min(0, *curve.cost) for curve in curves)
 
 
 def _cost_of_starts(unit: Unit, on: Bools) -> float:

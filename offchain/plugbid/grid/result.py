@@ -28,7 +28,8 @@ class Commitment:
     """Missing reserve, unserved demand and surplus, at the system's prices."""
     bound: float
     """Proven: no plan with as little shortfall costs less."""
-    timed_out: bool
+    timed_out: bool = False
+    """Whether the time limit ended the search short of the gap that was asked for."""
 
     @property
     def total_cost(self) -> float:

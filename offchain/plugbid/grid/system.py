@@ -11,6 +11,7 @@ from plugbid.errors import InputError
 from plugbid.units import Floats
 
 _IMBALANCE_FACTOR = 10
+_SERIES = ("reserve_mw", "renewable_min_mw", "renewable_max_mw")
 
 
 @dataclass(frozen=True)
@@ -159,7 +160,7 @@ class System:
     @property
     def reserve_price(self) -> float:
         """The price of a MW of reserve missing for an hour: what a MWh costs from the dearest unit at full output."""
-        return max((float(unit.cost.at(unit.max_mw)) / unit.max_mw for unit in self.units if unit.max_mw), default=0)
+        return max([0.0, *(float(unit.cost.at(unit.max_mw)) / unit.max_mw for unit in self.units if unit.max_mw)])
 
     @property
     def imbalance_price(self) -> float:
@@ -190,10 +191,7 @@ class System:
         if copies == 1:
             return self
         units = tuple(replace(unit, name=f"{unit.name}.{copy + 1}") for unit in self.units for copy in range(copies))
-        return replace(self._grown(copies, units), name=f"{self.name} × {copies}")
+        return replace(self._grown(copies, units), name=f"{self.name}, {copies} copies")
 
     def _grown(self, size: float, units: tuple[Unit, ...]) -> "System":
         return replace(self, units=units, **{name: getattr(self, name) * size for name in ("demand_mw", *_SERIES)})
-
-
-_SERIES = ("reserve_mw", "renewable_min_mw", "renewable_max_mw")
