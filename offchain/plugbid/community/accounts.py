@@ -1,0 +1,63 @@
+"""Prices, payments and bills in whole token units, rounded exactly as the contract rounds them."""
+
+import numpy as np
+
+from plugbid.community.model import Community, Plan, Schedule, Trades
+from plugbid.units import WH_PER_KWH, Ints
+
+
+def midpoint(lowest_retail_price: Ints, export_price: Ints) -> Ints:
+    """The price of a trade (45), rounded toward zero."""
+    return _toward_zero(lowest_retail_price + export_price, 2)
+
+
+def lowest_retail_prices(community: Community) -> Ints:
+    """Each member's lowest retail price of the day, which is a vehicle's α (46)."""
+    return np.asarray(community.retail_price.min(axis=1))
+
+
+def prices(community: Community, slot: Ints, seller: Ints, buyer: Ints) -> Ints:
+    return midpoint(lowest_retail_prices(community)[buyer], community.export_price[seller, slot])
+
+
+def payments(community: Community, trades: Trades) -> Ints:
+    """What the buyer pays in each trade, rounded toward zero. At a negative price the seller pays."""
+    price = prices(community, trades.slot, trades.seller, trades.buyer)
+    return _toward_zero(price * trades.energy_wh, WH_PER_KWH)
+
+
+def market_costs(community: Community, trades: Trades) -> Ints:
+    return net_payments(community, trades, payments(community, trades))
+
+
+def net_payments(community: Community, trades: Trades, paid: Ints) -> Ints:
+    """What each member pays to the others, less what it receives. The sum is zero."""
+    costs = np.zeros(len(community), dtype=np.int64)
+    np.add.at(costs, trades.buyer, paid)
+    np.subtract.at(costs, trades.seller, paid)
+    return costs
+
+
+def retail_costs(community: Community, schedule: Schedule) -> Ints:
+    """What each member pays its retailer for energy, less what its exports earn."""
+    owed = schedule.import_wh * community.retail_price - schedule.export_wh * community.export_price
+    return np.asarray(np.rint(owed.sum(axis=1) / WH_PER_KWH), dtype=np.int64)
+
+
+def bills(community: Community, plan: Plan) -> Ints:
+    """Each member's whole cost of the day (2, 3)."""
+    return community.fixed_cost + retail_costs(community, plan.schedule) + market_costs(community, plan.trades)
+
+
+def total_cost(community: Community, plan: Plan) -> int:
+    """The community's cost (1)."""
+    return int(bills(community, plan).sum())
+
+
+def saving_percent(fallback_cost: int, cost: int) -> float:
+    """Positive for a saving, also where the community earns more than it pays."""
+    return round(100 * (fallback_cost - cost) / abs(fallback_cost), 4) if fallback_cost else 0.0
+
+
+def _toward_zero(amounts: Ints, divisor: int) -> Ints:
+    return np.sign(amounts) * (np.abs(amounts) // divisor)
