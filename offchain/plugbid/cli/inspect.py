@@ -2,6 +2,7 @@
 
 import datetime as dt
 import json
+import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -110,10 +111,11 @@ def _price_lines(summary: dict[str, Any]) -> list[str]:
     }
     per_character = ((max(high, 0) - min(low, 0)) or 1) / 36
     axis = round(-min(low, 0) / per_character)
+    mark = "■" if "utf" in (sys.stdout.encoding or "").lower() else "#"
     hours = ["", typer.style("Mean price by hour", bold=True)]
     for slot in range(0, len(values), 4):
         mean = sum(values[slot : slot + 4]) / len(values[slot : slot + 4])
-        bar = "■" * round(abs(mean) / per_character)
+        bar = mark * round(abs(mean) / per_character)
         bar = typer.style(bar.rjust(axis), fg="green") if mean < 0 else " " * axis + typer.style(bar, fg="blue")
         hours.append(f"  {starts[slot][11:16]}  {mean:9.5f}  {bar}")
     return [*_section(summary["file"], facts), *hours, *_reading_lines(summary)]
@@ -127,7 +129,7 @@ def _reading_lines(summary: dict[str, Any]) -> list[str]:
 
     units, width = summary["units"], min(shutil.get_terminal_size().columns, 110)
     columns = {
-        name: header + (f", read in {units[name]}" if name in units else "")
+        name: header + (f", {'' if units[name].startswith('per ') else 'in '}{units[name]}" if name in units else "")
         for name, header in summary["columns"].items()
     }
     lines = ["", *_section("Columns", columns)]

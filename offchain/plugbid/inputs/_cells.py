@@ -1,5 +1,6 @@
 """Whole columns of cells at once. A million cells have a handful of shapes, so each shape is examined only once."""
 
+import unicodedata
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -23,7 +24,11 @@ def factorize(cells: Sequence[str]) -> tuple[list[str], Ints]:
 
 def by_shape(cells: Sequence[str]) -> Iterator[tuple[str, Ints, list[str]]]:
     """Each shape (a cell with every digit as 0), with the positions and texts of the cells that have it."""
-    zeroed = "\0".join(cells).encode(errors="replace").translate(_ZEROS).decode().split("\0")
+    joined = "\0".join(cells)
+    if not joined.isascii() and not unicodedata.is_normalized("NFKC", joined):  # full-width digits, no-break spaces
+        cells = [unicodedata.normalize("NFKC", cell) for cell in cells]
+        joined = "\0".join(cells)
+    zeroed = joined.encode(errors="replace").translate(_ZEROS).decode().split("\0")
     if len(zeroed) != len(cells):
         zeroed = [cell.encode(errors="replace").translate(_ZEROS).decode() for cell in cells]
     shapes, codes = factorize(zeroed)

@@ -15,6 +15,10 @@ class Unit:
     scale: float
     name: str
 
+    @property
+    def phrase(self) -> str:
+        return self.name if self.name.startswith("per ") else f"in {self.name}"
+
     def serving(self, quantities: Collection[str]) -> "Unit | None":
         """This unit as one of those quantities. Beside a price, MWh means per MWh."""
         if self.quantity in quantities:
@@ -53,12 +57,14 @@ _ZONES = {
     **dict.fromkeys(("utc", "gmt"), "UTC"),
     **dict.fromkeys(("cet", "cest", "mez", "mesz"), "Europe/Brussels"),
     **dict.fromkeys(("eet", "eest"), "Europe/Athens"),
-    **dict.fromkeys(("wet", "west"), "Europe/Lisbon"),
     **dict.fromkeys(("pst", "pdt"), "America/Los_Angeles"),
     **dict.fromkeys(("edt", "ept"), "America/New_York"),
-    "est": "America/New_York",
+    **dict.fromkeys(("mst", "mdt"), "America/Denver"),
+    "cdt": "America/Chicago",
     "bst": "Europe/London",
 }
+_ZONES_IN_CAPITALS = {"EST": "America/New_York", "WET": "Europe/Lisbon", "WEST": "Europe/Lisbon"}
+"""These are words too, so they count only in capitals and at the end."""
 _ZONE_NAME = re.compile(
     r"(?P<name>(?:Africa|America|Asia|Atlantic|Australia|Europe|Pacific)(?:/[A-Za-z_-]+)+)"
     r"|(?:UTC|GMT) ?(?P<hours>[+-]\d\d?)(?::?00)?(?![:\d])",
@@ -76,6 +82,7 @@ class Header:
     names_without_unit: tuple[str, ...]
     unit: Unit | None
     zone: str | None
+    is_money: bool
 
     def keys(self, quantities: Collection[str]) -> tuple[str, ...]:
         """The names that a field of those quantities sees. To a field in percent, `soc_min` has no minutes in it."""
@@ -89,7 +96,9 @@ def header_of(text: str) -> Header:
     forms = [_words(plain), _words(re.sub(r"\(.*?\)|\[.*?\]", " ", plain))]
     unit, unit_words = _unit_among(forms[0])
     names = tuple(_key(words, ()) or "".join(words) for words in forms)
-    return Header(text, names, tuple(_key(words, unit_words) for words in forms), unit, _zone_in(text, forms[0]))
+    without_unit = tuple(_key(words, unit_words) for words in forms)
+    is_money = not _CURRENCIES.isdisjoint(forms[0])
+    return Header(text, names, without_unit, unit, _zone_in(text, forms[0]), is_money)
 
 
 def unit_named(text: str) -> Unit | None:
@@ -102,12 +111,14 @@ def is_currency(text: str) -> bool:
     return all(word in _CURRENCIES for word in _words(text))
 
 
+@lru_cache(maxsize=8192)
 def squashed(text: str) -> str:
     """A text without its case, accents, spacing and punctuation."""
     return "".join(_words(text))
 
 
 def _words(text: str) -> list[str]:
+    text = re.sub(r"(?i)(?<=[km]wh)rs?\b", "", text)
     text = re.sub(r"(?i)([kmg]wh)|(?<![a-z])(kwp?)(?![a-z])", r" \g<0> ", text)
     text = re.sub(
         r"(?<=[a-z]{2})(?=(?:Wh?|[kK][Ww]|MW|Percent|Pct|Seconds|Minutes|Hours|Km|EUR|Eur|DKK|USD)\b)", " ", text
@@ -144,4 +155,6 @@ def _zone_in(text: str, words: list[str]) -> str | None:
     if named := _ZONE_NAME.search(text):
         # The Etc zones count their hours westward.
         return named["name"].title() if named["name"] else f"Etc/GMT{-int(named['hours']):+}"
+    if capitals := re.search(r"(?:^|[ _(\[])(EST|WES?T)[)\]]?$", text):
+        return _ZONES_IN_CAPITALS[capitals[1]]
     return next((_ZONES[word] for word in words if word in _ZONES), None)

@@ -5,14 +5,15 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from pathlib import Path
 
 import numpy as np
 
 from plugbid.errors import InputError
 from plugbid.inputs._cells import listed
-from plugbid.inputs._headers import Header, header_of, squashed, unit_named
+from plugbid.inputs._headers import Header, header_of, is_currency, squashed, unit_named
+from plugbid.inputs._numbers import marks_in
 from plugbid.inputs._source import Grid, Source
 from plugbid.inputs._stamps import Style, parse_stamps
 from plugbid.inputs.fields import Field
@@ -23,7 +24,8 @@ _TIME_WORDS = (
     "|ora|tijdstip|tijd|tidspunkt|tidpunkt|dato|tid|klokkeslett|day|tag|jour|dia|dt|ts"
 )
 _TIME_AFFIXES = re.compile(rf"^(?:(?:{_TIME_WORDS})(?:and|und|et|y|e(?=ora))?)+|(?:(?:and)?(?:{_TIME_WORDS})|at)+$")
-_DATA_CELL = re.compile(r"\d[-/.]\d\d?[-/.]\d|\d:\d\d(?!\))|^-?\d+[.,]\d+$")
+_DATA_CELL = re.compile(r"\d+[-/.]\d\d?[-/.]\d|\d+:\d\d|-?\d+[.,]\d+$")
+_WITHOUT_UNIT = 1_000
 _BY_PATTERN = 10_000
 
 
@@ -37,6 +39,7 @@ class Layout:
     headers: list[Header]
     titles: list[str]
     sample: list[list[str]]
+    date_format: str | None
     columns: dict[str, tuple[int, ...]] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
@@ -46,22 +49,33 @@ class Layout:
     def cells(self, column: int) -> list[str]:
         return [row[column].strip() for row in self.sample if column < len(row)]
 
+    def has_numbers(self, column: int) -> bool:
+        return any(re.match(r"\W*\d", cell) for cell in self.cells(column))
+
+    @cached_property
+    def decimal_votes(self) -> dict[str, int]:
+        """What the first rows show of the file's decimal mark. Clock times such as 18.30 have no say."""
+        timed = {column for column, header in enumerate(self.headers) if _stem(header.names[0]) != header.names[0]}
+        return marks_in([cell.strip() for row in self.sample for at, cell in enumerate(row) if at not in timed]).votes
+
     def free(self) -> list[int]:
         taken = {column for columns in self.columns.values() for column in columns}
         return [column for column in range(len(self.headers)) if column not in taken]
 
 
+@lru_cache(maxsize=256)
 def quantities_of(wanted: Field) -> tuple[str, ...]:
     return tuple(unit.quantity for name in (wanted.unit, wanted.other_unit) if name and (unit := unit_named(name)))
 
 
 def names_field(text: str, wanted: Field) -> bool:
     """Whether a flag means this field. `capacity` will do for `capacity_wh`."""
-    return squashed(text) in (squashed(wanted.name), header_of(wanted.name).keys(quantities_of(wanted))[0])
+    name = wanted.name.partition(" ")[0]
+    return squashed(text) in (squashed(name), header_of(name).keys(quantities_of(wanted))[0])
 
 
 def missing_column(path: Path, headers: Sequence[str], name: str) -> InputError:
-    cause = f"No column for {name} was recognised among {listed([repr(each) for each in headers if each], 20)}."
+    cause = f"No column for {name} was recognised among {listed([repr(each[:60]) for each in headers if each], 20)}."
     return InputError(cause, f"Name it with --column {name}=HEADER, or add it.", file=path)
 
 
@@ -90,24 +104,26 @@ def _find_header(source: Source, fields: Sequence[Field], hints: Hints) -> Layou
         widths = Counter(len(cells) for _, cells in grid.head)
         for at, (_, cells) in enumerate(grid.head):
             filled = [cell.strip() for cell in cells if cell.strip()]
-            if any(map(_DATA_CELL.search, filled)) or re.match(r"sep=.?$", filled[0], re.IGNORECASE):
+            if any(map(_DATA_CELL.match, filled)) or re.match(r"sep=.?$", filled[0], re.IGNORECASE):
                 continue
             words = [cell for cell in filled[:200] if not cell.isdigit()]
             known = sum(squashed(c) in asked or any(_rank(header_of(c), f) is not None for f in fields) for c in words)
             scores[place, at] = (len(filled) > 1, known, widths[len(cells)], len(words), -place, -at)
     if not scores:
+        for grid in source.grids:
+            next(grid.rows(), None)  # a broken first row has its own error
         cause = "The file has no header row." if any(grid.head for grid in source.grids) else "The file is empty."
         raise InputError(cause, "Its first row should name the columns.", file=source.path)
     place, at = max(scores, key=scores.__getitem__)
     grid = source.grids[place]
     (number, names), below = grid.head[at], grid.head[at + 1 :]
     units = [cell.strip(" ()[]-") for cell in below[0][1]] if below else []
-    if any(units) and all(not cell or unit_named(cell) or header_of(cell).zone for cell in units):
+    if any(units) and all(is_currency(cell) or unit_named(cell) or header_of(cell).zone for cell in units):
         names = [f"{name} {unit}" for name, unit in zip(names, units + [""] * len(names), strict=False)]
         number, below = below[0][0], below[1:]
     titles = [" ".join(cells) for _, cells in grid.head[:at]]
     headers = [header_of(name.strip().lstrip("#").strip() or name) for name in names]
-    layout = Layout(source.path, grid, number, headers, titles, [cells for _, cells in below])
+    layout = Layout(source.path, grid, number, headers, titles, [cells for _, cells in below], hints.date_format)
     alike = {source.grids[other].sheet for (other, _), score in scores.items() if score[:2] == scores[place, at][:2]}
     if others := sorted(map(repr, alike - {grid.sheet})):
         layout.warnings.append(f"Only the sheet {grid.sheet!r} was read, not {listed(others)}.")
@@ -162,9 +178,11 @@ def _rank(header: Header, wanted: Field) -> int | None:
         return -1
     if quantities and header.unit and header.unit.quantity != "duration" and not header.unit.serving(quantities):
         return None
+    if quantities and header.is_money and "price" not in quantities:
+        return None
     for place, key in enumerate(header.keys(quantities)):
         if (rank := ranks.get(_stem(key) if wanted.kind in ("time", "clock") else key)) is not None:
-            return rank + place * len(ranks)
+            return rank + place * len(ranks) + _WITHOUT_UNIT * bool(quantities and not header.unit)
     described = f"{header.keys(quantities)[0]} [{header.unit.quantity if header.unit else ''}]"
     return _BY_PATTERN if wanted.pattern and re.search(wanted.pattern, described) else None
 
@@ -185,12 +203,8 @@ def _recognise(layout: Layout, wanted: Field, *, by_pattern: bool) -> tuple[int,
         ranks = {column: rank for column, rank in ranks.items() if by_pattern and rank < _BY_PATTERN}
         ranks = ranks if wanted.required or wanted.allow_empty else {}
     elif wanted.kind == "number":
-        ranks = {c: rank for c, rank in ranks.items() if rank < _BY_PATTERN or _is_numeric(layout.cells(c))}
+        ranks = {c: rank for c, rank in ranks.items() if rank < _BY_PATTERN or layout.has_numbers(c)}
     return (_choose(layout, wanted, ranks),) if ranks else ()
-
-
-def _is_numeric(cells: list[str]) -> bool:
-    return any(re.match(r"\W*\d", cell) for cell in cells)
 
 
 def _choose(layout: Layout, wanted: Field, ranks: dict[int, int]) -> int:
@@ -211,7 +225,7 @@ def _choose(layout: Layout, wanted: Field, ranks: dict[int, int]) -> int:
 
 def _content(layout: Layout, column: int) -> str | None:
     """Whether a column holds moments, dates alone or clock times alone."""
-    stamps = parse_stamps(layout.cells(column))
+    stamps = parse_stamps(layout.cells(column), layout.date_format)
     dated, undated = stamps.style >= Style.PLAIN, stamps.style == Style.UNDATED
     if 3 * np.sum(dated | undated) <= np.sum(stamps.style != Style.EMPTY):
         return None

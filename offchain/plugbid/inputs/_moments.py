@@ -64,14 +64,16 @@ def order_asked(date_format: str | None) -> str | None:
     return order if len(order) == 3 else None
 
 
-def settle_order(columns: Sequence[Stamps], asked: str | None) -> str:
-    """The order of day and month in a table. What its dates prove comes first, as a flag may mean another file."""
-    doubts = [(at, each) for at, each in enumerate(columns) if (each.style >= Style.DOTTED).any()]
-    if not doubts:
-        return "ydm" if asked == "ydm" else "dmy"
+def settle_order(columns: Sequence[Stamps], asked: str | None) -> str | None:
+    """The order of day and month in a table, or None where only custom says that dotted dates have the day first.
+
+    What the dates prove comes first, as a flag may be meant for another file.
+    """
     only: dict[str, list[tuple[int, int]]] = {"dmy": [], "mdy": []}
-    differing = []
-    for at, stamps in doubts:
+    slashed, dotted = [], False
+    for at, stamps in enumerate(columns):
+        if not (stamps.style >= Style.DOTTED).any():
+            continue
         (day_first, as_dmy), (month_first, as_mdy) = stamps.days("dmy"), stamps.days("mdy")
         if (short := np.flatnonzero(stamps.style == Style.SHORT)).size and not asked:
             raise OrderInDoubt(at, int(short[0]), mixed=False)
@@ -79,18 +81,19 @@ def settle_order(columns: Sequence[Stamps], asked: str | None) -> str:
             return asked
         only["dmy"] += [(at, each) for each in np.flatnonzero(as_dmy & ~as_mdy)[:1000].tolist()]
         only["mdy"] += [(at, each) for each in np.flatnonzero(as_mdy & ~as_dmy)[:1000].tolist()]
-        in_doubt = as_dmy & as_mdy & (day_first != month_first) & (stamps.style != Style.DOTTED)
-        differing += [(at, each) for each in np.flatnonzero(in_doubt)[:1].tolist()]
+        in_doubt = as_dmy & as_mdy & (day_first != month_first)
+        slashed += [(at, each) for each in np.flatnonzero(in_doubt & (stamps.style != Style.DOTTED))[:1].tolist()]
+        dotted |= bool(in_doubt.any())
     proven = [order for order, cells in only.items() if cells]
     if len(proven) == 1:
         return proven[0]
     if asked in only:
-        return str(asked)
+        return asked
     if proven:
         raise OrderInDoubt(*min(only.values(), key=len)[0], mixed=True)
-    if differing:
-        raise OrderInDoubt(*differing[0], mixed=False)
-    return "dmy"
+    if slashed:
+        raise OrderInDoubt(*slashed[0], mixed=False)
+    return None if dotted else "ydm" if asked == "ydm" else "dmy"
 
 
 def place(stamps: Stamps, order: str, zones: Sequence[tuple[ZoneInfo, Bools | None]]) -> tuple[Moments, Bools]:

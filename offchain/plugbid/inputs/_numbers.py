@@ -10,7 +10,7 @@ from plugbid.inputs._cells import by_shape, is_empty
 from plugbid.inputs._headers import Unit, is_currency, unit_named
 from plugbid.units import Bools, Floats, Ints
 
-_SPACES = " \u00a0\u202f\u2009'’"
+_SPACES = " '’"
 _NUMBER = re.compile(
     r"(?P<open>\()?(?P<sign>[-+−–])?\s*(?P<before>[€$£¥]|[A-Z]{3}\s)?\s*(?P<late_sign>[-−])?"
     rf"(?P<digits>[.,]?0(?:[0.,{_SPACES}]*0)?[.,]?(?:[eE][-+]?0+)?)"
@@ -57,7 +57,7 @@ def marks_in(cells: Sequence[str]) -> Marks:
         if len(possible) == 1:
             votes[possible[0]] += len(texts)
         elif possible and any(text[match.start("digits")] == "0" for text in texts):
-            votes[written.pop()] += 1  # 0,123 is no count of thousands
+            votes[written.pop()] += 1
         elif possible and doubtful is None:
             doubtful = int(positions[0])
     return Marks(votes, doubtful)
@@ -84,6 +84,8 @@ def _plain(shape: str, texts: list[str], preferred: str) -> tuple[Floats, Unit |
     match = _NUMBER.fullmatch(shape)
     if not match:
         return None
+    if match["digits"][:2] in ("0.", "0,") and any(text[match.start("digits")] == "0" for text in texts):
+        preferred = match["digits"][1]  # 0,123 is no count of thousands
     mark = next((mark for mark in (preferred, ".", ",") if _WITH_MARK[mark].fullmatch(match["digits"])), None)
     label = f"{match['before'] or ''} {match['after']}".strip()
     unit = unit_named(label) if label else None

@@ -1,6 +1,5 @@
 """A column of numbers in the unit that its field wants."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +11,8 @@ from plugbid.inputs._numbers import Numbers, marks_in, parse_numbers
 from plugbid.inputs.fields import Field
 from plugbid.inputs.hints import Hints
 from plugbid.units import Bools, Floats, Ints
+
+UNIT_FIELD = Field("unit", "text", aliases=("units", "uom", "einheit", "unite", "unidad"), required=False)
 
 _OUR_PRICES = {"chargeprice", "dischargeprice", "externalprice", "feedprice", "baseprice"}
 _LIKELY = {"energy": ("kWh", "Wh"), "power": ("kW", "W")}
@@ -48,10 +49,19 @@ def read_numbers(layout: Layout, wanted: Field, cells: list[str], rows: Ints, hi
     if target_name == wanted.unit and not _is_typical(values, wanted, target):
         layout.warnings.append(
             f"The median of {layout.label(wanted.name)!r} comes to {_median(values):,.6g} {target.name}, which is "
-            f"implausible: it may be off by a factor of 1,000. If it is not in {unit.name}, give "
+            f"implausible: it may be off by a factor of 1,000. If it is not {unit.phrase}, give "
             f"--unit {wanted.name}=UNIT."
         )
     return Scaled(values, numbers.empty, unit.name, target_name)
+
+
+def with_row_units(wanted: Field, cells: list[str], units: list[str]) -> list[str]:
+    """The cells with the unit that a column of units gives each, where it is one of the field's quantity."""
+    fitting = {text for text in set(units) if (unit := unit_named(text)) and unit.serving(quantities_of(wanted))}
+    return [
+        f"{cell} {unit}" if unit in fitting and cell[-1:].isdigit() else cell
+        for cell, unit in zip(cells, units, strict=True)
+    ]
 
 
 def _known(name: str | None) -> Unit:
@@ -105,15 +115,17 @@ def _column_unit(layout: Layout, wanted: Field, numbers: Numbers, bare: Floats, 
     if unit := next((usable for each in stated if each and (usable := each.serving(quantities))), None):
         if general and general.scale != unit.scale and hints.one_file:
             layout.warnings.append(
-                f"{label!r} says it is in {unit.name}. To overrule it, give --unit {wanted.name}=UNIT."
+                f"{label!r} says it is {unit.phrase}. To overrule it, give --unit {wanted.name}=UNIT."
             )
         return unit
-    if general and (hints.one_file or _is_typical(bare, wanted, general) or wanted.unit_required):
+    if general and (hints.one_file or wanted.unit_required or (wanted.typical and _is_typical(bare, wanted, general))):
+        if not hints.one_file:
+            layout.warnings.append(f"The file states no unit of {general.quantity}, and was read {general.phrase}.")
         return general
     in_titles = {unit for title in layout.titles if (unit := header_of(title).unit) and unit.quantity in quantities}
     if len(in_titles) == 1 and own.quantity not in ("duration", "fraction"):
         unit = in_titles.pop()
-        layout.warnings.append(f"{label!r} states no unit, and was read in {unit.name} as the title says.")
+        layout.warnings.append(f"{label!r} states no unit, and was read {unit.phrase} as the title says.")
         return unit
     return _assumed_unit(layout, wanted, bare) if bare.any() else own
 
@@ -128,11 +140,11 @@ def _assumed_unit(layout: Layout, wanted: Field, bare: Floats) -> Unit:
     if wanted.unit_required or len(likely) != 1:
         name = wanted.name.partition(" ")[0]
         examples = _EXAMPLES.get(own.quantity, own.name)
-        remedy = f"Give --unit {name}=UNIT, such as {examples}, or put the unit in the header."
+        remedy = f"Give --unit {name}=UNIT, with a unit such as {examples}, or put the unit in the header."
         raise InputError("The column states no unit.", remedy, file=layout.path, column=label)
     if wanted.typical or likely[0] != own or (label != wanted.name and own.quantity != "fraction"):
         layout.warnings.append(
-            f"{label!r} states no unit, and was read in {likely[0].name}. If that is wrong, give "
+            f"{label!r} states no unit, and was read {likely[0].phrase}. If that is wrong, give "
             f"--unit {wanted.name}=UNIT."
         )
     return likely[0]
@@ -142,26 +154,26 @@ def _decimal_mark(layout: Layout, wanted: Field, cells: list[str], rows: Ints) -
     """What 1,234 means here: the column decides, then the rest of the file, then the custom of its separator."""
     own = marks_in(cells)
     if own.doubtful is None:
-        return "."
+        return max(own.votes, key=own.votes.__getitem__)
     cell, label, separator = cells[own.doubtful], layout.label(wanted.name), layout.grid.separator
     written = "," if "," in cell else "."
-    if written == "." and separator is None and not own.votes[","]:
-        return written
-    others = [cell for row in layout.sample for cell in map(str.strip, row) if not re.fullmatch(r"\d\d?\.\d\d", cell)]
-    for votes in (own.votes, marks_in(others).votes, marks_in([c.strip() for row in layout.sample for c in row]).votes):
-        mark, other = sorted(votes, key=votes.__getitem__, reverse=True)
-        if votes[mark] > 10 * votes[other]:
-            return mark
+    votes = own.votes if any(own.votes.values()) else layout.decimal_votes
+    mark, other = sorted(votes, key=votes.__getitem__, reverse=True)
+    if votes[mark] > 10 * votes[other]:
+        if mark != written:
+            layout.warnings.append(f"In {label!r}, {written!r} was read as a thousands separator, as in {cell}.")
+        return mark
     if not any(own.votes.values()):
-        if (written, separator) in ((".", ","), (",", ";")):
-            return written
         unit = layout.headers[layout.columns[wanted.name][0]].unit
-        if written == "." and not (unit and unit.name in ("Wh", "W")):
-            layout.warnings.append(f"The point in numbers such as {cell} in {label!r} was read as a decimal point.")
+        usually_whole = unit and unit.name in ("Wh", "W")
+        if (written == "." and separator in (",", None)) or (written == "," and separator == ";" and not usually_whole):
+            return written
+        if written == "." and not usually_whole:
+            layout.warnings.append("The point in numbers with three digits after it was read as a decimal point.")
             return written
     raise InputError(
         f"In {cell}, {written!r} could be a decimal mark or a thousands separator.",
-        "Save the file without thousands separators and with one decimal mark, on two or four decimals.",
+        "Save the file without thousands separators, and with two or four decimals where there are any.",
         file=layout.path,
         row=int(rows[own.doubtful]),
         column=label,

@@ -10,6 +10,7 @@ import re
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import islice
@@ -23,9 +24,10 @@ MAX_UNPACKED_BYTES = 1_000_000_000
 MAX_ROWS = 5_000_000
 MAX_WORKBOOK_CELLS = 50_000_000
 
-_HEAD_ROWS = 100
+_HEAD_ROWS = 120
 _SEPARATORS = "\t;|,"
 _SPLIT_IT = "Split it, or export only the days and columns that you need."
+_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -48,13 +50,9 @@ class Grid:
     @cached_property
     def head(self) -> list[Row]:
         """The first rows that are not blank. A wrong separator may break the quoting, which only ends the head."""
-        head = []
-        try:
-            for row in islice((row for row in self.rows() if any(map(str.strip, row[1]))), _HEAD_ROWS):
-                head.append(row)  # noqa: PERF402, RUF100
-        except InputError:
-            if not head:
-                raise
+        head: list[Row] = []
+        with suppress(InputError):
+            head.extend(islice((row for row in self.rows() if any(map(str.strip, row[1]))), _HEAD_ROWS))
         return head
 
 
@@ -85,7 +83,7 @@ def open_source(path: Path) -> Source:
         raise InputError("The file is empty.", "Give a table with a header row and at least one row.", file=path)
     if start.startswith((b"<", b"%PDF")):
         raise InputError("This is a web page, XML or PDF, not a table.", "Export it as CSV, xlsx or JSON.", file=path)
-    if re.match(rb'\{|\[\s*[\[{\]"]', start):
+    if re.match(rb'\{|\[\s*[\[{\]"]', start) or (path.suffix == ".json" and start.startswith(b"/")):
         return Source(path, [_json_grid(path, content)], legacy)
     _limit(path, max(content.count(b"\n"), content.count(b"\r")) - 1, MAX_ROWS, "rows")
     declared = re.match(rb'"?sep=(.)"?[,;\t]*[\r\n]', start, re.IGNORECASE)
@@ -108,7 +106,7 @@ def read_bytes(path: Path) -> bytes:
 
 
 def as_utf8(path: Path, content: bytes) -> tuple[bytes, bool]:
-    """Text as UTF-8 without a byte-order mark, and whether it had to be taken for Windows-1252."""
+    """Text as UTF-8 without a byte-order mark, and whether any bytes had to be taken for Windows-1252."""
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
     even, odd = content[0:200:2], content[1:200:2]
     if not encoding and max(even.count(0), odd.count(0)) > len(even) / 2:
@@ -116,12 +114,15 @@ def as_utf8(path: Path, content: bytes) -> tuple[bytes, bool]:
     if encoding:
         content = content.decode(encoding, "replace").encode()
     content = content.replace(codecs.BOM_UTF8, b"").rstrip(b"\0\x1a")
-    if b"\0" in content:
+    if re.search(rb"[\1-\10]", content[:4096]) and b"\0" in content:
         raise InputError("This is not a text file.", "Save it as CSV, xlsx or JSON.", file=path)
+    content = content.replace(b"\0", b"")
+    if fenced := re.fullmatch(rb"\s*```\w*(\s.*)```\s*", content, re.DOTALL):  # pasted from Markdown
+        content = fenced[1]
     try:
         content.decode()
     except UnicodeDecodeError:
-        return content.decode("cp1252", "replace").encode(), True
+        return content.decode(errors="surrogateescape").translate(_WINDOWS_1252).encode(), True
     return content, False
 
 
@@ -252,7 +253,7 @@ def _json_table(document: Any) -> tuple[list[Any], list[Any]]:
 def _flat(record: dict[str, Any]) -> dict[str, Any]:
     if dict not in map(type, record.values()):
         return record
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in record.items():
         flat |= {f"{key}.{k}": v for k, v in _flat(value).items()} if isinstance(value, dict) else {key: value}
     return flat

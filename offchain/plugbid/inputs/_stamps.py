@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -81,8 +82,9 @@ _PATTERNS = [
 _INTERVAL = re.compile(r"\s+(?:[-–—]|to|bis)\s+|(?<=[0Z])/(?=0000-)|(?<=^00:00)[-–](?=00:00$)|(?<=^0:00)[-–]")
 _SERIAL = re.compile(r"0{5}(?:[.,]0+)?")
 _UNIX = re.compile(r"(0{9,10})(?:\.0+)?|(0{10})(?:000){1,3}")
-_DAY_FRACTION = re.compile(r"0(?:[.,]\d+)?")
+_DAY_FRACTION = re.compile(r"0(?:[.,]\d+|:00)?")
 _SERIAL_1970 = 25_569
+_SERIAL_ZERO_YEARS = (1899, 1900)  # a spreadsheet's clock time, shown as a date
 
 _Parts = NDArray[np.int32]
 _STYLE, _YEAR, _MONTH, _DAY, _CLOCK_SECONDS, _OFFSET = range(6)
@@ -97,15 +99,15 @@ class Stamps:
 
     @property
     def style(self) -> _Parts:
-        return self.parts[_STYLE]
+        return cast(_Parts, self.parts[_STYLE])
 
     @property
     def clock(self) -> _Parts:
-        return self.parts[_CLOCK_SECONDS]
+        return cast(_Parts, self.parts[_CLOCK_SECONDS])
 
     @property
     def offset(self) -> _Parts:
-        return self.parts[_OFFSET]
+        return cast(_Parts, self.parts[_OFFSET])
 
     def days(self, order: str) -> tuple[Ints, Bools]:
         """Days since 1970 with numeric dates taken in that order (such as `dmy`), and which cells are real dates."""
@@ -132,14 +134,20 @@ class Stamps:
         return Stamps(parts, clocks.ends)
 
 
+def clock_seconds(cells: Sequence[str]) -> Ints:
+    """Clock times as seconds after midnight, or -1. A bare number is a whole hour."""
+    stamps = parse_stamps([f"{cell}:00" if cell.isdigit() and len(cell) < 3 else cell for cell in cells])
+    return np.where(stamps.style >= Style.UNDATED, np.maximum(stamps.clock, -1), -1).astype(np.int64)
+
+
 def parse_stamps(cells: Sequence[str], date_format: str | None = None) -> Stamps:
     """Cells that no common spelling fits are tried with `date_format`."""
     parts, ends = _blank(len(cells), Style.EMPTY), None
-    fractions = any(len(cell) > 4 for cell in cells) and all(not c or _DAY_FRACTION.fullmatch(c) for c in cells)
+    fractions = all(not c or _DAY_FRACTION.fullmatch(c) for c in cells) and any(len(cell) > 4 for cell in cells)
     for shape, positions, texts in by_shape(cells):
         if is_empty(shape):
             continue
-        if fractions:
+        if fractions and ":" not in shape:
             parts[:, positions] = _counts(texts, DAY_SECONDS, Style.UNDATED)
         elif cut := _interval_cut(shape, texts):
             ends = _blank(len(cells), Style.EMPTY) if ends is None else ends
@@ -188,10 +196,11 @@ def _counts(texts: list[str], seconds_each: int, style: Style) -> _Parts:
     return parts
 
 
-def _month(name: str) -> int | None:
+def _month(name: str) -> int:
+    """The month that a name or its beginning means, or 0."""
     start = squashed(name)
     found = [number for number, names in enumerate(_MONTHS, 1) if f" {start}" in f" {names}"]
-    return found[0] if len(found) == 1 else None
+    return found[0] if len(found) == 1 else 0
 
 
 def _spelled(match: re.Match[str], texts: list[str]) -> _Parts:
@@ -223,6 +232,7 @@ def _spelled(match: re.Match[str], texts: list[str]) -> _Parts:
             wrong |= offset > 14 * 3600
         elif "zone" in found:
             parts[_OFFSET] = _OFFSET_HOURS[found["zone"].upper()] * 3600
+        parts[_STYLE, np.isin(parts[_YEAR], _SERIAL_ZERO_YEARS)] = Style.UNDATED
         parts[_STYLE, wrong] = Style.UNREADABLE
     return parts
 

@@ -1,5 +1,6 @@
 """The span of time that each row of a table covers, and how those spans fall on a day's slots."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,7 @@ from plugbid.day import Day
 from plugbid.errors import InputError
 from plugbid.inputs import _vocabulary as names
 from plugbid.inputs._cells import rows_named
+from plugbid.inputs._headers import squashed
 from plugbid.inputs._matching import missing_column
 from plugbid.inputs._moments import Moments, date_of, from_wall, to_wall
 from plugbid.inputs._stamps import DAY_SECONDS
@@ -45,11 +47,14 @@ class Spans:
 
     @property
     def hours(self) -> Floats:
-        return (self.end - self.begin) / HOUR
+        return np.maximum(self.end - self.begin, 1) / HOUR
 
 
 def skip_untimed(table: Table) -> None:
     """Leave only rows that say when they are."""
+    mapping = table.reading.mapping
+    if "time" in mapping and mapping.get("end", "").startswith(f"{mapping['time']} + "):
+        table.forget("time")  # a date, and the clock time at which each interval ends
     name = next((name for name in ("time", "end", "slot", "period") if name in table), None)
     if name is None:
         raise missing_column(table.reading.path, table.reading.headers, "time")
@@ -60,6 +65,10 @@ def skip_untimed(table: Table) -> None:
         table.skip(~table.moments[name].dated, "no date")
         if name == "time":
             table.skip(table.moments[name].shift < 0, "a time that the clocks skip")
+    if "period" in table and name in table.moments and (table.moments[name].wall % DAY_SECONDS).any():
+        table.forget("period")
+    if not len(table):
+        raise InputError("Every row is at a time that the clocks skip.", "Check --timezone.", file=table.reading.path)
 
 
 def is_dated(table: Table) -> bool:
@@ -70,15 +79,15 @@ def instants(table: Table, groups: Ints, day: Day) -> Ints:
     """When each row is, in Unix seconds. Without dates, on `day`."""
     name = "time" if "time" in table else "end"
     if name not in table:
-        index, step = _numbered(table, day)
+        index, step = _numbered(table, day, sparse=True)
         return day.start + index * step
     moments = table.moments[name]
     if not is_dated(table):
         midnight = np.datetime64(day.date, "s").astype(np.int64)
         seconds, shift = from_wall(midnight + moments.wall, day.zone)
         moments = Moments(seconds, moments.wall, shift, moments.dated, day.zone)
-    elif _has_periods(table):
-        index, step = _numbered(table, day)
+    elif _has_periods(table, day):
+        index, step = _numbered(table, day, sparse=True)
         return moments.seconds + index * step
     return _unfolded(table, moments, groups)
 
@@ -89,23 +98,23 @@ def spans_of(table: Table, groups: Ints, day: Day, *, sparse: bool = False) -> S
     A `sparse` file may leave out most rows, so its step is the longest one that fits all of them.
     """
     timed = "time" in table or "end" in table
-    if not timed or _has_periods(table):
-        index, step = _numbered(table, day)
+    if not timed or _has_periods(table, day):
+        index, step = _numbered(table, day, sparse=sparse)
         if timed or sparse or (index.max() + 1) * step == day.end - day.start:
-            begin = instants(table, groups, day)
+            begin = (table.moments["time"].seconds if timed else day.start) + index * step
             return Spans(begin, begin + step)
         return Spans(index * step, (index + 1) * step, dated=False)
     dated = is_dated(table) or sparse
     at = instants(table, groups, day) if dated else table.moments["time" if "time" in table else "end"].wall
     step = _sparse_step(table, at, day) if sparse else _usual_step(at, day if dated else None)
-    if "time" not in table:
+    if "time" not in table or _marks_ends(table, step, sparse=sparse):
         return Spans(at - step, at, dated)
     length = np.full(len(at), step)
     if not sparse:
         distinct, place = np.unique(at, return_inverse=True)
         gaps = np.diff(distinct, append=distinct[-1] + step if dated else distinct[0] + DAY_SECONDS)
         # A tariff lists only the times at which it changes.
-        changes_only = not dated and (len(gaps) < 12 or np.mean(gaps == step) < 0.5)
+        changes_only = not dated and (len(gaps) < 3 or step > HOUR or np.mean(gaps == step) < 0.6)
         length = gaps[place] if changes_only else np.minimum(gaps[place], step)
     for name in ("time" + UNTIL, "end"):
         if name in table:
@@ -114,27 +123,51 @@ def spans_of(table: Table, groups: Ints, day: Day, *, sparse: bool = False) -> S
     return Spans(at, at + length, dated)
 
 
-def _has_periods(table: Table) -> bool:
+def _has_periods(table: Table, day: Day) -> bool:
     """Whether rows are given as a date and the number of an hour or quarter-hour."""
-    numbered = ("period" in table or "slot" in table) and "time" in table
-    return numbered and is_dated(table) and not (table.moments["time"].wall % DAY_SECONDS).any()
+    if "time" not in table or not ("period" in table or "slot" in table) or not is_dated(table):
+        return False
+    dates = table.moments["time"]
+    return not (dates.wall % DAY_SECONDS).any() and not _slots_agree(table, dates.seconds, day)
 
 
-def _numbered(table: Table, day: Day) -> tuple[Ints, int]:
-    """Each row's place in its day, from 0, and the seconds of one place."""
+def _slots_agree(table: Table, at: Ints, day: Day) -> bool:
+    return "slot" in table and np.array_equal(table.numbers("slot") * day.slot_seconds, at - day.start)
+
+
+def _marks_ends(table: Table, step: int, *, sparse: bool) -> bool:
+    """Times that run from one step past midnight to midnight are the ends of their intervals."""
+    wall = np.unique(table.moments["time"].wall)
+    if {"end", "time" + UNTIL, "slot"} & {*table.reading.mapping, *table.moments} or step > HOUR:
+        return False
+    if re.search("start|begin|from|von|debut|inicio", squashed(table.reading.mapping["time"])):
+        return False
+    if wall[0] % DAY_SECONDS != step or wall[-1] % DAY_SECONDS or (sparse and len(wall) * step < DAY_SECONDS - HOUR):
+        return False
+    table.reading.warnings.append("The times run up to midnight, so each was taken as the end of its interval.")
+    return True
+
+
+def _numbered(table: Table, day: Day, *, sparse: bool) -> tuple[Ints, int]:
+    """Each row's place in its day, from 0, and the seconds of one place.
+
+    In a file that lists whole days, the numbers show where they start and how long a step is.
+    """
     name = "slot" if "slot" in table else "period"
     numbers = table.numbers(name)
     whole = (numbers >= 0) & (numbers < 1e6) & (numbers == np.rint(numbers))
     table.require(whole, name, f"The {name} is not a whole number from 0 up.", "Correct it, or add a column of times.")
-    index = numbers.astype(np.int64)
-    if name == "slot":
+    index, first = numbers.astype(np.int64), min(int(numbers.min()), 1)
+    step = next((step for step in (HOUR, 1800, 900) if (index.max() - first) * step < DAY_SECONDS + HOUR), 300)
+    if name == "slot" and (sparse or abs((index.max() + 1 - first) * step - DAY_SECONDS) > HOUR):
         return index, day.slot_seconds
-    index -= min(index.min(), 1)
-    return index, next((step for step in (HOUR, 1800, 900) if index.max() * step < DAY_SECONDS + HOUR), 300)
+    if sparse:
+        table.reading.warnings.append(f"Periods were taken to last {step // 60} minutes and to count from {first}.")
+    return index - first, step
 
 
 def _unfolded(table: Table, moments: Moments, groups: Ints) -> Ints:
-    """Of two rows with a local time that comes twice, the second is the later one; in a file that runs backwards, the first."""
+    """Of two rows with a local time that comes twice, the later in the file's direction is the later in time."""
     seconds, twice = moments.seconds.copy(), np.flatnonzero(moments.shift > 0)
     steps = np.diff(moments.wall)[np.diff(groups) == 0] if (np.diff(groups) == 0).any() else np.diff(moments.wall)
     backwards = np.sum(steps < 0) > np.sum(steps > 0)
@@ -159,7 +192,7 @@ def _usual_step(at: Ints, day: Day | None) -> int:
 
 
 def _sparse_step(table: Table, at: Ints, day: Day) -> int:
-    if "slot" in table and np.array_equal(table.numbers("slot") * day.slot_seconds, at - day.start):
+    if _slots_agree(table, at, day):
         return day.slot_seconds
     step = int(np.gcd.reduce(np.append(at - day.start, HOUR)))
     if step != day.slot_seconds and "end" not in table and "time" + UNTIL not in table:
@@ -227,6 +260,9 @@ def on_slots(table: Table, name: str, groups: Ints, labels: list[str], spans: Sp
         )
     near[np.flatnonzero(near)[copies]] = False
     total, covered = spread(spans[near], groups[near], values[near], (len(labels), max(slots, day.slots)), day)
+    if (twice := np.argwhere(covered > 1 + 1e-9)).size:
+        cause = f"Several rows cover {day.iso(day.start + twice[0, 1] * day.slot_seconds)}."
+        raise InputError(cause, "Keep one row for each time.", file=table.reading.path)
     whole = covered > 1 - 1e-9
     if not whole[:, : day.slots].all():
         raise _gap(table, name, labels, spans, whole[:, : day.slots], groups, day)
@@ -243,7 +279,8 @@ def _gap(table: Table, name: str, labels: list[str], spans: Spans, whole: Bools,
     moment = start if spans.dated else day.clock_minutes()[slot] * 60
     blank = np.flatnonzero((groups == group) & (spans.begin <= moment) & (moment < spans.end) & ~table.given(name))
     whose = f" of {labels[group]}" if labels[group] else ""
-    cause = f"There is no {what}{whose} for {np.sum(~whole[group])} of the day's {day.slots} slots, first at {day.iso(start)}."
+    share = f"{np.sum(~whole[group])} of the day's {day.slots} slots"
+    cause = f"There is no {what}{whose} for {share}, first at {day.iso(start)}."
     if blank.size:
         return table.error(blank[0], name, cause, "Fill in the cell, or choose another --date.")
     return InputError(cause, f"Add the rows, or check --date and --timezone ({day.timezone}).", file=path)

@@ -18,7 +18,9 @@ from plugbid.inputs.fields import Field
 from plugbid.inputs.hints import Hints
 from plugbid.units import Bools
 
-ZONE_FIELD = Field("timezone", "text", aliases=("tz", "zeitzone", "fuseau horaire", "zona horaria"), required=False)
+ZONE_FIELD = Field(
+    "timezone", "text", aliases=("tz", "start time zone", "zeitzone", "fuseau horaire", "zona horaria"), required=False
+)
 UNTIL = " until"
 """After a field's name: the second halves of its cells, where they are intervals."""
 
@@ -36,7 +38,7 @@ class Timing:
 def read_times(layout: Layout, body: Body, names: list[str], hints: Hints, default_zone: str) -> Timing:
     stamps = {name: _stamps(layout, body, name, hints) for name in names}
     order = _order(layout, body, stamps, hints)
-    row_zones, timing = _row_zones(layout, body), Timing()
+    row_zones, timing = _row_zones(layout, body, hints), Timing()
     in_headers = {name: _header_zone(layout, name) for name in names}
     in_file = next(filter(None, [*in_headers.values(), _title_zone(layout)]), None)
     assumed = False
@@ -64,7 +66,9 @@ def _stamps(layout: Layout, body: Body, name: str, hints: Hints) -> Stamps:
 def _order(layout: Layout, body: Body, stamps: dict[str, Stamps], hints: Hints) -> str:
     asked = order_asked(hints.date_format)
     if any(layout.label(name).upper().startswith("MTU") for name in stamps):
-        asked = asked or "dmy"  # ENTSO-E's market time units
+        asked = "dmy"  # ENTSO-E's market time units
+    elif "/" in (hints.date_format or "") and not any((each.style > Style.DOTTED).any() for each in stamps.values()):
+        asked = None if asked == "mdy" and not hints.one_file else asked
     try:
         order = settle_order(list(stamps.values()), asked)
     except OrderInDoubt as doubt:
@@ -76,10 +80,12 @@ def _order(layout: Layout, body: Body, stamps: dict[str, Stamps], hints: Hints) 
         remedy = "Give --date-format dmy (day first), mdy (month first) or a pattern such as %d/%m/%Y."
         row = int(body.rows[doubt.position])
         raise InputError(cause, remedy, file=layout.path, row=row, column=layout.label(name)) from None
+    if order is None:
+        layout.warnings.append("Dates with dots were read with the day first. If not, give --date-format mdy.")
     if {asked, order} == {"dmy", "mdy"} and any((each.style >= Style.DOTTED).any() for each in stamps.values()):
         cause = f"The dates have the {'day' if order == 'dmy' else 'month'} first, so --date-format does not fit them."
         layout.warnings.append(hints.misfit(InputError(cause, "Leave it out.", file=layout.path)))
-    return order
+    return order or "dmy"
 
 
 def _header_zone(layout: Layout, name: str) -> str | None:
@@ -92,25 +98,32 @@ def _title_zone(layout: Layout) -> str | None:
     return next((zone for phrase in phrases if phrase and (zone := header_of(phrase[0]).zone)), None)
 
 
-def _row_zones(layout: Layout, body: Body) -> _Zones:
+def _row_zones(layout: Layout, body: Body, hints: Hints) -> _Zones:
     """The zones of a time zone column, commonest first."""
     if ZONE_FIELD.name not in layout.columns:
         return []
     names, codes = factorize(body.cells[layout.columns[ZONE_FIELD.name][0]])
     zones: _Zones = []
     for code in np.argsort(-np.bincount(codes)).tolist():
-        if not is_empty(name := names[code]):
-            try:
-                zones.append((zone_named(name if "/" in name else header_of(name).zone or name), codes == code))
-            except InputError as error:
+        if is_empty(name := names[code]):
+            continue
+        try:
+            spelled = header_of(f"UTC{name}" if name[0] in "+-" else name).zone
+            zones.append((zone_named(name if "/" in name else spelled or name), codes == code))
+        except InputError as error:
+            if not hints.timezone:
                 row, column = int(body.rows[np.argmax(codes == code)]), layout.label(ZONE_FIELD.name)
-                raise InputError(error.cause, error.remedy, file=layout.path, row=row, column=column) from None
+                remedy = "Give --timezone, with an IANA name such as Europe/Oslo."
+                raise InputError(error.cause, remedy, file=layout.path, row=row, column=column) from None
+            layout.warnings.append(f"{error.cause} Its rows were read in {hints.timezone}.")
     return zones
 
 
 def _offset_zone(columns: list[Stamps]) -> str | None:
     """A zone for a file whose times all carry the same offset of whole hours."""
-    offsets = np.unique(np.concatenate([[0][:0], *(each.offset[each.style >= Style.PLAIN] for each in columns)]))
+    offsets = np.unique(
+        np.concatenate([np.zeros(0, dtype=np.int32), *(each.offset[each.style >= Style.PLAIN] for each in columns)])
+    )
     if len(offsets) != 1 or offsets[0] % 3600 or not -12 * 3600 <= offsets[0] <= 14 * 3600:
         return None
     return f"Etc/GMT{-int(offsets[0]) // 3600:+}" if offsets[0] else "UTC"

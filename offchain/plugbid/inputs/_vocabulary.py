@@ -9,11 +9,10 @@ def _names(text: str) -> tuple[str, ...]:
 
 
 ARRIVAL = _names(
-    "arrive, arrived, start plugin, plug in, plugin, plugged in, connection, connect, connection start, "
-    "transaction start, session start, start session, start, started, begin, connected, check in, from, "
-    "charge start, charging start, start charge, created, ankunft, beginn, ladebeginn, startzeit, von, arrivee, debut, "
-    "debut session, debut charge, llegada, inicio, conexion, arrivo, inizio, chegada, aankomst, van, ankomst, fra, "
-    "starttid, alku, poczatek"
+    "arrive, arrived, start plugin, plug in, plugin, plugged in, connection, connect, connection start, transaction "
+    "start, session start, start session, start, started, begin, connected, check in, from, charge start, charging "
+    "start, start charge, ankunft, beginn, ladebeginn, startzeit, von, arrivee, debut, debut session, debut charge, "
+    "llegada, inicio, conexion, arrivo, inizio, chegada, aankomst, van, ankomst, fra, starttid, alku, poczatek"
 )
 DEPARTURE = _names(
     "depart, departed, end plugout, plug out, plugout, unplug, unplugged, plugged out, disconnect, disconnection, "
@@ -22,13 +21,16 @@ DEPARTURE = _names(
     "abfahrt, ende, ladeende, bis, fin, fin session, fin charge, salida, desconexion, final, partenza, fine, partida, "
     "fim, vertrek, einde, eind, tot, avreise, slutt, slut, til, loppu, koniec"
 )
-ARRIVAL_PATTERN = r"^(?!.*(soc|meter|request|plan))(.*(start|arriv|begin|plugin|debut|inicio|inizio)|connect)"
+ARRIVAL_PATTERN = (
+    r"^(?!.*(soc|meter|request|plan))"
+    r"(.*(start|arriv|begin|plugin|debut|inicio|inizio)|connect|(date|datum|fecha|time)(time|stamp)? )"
+)
 DEPARTURE_PATTERN = r"^(?!.*(soc|meter|request|plan|done))(.*(end|stop|depart|plugout|unplug|disconnect)|fin)"
 DURATION = _names(
     "stay, connected time, connection duration, connection time, plugged in time, plugin duration, parking time, "
     "parking duration, dwell time, dwell, total duration, session duration, session length, total time, dauer, "
     "standzeit, duree, duracion, durata, duracao, duur, varighet, varaktighet, charge duration, charging duration, "
-    "charging time, charge time, ladedauer, ladezeit, time"
+    "charging time, charge time, ladedauer, ladezeit"
 )
 ENERGY = _names(
     "energy delivered, delivered energy, delivered, total energy, energy total, energy consumed, consumed energy, "
@@ -57,13 +59,13 @@ END = _names(
     "fine, tot, til"
 )
 PERIOD = _names(
-    "hour, hour ending, he, period, settlement period, interval, quarter, delivery hour, stunde, heure, hora, ora, "
-    "periodo, uur"
+    "hour, hour ending, he, period, settlement period, interval, quarter, delivery hour, opr hr, stunde, heure, hora, "
+    "ora, periodo, uur"
 )
 PRICE = _names(
     "day ahead price, spot price, electricity price, energy price, market price, wholesale price, external price, "
-    "lmp, total lmp, settlement point price, rrp, preis, strompreis, prix, precio, prezzo, preco, prijs, pris, cena, "
-    "hinta, tariff, rate"
+    "lmp, lbmp, total lmp, settlement point price, rrp, preis, strompreis, prix, precio, prezzo, preco, prijs, pris, "
+    "cena, hinta, tariff, rate"
 )
 PRICE_PATTERN = r"price|preis|prix|precio|prezzo|prijs|pris |lmp"
 LOAD = _names(
@@ -78,8 +80,8 @@ SOLAR = _names(
 SOLAR_PATTERN = r"solar|^pv|photovolt"
 WIND = _names("wind generation, wind power, wind total, eolien, eolica, eolico, vind")
 NODE = _names(
-    "node id, pnode name, pnode id, settlement point, bidding zone, price area, tac area name, trading hub, hub, zone, "
-    "area, region, region id, location, map code, country"
+    "node id, pnode name, pnode id, settlement point, bidding zone, price area, tac area name, trading hub, hub, "
+    "zone, area, region, region id, location, map code, country, system, name"
 )
 TECHNOLOGY = _names("renewable type, production type, fuel type, fuel, source, type")
 

@@ -3,8 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from plugbid.day import Day
 from plugbid.errors import InputError
@@ -19,6 +21,7 @@ from plugbid.units import Bools, Floats, Ints
 
 _PLAUSIBLE_W = (20, 1_000_000)
 _MOST_WH = 1e12
+_Cell = TypeVar("_Cell", np.int64, np.bool_)
 
 
 def _energy(name: str, *aliases: str, unless: str | None = None, pattern: str | None = None) -> Field:
@@ -74,11 +77,13 @@ class Meters:
             warnings.append(f"Readings for {listed(strangers)} were not used: no such participant.")
         if unread := [name for name in ids if name not in places]:
             warnings.append(f"There are no readings for {counted(len(unread), 'participant')}: {listed(unread)}.")
-        fills = ((self.energy_wh, 0), (self.missing, True), (self.absent, True), (self.falling, False))
-        columns = [np.pad(column, ((0, 1), (0, 0)), constant_values=fill)[chosen] for column, fill in fills]
-        return Meters(
-            list(ids), columns[0], columns[1], columns[2], columns[3], replace(self.reading, warnings=warnings)
-        )
+
+        def picked(column: NDArray[_Cell], unlisted: int) -> NDArray[_Cell]:
+            return np.pad(column, ((0, 1), (0, 0)), constant_values=unlisted)[chosen]
+
+        energy, falling = picked(self.energy_wh, 0), picked(self.falling, False)
+        missing, absent = picked(self.missing, True), picked(self.absent, True)
+        return Meters(list(ids), energy, missing, absent, falling, replace(self.reading, warnings=warnings))
 
 
 def read_meters(path: Path, day: Day, hints: Hints | None = None, *, slots: int | None = None) -> Meters:
@@ -98,7 +103,7 @@ def read_meters(path: Path, day: Day, hints: Hints | None = None, *, slots: int 
         return spread(spans, groups, rates, (len(ids), slots), day)[0]
 
     power = np.where(np.abs(energy) < _MOST_WH, energy, np.nan) / spans.hours
-    missing, absent = on_slots(np.isnan(power) * 1.0) > 0, on_slots(np.ones(len(power))) == 0
+    missing, absent = on_slots(np.isnan(power).astype(np.float64)) > 0, on_slots(np.ones(len(power))) == 0
     if absent.all():
         remedy = f"Check --date and --timezone ({day.timezone})."
         raise InputError(f"No reading falls on {day.date}.", remedy, file=table.reading.path)
@@ -108,11 +113,13 @@ def read_meters(path: Path, day: Day, hints: Hints | None = None, *, slots: int 
     if missing.any():
         whose = listed([ids[place] for place in np.flatnonzero(missing.any(axis=1))])
         table.reading.warnings.append(f"Readings are missing in {counted(int(missing.sum()), 'slot')}, for {whose}.")
-    return Meters(ids, np.diff(running, prepend=0), missing, absent, on_slots(fell * 1.0) > 0, table.reading)
+    return Meters(
+        ids, np.diff(running, prepend=0), missing, absent, on_slots(fell.astype(np.float64)) > 0, table.reading
+    )
 
 
 _Intervals = tuple[list[str], Ints, Spans, Floats, Bools]
-"""The participants; then for each interval whose it is, its span, its Wh (NaN if unknown) and whether a register fell."""
+"""The ids; then by interval whose it is, its span, its Wh (NaN if unknown) and whether a register fell."""
 
 
 def _from_intervals(table: Table, day: Day, horizon: int) -> _Intervals:
@@ -147,7 +154,7 @@ def _from_registers(table: Table, day: Day, horizon: int) -> _Intervals:
     pairs = groups[order[:-1]] == groups[order[1:]]
     before, after = order[:-1][pairs], order[1:][pairs]
     rises = registers[:, after] - registers[:, before]
-    fell = (rises < 0).any(axis=0)
+    fell = np.asarray((rises < 0).any(axis=0))
     if fell.sum() > max(3, len(fell) / 4):
         remedy = f'If it holds the energy of each interval, give --column "energy={table.reading.mapping["register"]}".'
         raise table.error(after[fell][0], "register", f"The register falls {fell.sum():,} times.", remedy)
@@ -199,5 +206,5 @@ def _implausible(power: Floats, groups: Ints, ids: list[str]) -> list[str]:
         return []
     return [
         f"The readings of {listed([ids[place] for place in odd])} peak at {peaks[odd[0]] / 1000:,.6g} kW, and may be "
-        "off by a factor of 1,000. Check the unit in the header, or give --unit energy=UNIT."
+        "off by a factor of 1,000. Check the unit in the header, or give --unit."
     ]

@@ -11,7 +11,7 @@ from plugbid.day import Day
 from plugbid.errors import InputError
 from plugbid.inputs import _vocabulary as names
 from plugbid.inputs._cells import factorize, listed
-from plugbid.inputs._headers import unit_named
+from plugbid.inputs._headers import squashed, unit_named
 from plugbid.inputs._source import open_source
 from plugbid.inputs._timeline import TIME_FIELDS, on_slots, skip_untimed, spans_of
 from plugbid.inputs.hints import Hints
@@ -37,8 +37,13 @@ class Profiles:
 
     def of(self, ids: Sequence[str], *, absent_is_zero: bool = False) -> Floats:
         """The profiles of those members, in their order. A profile that belongs to none of them is an error."""
-        places, path = {member: place for place, member in enumerate(self.ids)}, self.reading.path
-        if strangers := sorted(set(places) - set(ids)):
+        # In a wide table ids are headers, which may come in any case and spacing.
+        known, spelled, path = set(ids), {squashed(member): member for member in ids}, self.reading.path
+        mine = (each if each in known else spelled.get(squashed(each), each) for each in self.ids)
+        places = {member: place for place, member in enumerate(mine)}
+        if len(places) < len(self.ids):
+            raise InputError("Two profiles are for the same member.", "Keep one for each.", file=path)
+        if strangers := sorted(set(places) - known):
             raise InputError(f"{listed(strangers)}: no such member.", "Use the ids of the members' table.", file=path)
         if not absent_is_zero and (absent := [member for member in ids if member not in places]):
             raise InputError(f"There is no profile for {listed(absent)}.", "Add one for each.", file=path)
@@ -58,7 +63,7 @@ def read_profiles(
     aliases, pattern = _NAMES.get(quantity, ((), quantity))
     value = power_field(quantity, (*aliases, "power", "energy", "value", "kW"), pattern)
     value = replace(value, required=True, allow_empty=True)
-    hints = replace(hints, unit=",".join(filter(None, (unit, hints.unit))))
+    hints = replace(hints, unit=",".join(filter(None, (unit, hints.unit))))  # --unit load=W still overrules it
     long = "member" in read_table(source, (*TIME_FIELDS, _MEMBER), hints, timezone=day.timezone)
     fields = (*TIME_FIELDS, replace(_MEMBER, required=True), value) if long else TIME_FIELDS
     table = read_table(source, fields, hints, strict=True, timezone=day.timezone, rest=None if long else value)
@@ -70,8 +75,10 @@ def read_profiles(
     if long:
         return Profiles(ids, on_slots(table, quantity, groups, ids, spans, day, day.slots), table.reading)
     columns = {name: _member_in(header) for name, header in table.reading.mapping.items() if " " in name}
+    if not columns:
+        raise InputError("There is no column of numbers for any member.", "Add one for each.", file=source.path)
     kw = [on_slots(table, name, groups, [member], spans, day, day.slots)[0] for name, member in columns.items()]
-    return Profiles(list(columns.values()), np.array(kw).reshape(-1, day.slots), table.reading)
+    return Profiles(list(columns.values()), np.array(kw), table.reading)
 
 
 def _member_in(header: str) -> str:

@@ -1,13 +1,14 @@
 """Scenario files: TOML, checked against a market's pydantic model."""
 
 import difflib
+import os
 import re
 import tomllib
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, TypeVar, get_args
+from typing import Annotated, Any, TypeVar, get_args
 
-from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
 from pydantic_core import ErrorDetails
 
 from plugbid.errors import InputError
@@ -24,15 +25,13 @@ class Section(BaseModel):
     @field_validator("*")
     @classmethod
     def _beside_the_file(cls, value: Any, info: ValidationInfo) -> Any:
-        if isinstance(value, Path) and info.context:
-            return info.context["folder"] / value.expanduser()
-        return value
+        return _resolved(value, info.context["folder"]) if info.context else value
 
 
 class Scenario(Section):
     """The base of each market's scenario."""
 
-    format_version: int = FORMAT_VERSION
+    format_version: Annotated[int, Field(ge=1, le=FORMAT_VERSION)] = FORMAT_VERSION
 
 
 Model = TypeVar("Model", bound=Scenario)
@@ -43,7 +42,9 @@ def load_scenario(path: Path | None, model: type[Model]) -> Model:
     if path is None:
         return model()
     path = Path(path)
-    text = as_utf8(path, read_bytes(path))[0].decode().replace("\r\n", "\n").replace("\r", "\n")
+    text = as_utf8(path, read_bytes(path))[0].decode().replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
+    if not text.strip():
+        raise InputError("The scenario is empty.", "`plugbid example` writes one to start from.", file=path)
     try:
         document = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -59,6 +60,12 @@ def load_scenario(path: Path | None, model: type[Model]) -> Model:
         problem = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
         cause, remedy = _explained(problem, model)
         raise InputError(cause, remedy, file=path, row=_line_of(problem["loc"], text)) from None
+
+
+def _resolved(value: Any, folder: Path) -> Any:
+    if type(value) in (list, tuple):
+        return type(value)(_resolved(each, folder) for each in value)
+    return folder / os.path.expanduser(value) if isinstance(value, Path) else value  # noqa: PTH111 (Path's may raise)
 
 
 def _explained(problem: ErrorDetails, model: type[BaseModel]) -> tuple[str, str]:
@@ -79,12 +86,12 @@ def _suggestion(location: Sequence[str | int], model: type[BaseModel]) -> str:
     table, typed = [part for part in location[:-1] if isinstance(part, str)], str(location[-1]).lower()
     keys = _keys(model)
     beside = [key[-1] for key in keys if key[:-1] == table]
-    elsewhere = [key for key in keys if key[-1] == typed and key[:-1] != table]
-    if elsewhere:
-        home = f"under [{'.'.join(elsewhere[0][:-1])}]" if elsewhere[0][:-1] else "at the top, before any [table]"
-        return f"It belongs {home}."
-    if nearest := difflib.get_close_matches(typed, beside, n=1):
+    homes = {key[-1]: ".".join(key[:-1]) for key in reversed(keys) if key[-1] not in beside}
+    if typed not in homes and (nearest := difflib.get_close_matches(typed, beside, n=1)):
         return f"Did you mean {nearest[0]}?"
+    if nearest := difflib.get_close_matches(typed, list(homes), n=1):
+        home = f"under [{homes[nearest[0]]}]" if homes[nearest[0]] else "at the top, before any [table]"
+        return f"Did you mean {nearest[0]}, which belongs {home}?"
     return f"The keys here are {', '.join(beside)}."
 
 

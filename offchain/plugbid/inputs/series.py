@@ -15,7 +15,7 @@ from plugbid.inputs._cells import factorize, listed
 from plugbid.inputs._headers import squashed
 from plugbid.inputs._matching import missing_column
 from plugbid.inputs._moments import date_of, to_wall
-from plugbid.inputs._operators import CAISO_SYSTEM, as_plain_table
+from plugbid.inputs._operators import CAISO_SYSTEM, recognise
 from plugbid.inputs._source import open_source
 from plugbid.inputs._stamps import DAY_SECONDS
 from plugbid.inputs._timeline import HOUR, TIME_FIELDS, is_dated, on_slots, skip_untimed, spans_of
@@ -23,7 +23,7 @@ from plugbid.inputs.hints import Hints
 from plugbid.inputs.table import Field, Reading, Table, read_table
 from plugbid.units import Floats
 
-_NODE = Field("node", "text", aliases=(*names.NODE, "system"), required=False)
+_NODE = Field("node", "text", aliases=names.NODE, required=False)
 _COMPONENT = Field("lmp_type", "text", required=False)
 _RUN = Field("market_run_id", "text", required=False)
 _TECHNOLOGY = Field("technology", "text", aliases=names.TECHNOLOGY, required=False)
@@ -72,9 +72,8 @@ class Renewables:
 def read_prices(path: Path, day: Day, hints: Hints | None = None, *, slots: int | None = None) -> Series:
     """Prices per kWh. `slots` may reach past midnight, where the same clock time stands in for what the file lacks."""
     hints = hints or Hints()
-    table = _read(path, day.timezone, _node_as_column(path, hints), _PRICE, _NODE, _COMPONENT, _RUN)
-    if "lmp_type" in table:
-        _choose(table, "lmp_type", "price components", Hints(), default="LMP")
+    table = _read(path, day.timezone, _node_as_column(path, hints), _PRICE, _NODE, _COMPONENT)
+    _choose(table, "lmp_type", "price components", Hints(), default="LMP")
     return _series(table, "price", _choose(table, "node", "price nodes", hints), day, slots)
 
 
@@ -83,6 +82,7 @@ def read_load(path: Path, day: Day, hints: Hints | None = None, *, slots: int | 
     hints = hints or Hints()
     load = power_field("load", names.LOAD, rf"{names.LOAD_PATTERN}|^value \[|\[(power|energy)\]")
     table = _read(path, day.timezone, hints, replace(load, required=True, allow_empty=True), _NODE, _RUN)
+    _choose(table, "market_run_id", "market runs", hints, default="ACTUAL")
     return _series(table, "load", _choose(table, "node", "areas", hints, default=CAISO_SYSTEM), day, slots)
 
 
@@ -96,10 +96,9 @@ def read_renewables(path: Path, day: Day, hints: Hints | None = None, *, slots: 
         replace(power_field("output", ("generation", "power", "value", "MW"), "output"), unless="solar"),
     )
     table = _read(path, day.timezone, hints, *columns, _TECHNOLOGY, _NODE, _RUN)
-    if "market_run_id" in table:
-        _choose(table, "market_run_id", "market runs", hints, default="ACTUAL")
+    _choose(table, "market_run_id", "market runs", hints, default="ACTUAL")
     if hints.node and len(_matching(list(set(table.text("node"))), hints.node)) == 1:
-        _choose(table, "node", "places", hints)
+        table.reading.warnings.append(f"Only {_choose(table, 'node', 'places', hints)} was read, as --node asks.")
     long = "output" in table and "technology" in table
     if not (long or "solar" in table or "wind" in table):
         raise missing_column(table.reading.path, table.reading.headers, "solar")
@@ -153,9 +152,10 @@ def _for_times(hints: Hints | None) -> Hints:
 
 
 def _read(path: Path, timezone: str, hints: Hints, *fields: Field) -> Table:
-    source, operator_zone = as_plain_table(open_source(path))
-    table = read_table(source, (*TIME_FIELDS, *fields), hints, timezone=timezone)
-    table.reading.timezone = operator_zone or table.reading.timezone
+    export = recognise(open_source(path))
+    wanted = next((each.name for each in fields if each.name in ("price", "load", "output")), None)
+    table = read_table(export.source, (*TIME_FIELDS, *fields), export.hints_for(wanted, hints), timezone=timezone)
+    table.reading.timezone = export.zone or table.reading.timezone
     skip_untimed(table)
     return table
 

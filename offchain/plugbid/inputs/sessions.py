@@ -26,7 +26,7 @@ def _optional(name: str, unit: str | None, *aliases: str, **more: Any) -> Field:
     return Field(name, "number", unit, aliases, required=False, **more)
 
 
-_BATTERY_WH, _CHARGER_W = (1_000, 990_000), (500, 490_000)
+_BATTERY_WH, _LEVEL_WH, _CHARGER_W = (1_000, 990_000), (200, 190_000), (500, 490_000)
 _FIELDS = (
     Field("arrival", "time", aliases=names.ARRIVAL, pattern=names.ARRIVAL_PATTERN),
     Field("departure", "time", None, names.DEPARTURE, False, allow_empty=True, pattern=names.DEPARTURE_PATTERN),
@@ -37,9 +37,9 @@ _FIELDS = (
     _optional(
         "capacity_wh", "Wh", "battery capacity", "energy capacity", "battery size", "battery", typical=_BATTERY_WH
     ),
-    _optional("initial_wh", "Wh", "initial energy", "initial charge", "arrival energy"),
-    _optional("target_wh", "Wh", "target energy", "target charge", "departure energy"),
-    _optional("floor_wh", "Wh", "minimum energy", "min energy"),
+    _optional("initial_wh", "Wh", "initial energy", "initial charge", "arrival energy", typical=_LEVEL_WH),
+    _optional("target_wh", "Wh", "target energy", "target charge", "departure energy", typical=_LEVEL_WH),
+    _optional("floor_wh", "Wh", "minimum energy", "min energy", typical=_LEVEL_WH),
     _optional(
         "initial_soc", "fraction", "soc arrival", "arrival soc", "start soc", "soc start", "soc initial", "initial"
     ),
@@ -186,10 +186,10 @@ def _check_columns(table: Table) -> None:
 def _departures(table: Table) -> Ints:
     arrival = table.times("arrival")
     if "departure" not in table:
-        return arrival + np.rint(table.numbers("duration").clip(-1e9, 1e9)).astype(np.int64)
+        return np.add(arrival, np.rint(table.numbers("duration").clip(-1e9, 1e9)).astype(np.int64))
     moments, mapping = table.moments["departure"], table.reading.mapping
     # In the hour that comes twice, a departure that would precede its arrival is in the second.
-    departure = moments.seconds + np.where(moments.seconds <= arrival, np.maximum(moments.shift, 0), 0)
+    departure: Ints = moments.seconds + np.where(moments.seconds <= arrival, np.maximum(moments.shift, 0), 0)
     if " + " in mapping["departure"] and mapping["departure"].split(" + ")[0] == mapping["arrival"].split(" + ")[0]:
         overnight = departure < arrival  # one date serves both clock times
         departure[overnight] = from_wall(moments.wall[overnight] + DAY_SECONDS, moments.zone)[0]

@@ -1,6 +1,8 @@
 """One reader for every table: declare the fields, and get typed columns with an account of every row."""
 
+import difflib
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import compress
@@ -14,9 +16,9 @@ from plugbid.inputs._body import FOOTER, TOO_WIDE, Body, read_body
 from plugbid.inputs._cells import NO_TEXT, counted, factorize, is_empty, rows_named
 from plugbid.inputs._matching import Layout, lay_out
 from plugbid.inputs._moments import Moments, from_wall
-from plugbid.inputs._scaling import read_numbers
+from plugbid.inputs._scaling import UNIT_FIELD, read_numbers, with_row_units
 from plugbid.inputs._source import Source, open_source
-from plugbid.inputs._stamps import DAY_SECONDS
+from plugbid.inputs._stamps import clock_seconds
 from plugbid.inputs._timing import UNTIL, ZONE_FIELD, Timing, read_times
 from plugbid.inputs.fields import Field
 from plugbid.inputs.hints import Hints
@@ -74,7 +76,7 @@ class Reading:
 
 @dataclass
 class Table:
-    """Typed columns of the usable rows. `rows` has their numbers in the file, and `units` what each was converted to."""
+    """Typed columns of the usable rows. `rows` has their numbers in the file, and `units` each column's unit."""
 
     reading: Reading
     rows: Ints
@@ -138,6 +140,10 @@ class Table:
             self.reading.skipped[reason] = sorted(self.reading.skipped.get(reason, []) + self.rows[unusable].tolist())
             self.keep(~unusable)
 
+    def forget(self, name: str) -> None:
+        """Go on as if the file had no such column."""
+        del self._given[name], self.reading.mapping[name]
+
     def keep(self, wanted: Bools) -> None:
         """Narrow to the rows of interest. The others are sound, so they do not count as skipped."""
         self.rows = self.rows[wanted]
@@ -172,8 +178,7 @@ def read_table(
     under the name `f"{rest.name} {header}"`.
     """
     source, hints = path if isinstance(path, Source) else open_source(path), hints or Hints()
-    timed = any(each.kind == "time" for each in fields) and all(each.name != ZONE_FIELD.name for each in fields)
-    layout = lay_out(source, [*fields, ZONE_FIELD] if timed else fields, hints)
+    layout = lay_out(source, [*fields, *_describing(fields)], hints)
     found = [each for each in fields if each.name in layout.columns] + (_rest(layout, rest) if rest else [])
     body = read_body(layout, {column for columns in layout.columns.values() for column in columns})
     if strict and TOO_WIDE in body.skipped:
@@ -198,13 +203,23 @@ def read_table(
     _settle(table, [fault for fault in faults if fault.rows.any()], layout, body, strict=strict)
     if strict:
         reading.warnings += _misspelt(layout, fields)
+    reading.warnings = list(dict.fromkeys(reading.warnings))
     return table
+
+
+def _describing(fields: Sequence[Field]) -> list[Field]:
+    """The columns that say how to read other columns."""
+    useful = {ZONE_FIELD: any(each.kind == "time" for each in fields), UNIT_FIELD: any(each.unit for each in fields)}
+    return [extra for extra in useful if useful[extra] and all(each.name != extra.name for each in fields)]
 
 
 def _rest(layout: Layout, template: Field) -> list[Field]:
     fields = []
     for column in layout.free():
-        if header := layout.headers[column].text:
+        header = layout.headers[column].text
+        if header and not layout.has_numbers(column):
+            layout.warnings.append(f"The column {header!r} holds no numbers, and was not used.")
+        elif header:
             fields.append(replace(template, name=f"{template.name} {header}"))
             if layout.columns.setdefault(fields[-1].name, (column,)) != (column,):
                 raise InputError(f"Two columns are named {header!r}.", "Rename or remove one.", file=layout.path)
@@ -232,7 +247,10 @@ def _fill(
             table.moments[key], table._given[key] = timing.moments[key], timing.readable[key]
         given, empty = timing.readable[name] & (timing.moments[name].dated | wanted.undated), timing.empty[name]
     else:
-        table._numbers[name], empty = values, _ = _values(table, wanted, cells, layout, hints)
+        if wanted.unit and UNIT_FIELD.name in layout.columns and not layout.headers[layout.columns[name][0]].unit:
+            cells = with_row_units(wanted, cells, body.cells[layout.columns[UNIT_FIELD.name][0]])
+        values, empty = _values(table, wanted, cells, layout, hints)
+        table._numbers[name] = values
         given = ~np.isnan(values)
         for limit, word, beyond in ((wanted.minimum, "below", np.less), (wanted.maximum, "above", np.greater)):
             if limit is not None:
@@ -259,6 +277,8 @@ def _fill(
 def _texts(cells: list[str], wanted: Field) -> list[str]:
     if not wanted.required and not NO_TEXT.isdisjoint(cells):
         cells = ["" if cell in NO_TEXT else cell for cell in cells]
+    if not "".join(cells).isascii():
+        cells = [unicodedata.normalize("NFC", cell) for cell in cells]
     return [_GUARDED.sub(r"\1", cell) if cell[:1] in "'=" else cell for cell in cells]
 
 
@@ -272,13 +292,8 @@ def _values(table: Table, wanted: Field, cells: list[str], layout: Layout, hints
     empty = np.fromiter(map(is_empty, cells), bool, len(cells))
     if wanted.kind == "flag":
         return np.array([_FLAGS.get(cell.lower(), np.nan) for cell in cells], dtype=np.float64), empty
-    from plugbid.inputs._stamps import Style, parse_stamps
-
-    stamps = parse_stamps(
-        [f"{cell}:00" if cell.isdigit() and len(cell) < 3 and cell != "0" else cell for cell in cells]
-    )
-    clock = np.where([cell == "0" for cell in cells], 0, np.where(stamps.style >= Style.UNDATED, stamps.clock, -1))
-    return np.where((clock >= 0) & (clock <= DAY_SECONDS), clock // 60, np.nan), empty
+    clock = clock_seconds(cells)
+    return np.where(clock >= 0, clock // 60, np.nan), empty
 
 
 def _settle(table: Table, faults: list[_Fault], layout: Layout, body: Body, *, strict: bool) -> None:
@@ -302,8 +317,6 @@ def _settle(table: Table, faults: list[_Fault], layout: Layout, body: Body, *, s
 
 def _misspelt(layout: Layout, fields: Sequence[Field]) -> list[str]:
     """An optional column with a slip in its name would otherwise fall back to its default unnoticed."""
-    import difflib
-
     absent = [each.name for each in fields if each.name not in layout.columns]
     unused = (layout.headers[column].text for column in layout.free())
     return [
