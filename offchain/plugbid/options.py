@@ -1,9 +1,11 @@
 """What a user asks of one run."""
 
 import datetime as dt
+import difflib
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, fields
 from pathlib import Path
+from typing import Any, Self
 
 from plugbid.errors import InputError
 
@@ -42,6 +44,19 @@ class Options:
     unit: str | None = None
     node: str | None = None
 
+    @classmethod
+    def of(cls, **flags: Any) -> Self:
+        """Options from a command line or a caller, who may give paths and the date as text."""
+        names = [option.name for option in fields(cls)]
+        for name in flags.keys() - names:
+            nearest = difflib.get_close_matches(name, names, n=1)
+            raise InputError(f"There is no option {name!r}.", f"Did you mean {nearest[0]}?" if nearest else None)
+        given = {name: value for name, value in flags.items() if value is not None}
+        given |= {name: Path(given[name]) for name in _PATHS if name in given}
+        if "date" in given:
+            given["date"] = parse_date(str(given["date"]))
+        return cls(**given)
+
     def refuse_all_but(self, market: str, accepted: Collection[str]) -> None:
         """Stop on an option that this market has no use for, so that none is ignored in silence."""
         for option in fields(self):
@@ -49,4 +64,15 @@ class Options:
                 raise InputError(f"The {market} market takes no --{option.name.replace('_', '-')}.", "Leave it out.")
 
 
+def parse_date(text: str, flag: str = "--date") -> dt.date:
+    try:
+        date = dt.date.fromisoformat(text)
+    except ValueError:
+        raise InputError(f"{flag} {text} is not a date.", "Write it as YYYY-MM-DD.") from None
+    if not 1971 <= date.year < 2200:
+        raise InputError(f"{flag} {text} is out of range.", "Give a year from 1971 to 2199.")
+    return date
+
+
+_PATHS = ("scenario", "sessions", "prices", "renewables", "base_load", "grid", "meters")
 _EVERY_MARKET = ("scenario", "date", "timezone", "seed", "meters", "columns", "date_format", "unit", "node")

@@ -1,11 +1,14 @@
 """Private keys, and the development keys that stand in for real ones in a replay."""
 
+import re
 from typing import Literal
 
 import coincurve
 from eth_hash.auto import keccak
+from eth_utils.address import is_checksum_address
 
 from plugbid.chain.node import to_hex
+from plugbid.errors import InputError
 
 _CURVE_ORDER = 0xFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFEBAAEDCE6AF48A03BBFD25E8CD0364141
 
@@ -35,6 +38,15 @@ class Key:
 def development_key(name: str, kind: Literal["participant", "role"] = "participant") -> Key:
     """A key that anyone can derive from the name. For development chains only."""
     return Key(keccak(f"plugbid development {kind} {name}".encode()))
+
+
+def checked_address(text: str, what: str) -> str:
+    """An address that a user typed, in lower case. Mixed case must be a valid checksum."""
+    digits = text[2:]
+    plain = digits in (digits.lower(), digits.upper())
+    if not re.fullmatch("0x[0-9a-fA-F]{40}", text) or not (plain or is_checksum_address(text)):
+        raise InputError(f"{what} {text} is not an address.", "It should be 0x and 40 hex digits. Check for a typo.")
+    return text.lower()
 
 
 def signer_of(digest: bytes, signature: bytes) -> str | None:

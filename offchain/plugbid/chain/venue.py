@@ -91,6 +91,12 @@ class Venue:
     def _administrator(self) -> Sender:
         return self._sender("administrator")
 
+    def connect(self) -> Node:
+        """Reach the node now, so that a wrong --rpc or a stale record is found before a long solve."""
+        if self._rpc:
+            recorded(self.node, self._records)
+        return self.node
+
     def key_of(self, name: str) -> Key:
         if name not in self._keys:
             self._keys[name] = development_key(name)

@@ -1,9 +1,11 @@
 """The `plugbid` command."""
 
 import sys
+from typing import Annotated
 
 import typer
 
+from plugbid.cli import dispatch, inspect, network, runs
 from plugbid.errors import PlugbidError
 
 app = typer.Typer(
@@ -13,11 +15,29 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+for command in (runs.plan, runs.replay, runs.example, dispatch.dispatch, network.devnet, network.deploy):
+    app.command()(command)
+app.add_typer(inspect.app, name="inspect")
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        typer.echo(f"plugbid {version('plugbid')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _top(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    pass
 
 
 def main() -> None:
     try:
-        app()
+        app(prog_name="plugbid")
     except PlugbidError as error:
         typer.echo(f"{typer.style('Error:', fg='red', bold=True)} {error}", err=True)
         sys.exit(error.exit_code)

@@ -1,0 +1,70 @@
+"""`plugbid devnet` and `deploy`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from plugbid.cli.flags import DEPLOYMENTS, Deployments, Rpc
+from plugbid.cli.status import until_stopped
+from plugbid.errors import ChainError, InputError
+
+
+def devnet(
+    port: Annotated[int, typer.Option(min=0, max=65535, help="On 127.0.0.1. With 0, any free port.")] = 8545,
+    state: Annotated[Path, typer.Option(metavar="DIR", help="Where the chain is kept.")] = Path(".plugbid/devnet"),
+    deployments: Deployments = DEPLOYMENTS,
+    fresh: Annotated[bool, typer.Option("--fresh", help="Set the saved chain aside and start a new one.")] = False,
+) -> None:
+    """Run a local chain, kept across restarts, with the contracts deployed."""
+    from plugbid.chain import devnet as local
+
+    with until_stopped(), local.devnet(port, state, deployments, fresh=fresh, say=typer.echo) as running:
+        typer.echo(
+            f"\nThe devnet is ready at {running.url}, at block {running.node.head():,}. Ctrl-C saves and stops it."
+        )
+        typer.echo(f"  plugbid replay day-ahead --rpc {running.url} --out run-1\n  plugbid explore --rpc {running.url}")
+        if running.process.wait():
+            raise ChainError(f"anvil stopped unexpectedly. See {running.log}.")
+    typer.echo(f"Stopped. The chain is saved in {state}.")
+
+
+def _address(what: str) -> typer.models.OptionInfo:
+    return typer.Option(metavar="ADDRESS", help=what)  # type: ignore[no-any-return]
+
+
+def deploy(
+    rpc: Rpc,
+    deployments: Deployments = DEPLOYMENTS,
+    fresh: Annotated[
+        bool, typer.Option("--fresh", help="Deploy again, and keep the old record beside the new.")
+    ] = False,
+    keystore: Annotated[Path | None, typer.Option(metavar="FILE", help="The administrator's encrypted key.")] = None,
+    token: Annotated[str | None, _address("A 6-decimal ERC-20. By default play money.")] = None,
+    operator: Annotated[str | None, _address("By default the development key, as for the next two.")] = None,
+    dispatcher: Annotated[str | None, _address("Opens days, and speaks for the grid.")] = None,
+    meter: Annotated[str | None, _address("Posts the readings.")] = None,
+) -> None:
+    """Deploy the contracts and record where they are. Safe to repeat."""
+    from plugbid.chain import deployment as deployed
+    from plugbid.chain.keys import checked_address
+    from plugbid.chain.rpc import RpcNode
+    from plugbid.chain.wallet import sender_for
+
+    node = RpcNode(rpc)
+    given = {"token": token, "operator": operator, "dispatcher": dispatcher, "meter": meter}
+    named = {flag: checked_address(address, f"--{flag}") for flag, address in given.items() if address}
+    if not fresh and (found := deployed.recorded(node, deployments)):
+        standing = {"token": found.addresses["token"]} | vars(found.parties)
+        if other := [flag for flag in named if named[flag] != standing[flag]]:
+            raise InputError(f"The recorded deployment has another --{other[0]}.", "Add --fresh to deploy again.")
+        typer.echo(f"Already deployed, as recorded in {deployed.record_path(node, deployments)}.")
+    else:
+        if missing := [f"--{flag}" for flag in given if flag not in named]:
+            node.require_development("Development keys and play money are public", f"Give {', '.join(missing)}.")
+        parties = vars(deployed.Parties.for_development()) | {role: named[role] for role in named.keys() - {"token"}}
+        administrator = sender_for(node, "administrator", keystore)
+        found = deployed.deploy(administrator, deployed.Parties(**parties), named.get("token"))
+        typer.echo(f"Deployed, and recorded in {deployed.record(found, deployments)}.")
+    for name, address in (*found.addresses.items(), *vars(found.parties).items()):
+        typer.echo(f"  {name:<11} {address}")

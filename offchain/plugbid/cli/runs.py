@@ -1,0 +1,57 @@
+"""`plugbid plan`, `replay` and `example`."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from plugbid.cli.flags import DEPLOYMENTS, Deployments, MarketName, Out, Overwrite, takes_options
+from plugbid.cli.status import shown_progress
+from plugbid.options import Options
+
+_RUN = Path("run")
+
+
+@takes_options()
+def plan(market: MarketName, options: Options, out: Out = _RUN, overwrite: Overwrite = False) -> None:
+    """Solve a market day, without a chain."""
+    from plugbid import api
+    from plugbid.reports.terminal import show
+
+    with shown_progress() as progress:
+        outcome = api.plan(market, out=out, overwrite=overwrite, progress=progress, **vars(options))
+    show(outcome, out)
+
+
+@takes_options(without=("all_scenarios",))
+def replay(
+    market: MarketName,
+    options: Options,
+    out: Out = _RUN,
+    overwrite: Overwrite = False,
+    rpc: Annotated[
+        str | None, typer.Option(metavar="URL", help="A development node. By default an embedded chain.")
+    ] = None,
+    deployments: Deployments = DEPLOYMENTS,
+) -> None:
+    """Bid, agree, meter and settle a market day on a chain."""
+    from plugbid import api
+    from plugbid.reports.terminal import show
+
+    with shown_progress() as progress:
+        outcome = api.replay(
+            market, out=out, overwrite=overwrite, rpc=rpc, deployments=deployments, progress=progress, **vars(options)
+        )
+    show(outcome, out)
+
+
+def example(
+    market: MarketName, folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")]
+) -> None:
+    """Write an editable scenario and its tables."""
+    from plugbid import api
+
+    for path in api.example(market, folder):
+        typer.echo(f"Wrote {path}")
+    typer.echo(f"\nRun it with: plugbid replay {market} {shlex.quote(str(folder / 'scenario.toml'))} --out run")

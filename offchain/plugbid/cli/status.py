@@ -1,0 +1,48 @@
+"""Showing progress on stderr, and stopping in good order."""
+
+import signal
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from plugbid.progress import Progress
+
+_SECONDS_BETWEEN_LINES = 5
+
+
+@contextmanager
+def shown_progress() -> Iterator[Progress]:
+    """A spinner on a terminal. Elsewhere a line for each stage, and one now and then within a long stage."""
+    if sys.stderr.isatty():
+        from rich.console import Console
+        from rich.text import Text
+
+        with Console(stderr=True).status("") as spinner:
+            yield Progress(lambda status: spinner.update(Text(status)))
+        return
+
+    seen: set[str] = set()
+    last_line = time.monotonic()
+
+    def show(status: str) -> None:
+        nonlocal last_line
+        stage = status.partition(":")[0]
+        if stage not in seen or time.monotonic() - last_line > _SECONDS_BETWEEN_LINES:
+            print(status, file=sys.stderr, flush=True)
+            seen.add(stage)
+            last_line = time.monotonic()
+
+    yield Progress(show)
+
+
+@contextmanager
+def until_stopped() -> Iterator[None]:
+    """Take Ctrl-C, SIGTERM and a closed terminal as a request to leave the block."""
+    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), signal.default_int_handler)
+    try:
+        yield
+    except KeyboardInterrupt:
+        return
