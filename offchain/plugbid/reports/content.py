@@ -50,6 +50,8 @@ class Table:
     header: Sequence[str]
     rows: Sequence[Sequence[Cell]]
     note: str = ""
+    sums: Sequence[int] = ()
+    """The positions of the rows that add up others, and so stand out."""
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,58 @@
+"""A market day as a ledger holds it. A market's pages.py reads the day through this."""
+
+from functools import cached_property
+
+from plugbid.chain.contract import Event
+from plugbid.chain.days import DayHistory
+from plugbid.chain.signing import TypedStruct
+from plugbid.chain.stages import Stage
+from plugbid.ledger.records import LAST
+from plugbid.ledger.store import Ledger
+
+
+class LedgerDay(DayHistory):
+    """`events`, `by_owner` and `bids` read every event of a name, which takes about a second for 50,000.
+
+    A page stays quick with the rest, which go by an index.
+    """
+
+    def __init__(self, ledger: Ledger, market: str, day_id: int) -> None:
+        self.ledger = ledger
+        self.market = market
+        self.id = day_id
+
+    def events(self, name: str, owner: str | None = None) -> list[Event]:
+        return list(self.ledger.events(self.market, self.id, name, owner))
+
+    def last(self, name: str, owner: str | None = None) -> Event | None:
+        return next(self.ledger.events(self.market, self.id, name, owner, window=LAST), None)
+
+    def count(self, name: str) -> int:
+        return self.ledger.count_events(self.market, self.id, name)
+
+    def total(self, name: str, argument: str) -> int:
+        return self.ledger.total(self.market, self.id, name, argument)
+
+    def name_of(self, address: str) -> str:
+        """A participant's name if the ledger has it, or else its address."""
+        label = self.ledger.label_of(address)
+        return label.name if label and label.name is not None else address
+
+    def typed_struct(self, function: str = "submitBids") -> TypedStruct:
+        address = self.ledger.deployment.addresses[self.market]
+        interface = self.ledger.interface_at(address)
+        assert interface is not None
+        return TypedStruct.of(self.market, self.ledger.deployment.chain_id, address, interface, function)
+
+    @property
+    def currency(self) -> str:
+        return str(self.opened.args["opening"]["currency"])
+
+    @cached_property
+    def stage(self) -> Stage:
+        """As of the last block indexed. The gate closes by the clock, without an event."""
+        reached, head = self.last("StageReached"), self.ledger.head()
+        stage = Stage(reached.args["stage"]) if reached else Stage.UNOPENED
+        if stage == Stage.BIDDING and head and head.timestamp >= self.opened.args["opening"]["timetable"]["gateCloses"]:
+            return Stage.PLANNING
+        return stage

@@ -1,0 +1,219 @@
+"""Reading a ledger: the blocks, transactions and decoded events of one deployment, with off-chain names."""
+
+import sqlite3
+import zlib
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from plugbid.chain.contract import Event
+from plugbid.chain.node import Block, Transaction
+from plugbid.ledger.database import Damaged, Database
+from plugbid.ledger.records import ALL, LAST, MAX_INTEGER, Label, Mined, Window, from_columns
+
+_Filter = tuple[str, list[object]]
+_MINED = "t.hash, block, timestamp, sender, recipient, function, succeeded, t.gas_used, created, revert"
+
+
+class Ledger(Database):
+    """`Ledger.open(path)` to read; `Ledger.create(path, deployment)` and then `index.sync` to fill.
+
+    Lists stream in chain order, and take a `Window` to page them. A filter that is None matches anything.
+    """
+
+    @property
+    def is_embedded(self) -> bool:
+        """Whether it holds every block from genesis, and the signed transactions."""
+        return bool(self.scalar("SELECT value FROM meta WHERE key = 'embedded'"))
+
+    def days(self, window: Window = ALL) -> list[tuple[str, int]]:
+        """The market and number of each day, in the order of opening."""
+        return [(event.contract, event.args["dayId"]) for event in self.events(name="DayOpened", window=window)]
+
+    def events(
+        self,
+        market: str | None = None,
+        day: int | None = None,
+        name: str | None = None,
+        account: str | None = None,
+        *,
+        transaction: str | None = None,
+        window: Window = ALL,
+    ) -> Iterator[Event]:
+        """`market` may be any contract's name, such as vault. `account` is the event's `owner`."""
+        chosen, values = _events(market, day, name, account, transaction)
+        if values or window != ALL:  # ids come from an index alone, so that a late page costs no more than the first
+            chosen = f"WHERE id IN (SELECT id {chosen} {window.sql('id')})"
+        query = "SELECT contract, event, day, address, args, block, hash, log_index FROM history"
+        rows = self.sql.execute(f"{query} {chosen.removeprefix('FROM events')} ORDER BY id {window.direction}", values)
+        for contract, event, day_id, owner, rest, block, hash_, index in rows:
+            try:
+                args = from_columns(contract, event, day_id, owner, rest)
+            except (ValueError, KeyError, TypeError):
+                raise Damaged(f"Event {index} ({event}) of block {block} in {self.path} cannot be read.") from None
+            yield Event(contract, event, args, block, hash_, index)
+
+    def count_events(
+        self,
+        market: str | None = None,
+        day: int | None = None,
+        name: str | None = None,
+        account: str | None = None,
+        *,
+        transaction: str | None = None,
+    ) -> int:
+        chosen, values = _events(market, day, name, account, transaction)
+        return int(self.scalar(f"SELECT count(*) {chosen}", *values))
+
+    def total(self, market: str, day: int, name: str, argument: str) -> int:
+        """The sum of one argument over a day's events of one name."""
+        chosen, values = _events(market, day, name)
+        return int(self.scalar(f"SELECT sum(json_extract(args, ?)) {chosen}", f"$.{argument}", *values) or 0)
+
+    def bidders(self, market: str, day: int, window: Window = ALL) -> list[str]:
+        """Everyone who placed a bid on the day, in the order that the ledger first met them."""
+        chosen, values = _events(market, day, "BidPlaced")
+        ids = f"SELECT DISTINCT account {chosen} {window.sql('account')}"
+        return [address for (address,) in self.sql.execute(f"SELECT address FROM accounts WHERE id IN ({ids})", values)]
+
+    def count_bidders(self, market: str, day: int) -> int:
+        chosen, values = _events(market, day, "BidPlaced")
+        return int(self.scalar(f"SELECT count(*) FROM (SELECT DISTINCT account {chosen})", *values))
+
+    def deposit_of(self, address: str) -> tuple[int, int]:
+        """The balance in the vault and the part of it that is locked, from the vault's events."""
+        balance = locked = 0
+        for event in self.events("vault", account=address):
+            if event.name == "Posted":
+                balance, locked = balance + event.args["balanceChange"], locked + event.args["lockChange"]
+            else:
+                balance += event.args["amount"] if event.name == "Deposited" else -event.args["amount"]
+        return balance, locked
+
+    def head(self) -> Block | None:
+        """The last block indexed, without its transactions."""
+        return next(self.blocks(LAST, transactions=False), None)
+
+    def blocks(self, window: Window = ALL, *, transactions: bool = True) -> Iterator[Block]:
+        for row in self.sql.execute(f"SELECT * FROM blocks {window.sql('number')}"):
+            yield self._block(row, transactions)
+
+    def block(self, number_or_hash: int | str, *, transactions: bool = True) -> Block | None:
+        if isinstance(number_or_hash, int) and abs(number_or_hash) > MAX_INTEGER:
+            return None
+        column = "number" if isinstance(number_or_hash, int) else "hash"
+        row = self.sql.execute(f"SELECT * FROM blocks WHERE {column} = ?", [number_or_hash]).fetchone()
+        return self._block(row, transactions) if row else None
+
+    def count_blocks(self) -> int:
+        return int(self.scalar("SELECT count(*) FROM blocks"))
+
+    def transactions(
+        self, *, block: int | None = None, address: str | None = None, window: Window = ALL
+    ) -> Iterator[Mined]:
+        """`address` is the sender or the recipient."""
+        chosen, values = _transactions(block, address)
+        return self._mined(f"id IN (SELECT id {chosen} {window.sql('id')}) ORDER BY id {window.direction}", values)
+
+    def count_transactions(self, *, block: int | None = None, address: str | None = None) -> int:
+        chosen, values = _transactions(block, address)
+        return int(self.scalar(f"SELECT count(*) {chosen}", *values))
+
+    def receipt(self, transaction: str) -> Mined | None:
+        return next(self._mined("t.hash = ?", [transaction]), None)
+
+    def transaction(self, transaction: str) -> Transaction | None:
+        return next(self._sent("hash = ?", transaction), None)
+
+    def call_in(self, transaction: Transaction) -> tuple[str, dict[str, Any]] | None:
+        """The function and arguments of a call to one of the deployment's contracts."""
+        interface = self.interface_at(transaction.to)
+        return interface.decode(transaction.data) if interface else None
+
+    def calls(self, contract: str, function: str) -> Iterator[tuple[str, dict[str, Any]]]:
+        """The sender and the arguments of each successful call of that function."""
+        address = self.deployment.addresses[contract]
+        for transaction in self._sent("recipient = ? AND function = ? AND succeeded", address, function):
+            if call := self.call_in(transaction):
+                yield transaction.sender, call[1]
+
+    def gas_of(self, market: str, day: int) -> dict[str, int]:
+        """summary.json's figures on gas, over the transactions that have an event of the day."""
+        chosen, values = _events(market, day)
+        query = f"SELECT gas_used FROM transactions WHERE id IN (SELECT tx {chosen})"
+        gas = [used for (used,) in self.sql.execute(query, values)]
+        return {"gas_used": sum(gas), "transactions": len(gas), "max_transaction_gas": max(gas, default=0)}
+
+    def label(self, names: Mapping[str, str], role: str = "participant") -> None:
+        """Give these addresses their off-chain names."""
+        with self.writing():
+            self.sql.executemany(
+                "INSERT INTO accounts (address, name, role) VALUES (?, ?, ?)"
+                " ON CONFLICT (address) DO UPDATE SET name = excluded.name, role = excluded.role",
+                ((address, name, role) for address, name in names.items()),
+            )
+
+    def label_of(self, address: str) -> Label | None:
+        row = self.sql.execute("SELECT address, name, role FROM accounts WHERE address = ?", [address]).fetchone()
+        return Label(*row) if row else None
+
+    def names(self, role: str = "participant") -> dict[str, str]:
+        """By address, the names of all who have that role."""
+        return dict(self.sql.execute("SELECT address, name FROM accounts WHERE role = ? AND name NOT NULL", [role]))
+
+    def named(self, part: str, limit: int) -> list[Label]:
+        """Those whose name holds this text in any case, the shortest names first."""
+        query = "SELECT address, name, role FROM accounts WHERE id IN (SELECT id FROM accounts"
+        query += " WHERE instr(lower(name), lower(?)) ORDER BY length(name), id LIMIT ?) ORDER BY length(name), name"
+        return [Label(*row) for row in self.sql.execute(query, [part, limit])]
+
+    def _block(self, row: sqlite3.Row, transactions: bool) -> Block:
+        number, hash_, parent, timestamp, gas_used, base_fee = row
+        sent = list(self._sent("block = ?", number)) if transactions else []
+        return Block(number, hash_, parent, timestamp, gas_used, base_fee, sent)
+
+    def _mined(self, condition: str, values: list[object]) -> Iterator[Mined]:
+        query = f"SELECT {_MINED} FROM transactions t LEFT JOIN blocks ON number = block WHERE {condition}"
+        for hash_, block, timestamp, sender, to, function, succeeded, *rest in self.sql.execute(query, values):
+            yield Mined(hash_, block, timestamp, sender, to, function, bool(succeeded), *rest)
+
+    def _sent(self, condition: str, *values: object) -> Iterator[Transaction]:
+        query = f"SELECT hash, sender, recipient, nonce, value, gas, data, raw FROM transactions WHERE {condition}"
+        for hash_, sender, to, nonce, value, gas, data, raw in self.sql.execute(f"{query} ORDER BY id", values):
+            try:
+                signed = raw and zlib.decompress(raw)
+                sent = Transaction(hash_, sender, to, int(nonce), int(value), int(gas), zlib.decompress(data), signed)
+            except (zlib.error, ValueError, TypeError):
+                raise Damaged(f"Transaction {hash_} in {self.path} cannot be read.") from None
+            yield sent
+
+
+def _events(
+    market: str | None,
+    day: int | None,
+    name: str | None = None,
+    account: str | None = None,
+    transaction: str | None = None,
+) -> _Filter:
+    kinds, values = _where({"contract = ?": market, "name = ?": name})
+    kind = f"kind {'=' if market and name else 'IN'} (SELECT id FROM kinds{kinds})"
+    where, more = _where(
+        {
+            "day = ?": day if day is None or 0 <= day <= MAX_INTEGER else -1,
+            "account = (SELECT id FROM accounts WHERE address = ?)": account,
+            "tx = (SELECT id FROM transactions WHERE hash = ?)": transaction,
+        }
+    )
+    index = " INDEXED BY events_by_account" if account and day is None else ""
+    return f"FROM events{index}{where}" + (f" {'AND' if more else 'WHERE'} {kind}" if values else ""), more + values
+
+
+def _transactions(block: int | None, address: str | None) -> _Filter:
+    where, values = _where({"block = ?": block, "(sender = ? OR recipient = ?)": address})
+    return f"FROM transactions{where}", values
+
+
+def _where(conditions: Mapping[str, object]) -> _Filter:
+    """A WHERE clause of the conditions that have a value, and the value for each of its question marks."""
+    given = {condition: value for condition, value in conditions.items() if value is not None}
+    values = [value for condition, value in given.items() for _ in range(condition.count("?"))]
+    return f" WHERE {' AND '.join(given)}" if given else "", values
