@@ -19,11 +19,13 @@ SEEDS = range(40)
 
 
 def rows(awards, before=None):
-    return [
-        row
-        for row in zip(*(column.tolist() for column in vars(awards).values()), strict=True)
-        if before is None or row[0] < before
-    ]
+    return [tuple(row) for row in awards.columns.T.tolist() if before is None or row[0] < before]
+
+
+def tampered(plan, **change):
+    slots = [replace(plan.slots[0], clearing=replace(plan.slots[0].clearing, **change)), *plan.slots[1:]]
+    awards = Awards.joined(Awards.of(index, slot.book, slot.clearing) for index, slot in enumerate(slots))
+    return replace(plan, slots=slots, awards=awards)
 
 
 def test_a_day_solved_by_hand():
@@ -35,7 +37,7 @@ def test_a_day_solved_by_hand():
         (0, 0, 160_000, 4_000, 0, 0, 0),
         (0, 1, 250_000, 4_000, 0, 0, 0),
         (0, 2, 400_000, 0, 8_000, 0, 0),
-        (0, 3, 205_000, 0, 0, 2_000, 1_000),
+        (0, 3, 0, 0, 0, 2_000, 1_000),
         (1, 1, 250_000, 4_000, 0, 0, 0),
         (1, 2, 400_000, 0, 4_000, 0, 0),
     ]
@@ -134,16 +136,14 @@ def test_a_vehicle_with_time_to_spare_gets_only_the_trickle():
 )
 def test_the_check_catches_a_clearing_that_is_one_wh_out(change, rule):
     plan = run_day(hand_case())
-    tampered = replace(plan.slots[0], clearing=replace(plan.slots[0].clearing, **change))
     with pytest.raises(PlanError, match=rule):
-        check_plan(replace(plan, slots=[tampered, plan.slots[1]]))
+        check_plan(tampered(plan, **change))
 
 
 def test_the_check_refuses_a_shortfall_that_no_limit_forced():
     plan = run_day(hand_case())
-    tampered = replace(plan.slots[0], clearing=replace(plan.slots[0].clearing, grid_wh=ints(0, 0)))
     with pytest.raises(PlanError, match=r"prosumer.*duty to fill"):
-        check_plan(replace(plan, slots=[tampered, plan.slots[1]], shortfall_wh=ints(0, 1_000)))
+        check_plan(replace(tampered(plan, grid_wh=ints(0, 0)), shortfall_wh=ints(0, 1_000)))
 
 
 def test_a_stay_too_short_for_its_charger_gets_what_it_can_and_names_the_limit():

@@ -7,6 +7,7 @@ import numpy as np
 from plugbid.units import Ints, worth
 from plugbid.vpp.model import Awards, total_by
 
+TRADE_KINDS = ("sell", "buy", "swap", "grid")
 NO_READING = 2**32 - 1
 """Stands for a missing reading, here and on chain. Being more than any award, it settles as awarded."""
 
@@ -48,13 +49,25 @@ def metered(awards: Awards, readings: Flows) -> Awards:
     return replace(awards, sold_wh=sold, bought_wh=bought, swapped_wh=swapped, grid_wh=charged - swapped - bought)
 
 
+def trades(awards: Awards, external_price: Ints, swap_price: int) -> tuple[Ints, Ints, Ints, Ints, Ints]:
+    """Each part of an award as a row: slot, member, an index into `TRADE_KINDS`, Wh and price."""
+    energy = np.column_stack([awards.sold_wh, awards.bought_wh, awards.swapped_wh, awards.grid_wh])
+    price = np.column_stack(np.broadcast_arrays(awards.price, awards.price, swap_price, external_price[awards.slot]))
+    row, kind = np.nonzero(energy)
+    return awards.slot[row], awards.member[row], kind, energy[row, kind], price[row, kind]
+
+
+def values(paid: Awards, external_price: Ints, swap_price: int) -> Ints:
+    """Pay as bid: the price × Wh that each award adds to its member's bill."""
+    traded = (paid.bought_wh - paid.sold_wh) * paid.price
+    return traded + paid.swapped_wh * swap_price + paid.grid_wh * external_price[paid.slot]
+
+
 def bills(paid: Awards, external_price: Ints, feed_in_price: Ints, swap_price: int, members: int) -> Bills:
-    """Pay as bid. Each member's day is summed exactly and rounded once, and the plant takes the other side of it."""
-    external, feed_in = external_price[paid.slot], feed_in_price[paid.slot]
-    total = (paid.bought_wh - paid.sold_wh) * paid.price + paid.swapped_wh * swap_price + paid.grid_wh * external
-    fallback = paid.charged_wh * external - paid.delivered_wh * feed_in
+    """Each member's day is summed exactly and rounded once, and the plant takes the other side of it."""
+    fallback = paid.charged_wh * external_price[paid.slot] - paid.delivered_wh * feed_in_price[paid.slot]
 
     def by_member(amounts: Ints) -> Ints:
         return np.array([worth(each) for each in total_by(paid.member, amounts, members).tolist()], dtype=np.int64)
 
-    return Bills(by_member(total), by_member(fallback))
+    return Bills(by_member(values(paid, external_price, swap_price)), by_member(fallback))

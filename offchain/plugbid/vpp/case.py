@@ -33,9 +33,11 @@ class Inputs:
     case: Case
     flows: Flows | None
     """What the meters show, where a file gives it."""
+    order_seconds: int
 
 
-def load(options: Options) -> Inputs:
+def load(options: Options, least_slots: int = 0) -> Inputs:
+    """The series cover the day and its stays, and at least `least_slots`."""
     options.refuse_all_but("vpp", _FLAGS)
     scenario, notes = _overridden(load_scenario(options.scenario, VppScenario), options), list[str]()
     timezone = scenario.timezone or _declared_timezone(scenario, Hints.of(options)) or "UTC"
@@ -45,7 +47,7 @@ def load(options: Options) -> Inputs:
 
     members = _members(scenario, hints, notes)
     stays = _stays(scenario, stay_table, members, day, notes)
-    slots = int(stays.departure.max(initial=day.slots))
+    slots = int(stays.departure.max(initial=max(day.slots, least_slots)))
     sun, wind = _weather(scenario, day, slots, hints, notes)
     sizes, market = plant_sizes(scenario.plant, len(members)), scenario.market
 
@@ -79,7 +81,7 @@ def load(options: Options) -> Inputs:
         currency=market.currency,
         notes=tuple(notes),
     )
-    return Inputs(case, flows)
+    return Inputs(case, flows, market.order_seconds)
 
 
 def plant_sizes(keys: PlantKeys, users: int) -> dict[str, float]:

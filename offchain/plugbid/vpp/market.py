@@ -8,7 +8,7 @@ import numpy as np
 from plugbid.units import Ints
 from plugbid.vpp.auction import Auction
 from plugbid.vpp.bidding import asking_prices, bid, swap_requests
-from plugbid.vpp.model import HOME, Awards, Band, Book, Case, Clearing, Offers, Quote, Vehicles
+from plugbid.vpp.model import HOME, Awards, Band, Book, Case, Clearing, Offers, Quote, Vehicles, total_by
 from plugbid.vpp.plant import Operator
 
 
@@ -27,14 +27,11 @@ class Slot:
 class Plan:
     case: Case
     slots: list[Slot]
+    awards: Awards
     exported_wh: Ints
     """By slot and member: solar energy that fit no home battery, and left at the feed-in price."""
     shortfall_wh: Ints
     """By stay."""
-
-    @cached_property
-    def awards(self) -> Awards:
-        return Awards.of((index, slot.book, slot.clearing) for index, slot in enumerate(self.slots))
 
     @cached_property
     def procured_wh(self) -> Ints:
@@ -51,7 +48,7 @@ class Plan:
 
 def run_day(case: Case) -> Plan:
     operator, households = Operator(case, len(case.members.areas)), Households(case)
-    slots, exported = [], []
+    slots, awards, exported = [], [], []
     for slot in range(case.slots):
         band = case.band(slot)
         offers, vehicles = households.offers(band), households.vehicles(slot, band)
@@ -60,9 +57,10 @@ def run_day(case: Case) -> Plan:
         _, auction = operator.auction(book)
         clearing = operator.clear(book)
         spilled_wh = operator.advance(book, clearing)
-        exported.append(households.advance(slot, book, clearing))
+        awards.append(Awards.of(slot, book, clearing))
+        exported.append(households.advance(slot, awards[-1]))
         slots.append(Slot(book, quote, auction, clearing, operator.storage_wh, spilled_wh))
-    return Plan(case, slots, np.array(exported), households.needed_wh)
+    return Plan(case, slots, Awards.joined(awards), np.array(exported), households.needed_wh)
 
 
 class Households:
@@ -85,12 +83,11 @@ class Households:
         swap = swap_requests(self.stored_wh[member], np.minimum(needed, charger), band, self._case.rules)
         return Vehicles(member, self._case.members.area[member], needed, stays.departure[waiting] - slot, charger, swap)
 
-    def advance(self, slot: int, book: Book, clearing: Clearing) -> Ints:
+    def advance(self, slot: int, awards: Awards) -> Ints:
         """Eq. 2, 3 and 7. Returns the Wh that each member exports because its battery is full."""
-        self.needed_wh[self._waiting(slot)] -= clearing.charged_wh
-        level = self.stored_wh + self._case.generated_wh(slot)
-        level[book.offers.member] -= clearing.sold_wh
-        level[book.vehicles.member] -= clearing.swapped_wh
+        members, waiting = len(self.stored_wh), self._waiting(slot)
+        self.needed_wh[waiting] -= total_by(awards.member, awards.charged_wh, members)[self._case.stays.member[waiting]]
+        level = self.stored_wh + self._case.generated_wh(slot) - total_by(awards.member, awards.delivered_wh, members)
         self.stored_wh = np.minimum(level, self._case.members.capacity_wh)
         return level - self.stored_wh
 

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from plugbid.day import Day
-from plugbid.units import MICRO, Floats, Ints
+from plugbid.units import MICRO, Bools, Floats, Ints
 
 CENT = MICRO // 100
 """The bidding rule and P1 weigh prices in cents against energy in kWh."""
@@ -112,6 +112,9 @@ class Band:
     def is_open(self) -> bool:
         return self.feed_in <= self.external
 
+    def holds(self, prices: Ints) -> Bools:
+        return (self.feed_in <= prices) & (prices <= self.external)
+
 
 @dataclass(frozen=True)
 class Offers:
@@ -194,21 +197,27 @@ class Awards:
     slot: Ints
     member: Ints
     price: Ints
-    """The member's own ask or bid."""
+    """The member's own ask or bid, and zero if it neither sells nor buys."""
     sold_wh: Ints
     bought_wh: Ints
     swapped_wh: Ints
     grid_wh: Ints
 
     @classmethod
-    def of(cls, slots: Iterable[tuple[int, Book, Clearing]]) -> "Awards":
-        parts = [np.zeros((7, 0), dtype=np.int64)]
-        for slot, book, given in slots:
-            homes = (book.offers.member, book.offers.price, given.sold_wh, 0, 0, 0)
-            drivers = (book.vehicles.member, book.bids.price, 0, given.bought_wh, given.swapped_wh, given.grid_wh)
-            parts += [np.stack(np.broadcast_arrays(slot, *side)) for side in (homes, drivers)]
-        rows = np.concatenate(parts, axis=1)
+    def of(cls, slot: int, book: Book, given: Clearing) -> "Awards":
+        bid_price = book.bids.price * (given.bought_wh > 0)
+        homes = (book.offers.member, book.offers.price, given.sold_wh, 0, 0, 0)
+        drivers = (book.vehicles.member, bid_price, 0, given.bought_wh, given.swapped_wh, given.grid_wh)
+        rows = np.concatenate([np.stack(np.broadcast_arrays(slot, *side)) for side in (homes, drivers)], axis=1)
         return cls(*rows[:, rows[3:].any(axis=0)])
+
+    @classmethod
+    def joined(cls, parts: Iterable["Awards"]) -> "Awards":
+        return cls(*np.concatenate([np.zeros((7, 0), dtype=np.int64), *(part.columns for part in parts)], axis=1))
+
+    @property
+    def columns(self) -> Ints:
+        return np.stack(list(vars(self).values()))
 
     @property
     def charged_wh(self) -> Ints:

@@ -28,7 +28,7 @@ class Operator:
     def __init__(self, case: Case, areas: int) -> None:
         self._plant, self._rules = case.plant, case.rules
         self._prices, self._renewable_wh = case.external_price, case.renewable_wh
-        self._buyer = buyer_for(case.plant, case.rules)
+        self._buyer = self._next_buyer = buyer_for(case.plant, case.rules)
         self.slot = 0
         self.storage_wh = case.plant.initial_wh
         self.area_wh: Ints = np.zeros(areas, dtype=np.int64)
@@ -55,23 +55,30 @@ class Operator:
         sold, bought = auction.solve()
         grid = top_up(book.vehicles, swapped + bought, self._plant.import_wh, self._rules.trickle_wh)
         clearing = Clearing(sold, bought, swapped, grid, procured_wh=0)
-        return replace(clearing, procured_wh=self._buyer.buy(self._outlook(book.vehicles, clearing)))
+        procured_wh, self._next_buyer = self._buyer.buy(self._outlook(book.vehicles, clearing))
+        return replace(clearing, procured_wh=procured_wh)
+
+    def storage_after(self, clearing: Clearing) -> int:
+        """Eq. 5, within the battery's limits."""
+        return self.storage_wh + min(self._inflow_wh(clearing), self._headroom_wh)
 
     def advance(self, book: Book, clearing: Clearing) -> int:
-        """Book a slot's clearing (eq. 5 and 6). Returns the Wh of generation that fit nowhere and are exported."""
-        inflow = self._generated_wh + clearing.procured_wh - clearing.supplied_wh
-        stored = min(inflow, self._headroom_wh)
-        self.storage_wh += stored
+        """Book a slot's clearing. Returns the Wh of generation that fit nowhere and are exported."""
+        spilled_wh = max(self._inflow_wh(clearing) - self._headroom_wh, 0)
+        self.storage_wh, self._buyer = self.storage_after(clearing), self._next_buyer
         self.area_wh = (
             self.area_wh
             + total_by(book.offers.area, clearing.sold_wh, len(self.area_wh))
             + total_by(book.vehicles.area, clearing.swapped_wh, len(self.area_wh))
         )
         self.slot += 1
-        return inflow - stored
+        return spilled_wh
+
+    def _inflow_wh(self, clearing: Clearing) -> int:
+        return self._generated_wh + clearing.procured_wh - clearing.supplied_wh
 
     def _outlook(self, vehicles: Vehicles, clearing: Clearing) -> Outlook:
-        stored = min(self._generated_wh - clearing.supplied_wh, self._headroom_wh)
+        stored = self.storage_after(clearing) - self.storage_wh
         return Outlook(
             prices=self._prices[self.slot : self.slot + 1 + self._rules.look_ahead],
             room_wh=min(self._headroom_wh - stored, self._plant.import_wh - int(clearing.grid_wh.sum())),

@@ -34,14 +34,15 @@ class Outlook:
 
 
 class Buyer(Protocol):
-    def buy(self, outlook: Outlook) -> int:
-        """The Wh to procure now. Called once for every slot, in order."""
+    def buy(self, outlook: Outlook) -> tuple[int, "Buyer"]:
+        """The Wh to procure now, and the buyer for the next slot. Asking changes nothing, so it can be repeated."""
 
 
 def buyer_for(plant: Plant, rules: Rules) -> Buyer:
     return RecedingHorizon(plant) if rules.procurement == "mpc" else OnlineGradient()
 
 
+@dataclass(frozen=True)
 class OnlineGradient:
     """Algorithm 3, in kWh and currency units.
 
@@ -52,12 +53,11 @@ class OnlineGradient:
     STEP, DUAL_STEP, SMOOTHING, DAMPING = 0.5, 0.2, 0.3, 2.5  # the paper's η, μ, ρ and Γ
     MOMENTUM = (1 - math.sqrt(STEP)) / (1 + math.sqrt(STEP))
 
-    def __init__(self) -> None:
-        # Entry 0 is the slot before the present one.
-        self._planned, self._carried, self._multiplier = [0.0], [0.0], [0.0]
+    window: tuple[tuple[float, ...], ...] = ((0.0,), (0.0,), (0.0,))
+    """Those three, from the slot before the present one on."""
 
-    def buy(self, outlook: Outlook) -> int:
-        planned, carried, multiplier = self._planned, self._carried, self._multiplier
+    def buy(self, outlook: Outlook) -> tuple[int, Buyer]:
+        planned, carried, multiplier = map(list, self.window)
         prices = (np.concatenate([outlook.prices[:1], outlook.prices]) / MICRO).tolist()
         pace_wh = outlook.vehicles.needed_wh / outlook.vehicles.slots_left
         behind = float((pace_wh - outlook.charged_wh).sum()) / WH_PER_KWH  # eq. 25
@@ -80,9 +80,9 @@ class OnlineGradient:
             carried[slot] = purchase + self.MOMENTUM * (purchase - planned[slot])  # eq. 28
             multiplier[slot], planned[slot] = ascended(slot), purchase
 
-        del planned[0], carried[0], multiplier[0]
-        planned[0] = carried[0] = feasible(planned[0])
-        return round(planned[0] * WH_PER_KWH)
+        planned[1] = carried[1] = feasible(planned[1])
+        moved = tuple(tuple(each[1:]) for each in (planned, carried, multiplier))
+        return round(planned[1] * WH_PER_KWH), OnlineGradient(moved)
 
 
 class RecedingHorizon:
@@ -95,7 +95,10 @@ class RecedingHorizon:
     def __init__(self, plant: Plant) -> None:
         self._plant = plant
 
-    def buy(self, outlook: Outlook) -> int:
+    def buy(self, outlook: Outlook) -> tuple[int, Buyer]:
+        return self._purchase(outlook), self
+
+    def _purchase(self, outlook: Outlook) -> int:
         vehicles, ahead = outlook.vehicles, np.arange(len(outlook.prices))
         if outlook.room_wh == 0:
             return 0

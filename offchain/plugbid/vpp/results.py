@@ -9,7 +9,7 @@ import numpy as np
 
 from plugbid.reports.content import Columns
 from plugbid.units import WH_PER_KWH, Ints, money, worth
-from plugbid.vpp.accounts import Bills
+from plugbid.vpp.accounts import TRADE_KINDS, Bills, trades
 from plugbid.vpp.foresight import external_cost
 from plugbid.vpp.model import DRIVER, HOME, PROSUMER, Awards, Case, total_by
 from plugbid.vpp.study import PlantAccount, Study, plant_account
@@ -121,7 +121,7 @@ class Results:
     def tables(self) -> dict[str, Columns]:
         awards = self.study.plan.awards
         tables = {"slots": self._slots(), "trades": self._trades(awards), "bills": self._bills()}
-        if any(not np.array_equal(planned, vars(self.paid)[name]) for name, planned in vars(awards).items()):
+        if not np.array_equal(awards.columns, self.paid.columns):
             tables["metered_trades"] = self._trades(self.paid)
         return tables
 
@@ -183,17 +183,6 @@ class Results:
             percent=100 * (fallback - total) / abs(fallback) if fallback else None,
             paper_percent=100 * (total - exports - before) / before if before else None,
         )
-
-
-TRADE_KINDS = ("sell", "buy", "swap", "grid")
-
-
-def trades(awards: Awards, external_price: Ints, swap_price: int) -> tuple[Ints, Ints, Ints, Ints, Ints]:
-    """Each part of an award as a row: slot, member, an index into `TRADE_KINDS`, Wh and price."""
-    energy = np.column_stack([awards.sold_wh, awards.bought_wh, awards.swapped_wh, awards.grid_wh])
-    price = np.column_stack(np.broadcast_arrays(awards.price, awards.price, swap_price, external_price[awards.slot]))
-    row, kind = np.nonzero(energy)
-    return awards.slot[row], awards.member[row], kind, energy[row, kind], price[row, kind]
 
 
 def _amounts(micro: Ints) -> list[Decimal]:

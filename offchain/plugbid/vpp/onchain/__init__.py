@@ -1,0 +1,1 @@
+"""The virtual power plant's market on the chain."""

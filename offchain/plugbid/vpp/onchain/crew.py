@@ -1,0 +1,89 @@
+"""The plant's, the dispatcher's, the meter's and the members' steps in a day of the virtual power plant."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from plugbid.chain.crew import AddressOf
+from plugbid.chain.days import Bid, MarketDay, Offer
+from plugbid.chain.keys import Key
+from plugbid.chain.sender import Sender
+from plugbid.chain.stages import Stage
+from plugbid.options import Options
+from plugbid.progress import Progress
+from plugbid.vpp.accounts import NO_READING, Flows, readings_for
+from plugbid.vpp.case import Inputs, load
+from plugbid.vpp.onchain import structs
+from plugbid.vpp.onchain.agents import Agents
+from plugbid.vpp.onchain.metering import post_readings
+from plugbid.vpp.onchain.record import LiveRecord
+from plugbid.vpp.onchain.trading import Trader
+
+
+class Crew:
+    """See `chain.crew.Crew`. Each role reads only its own part of the inputs, and the rest from the chain."""
+
+    gas_per_bid = structs.GAS_PER_BID
+
+    def __init__(self, options: Options, address_of: AddressOf, progress: Progress) -> None:
+        with progress.stage("read", "Reading the scenario"):
+            self.inputs = load(options)
+        self._options, self._address_of, self._progress = options, address_of, progress
+
+    def offer(self) -> Offer:
+        return structs.offer_for(self.inputs.case)
+
+    def bids(self, day: MarketDay, *, renewed: bool = False) -> dict[str, tuple[Bid, int]]:
+        """With `renewed`, the members promise to `trade`. Without, their first orders stand all day."""
+        case = self._inputs_for(day).case
+        bids = structs.bid_structs(case, day.id, renewed=renewed)
+        return {name: (bid, bid["maxCost"]) for name, bid in zip(case.members.ids, bids, strict=True)}
+
+    def trade(self, day: MarketDay, keys: Mapping[str, Key], relay: Sender) -> None:
+        """The step of the members whose keys are given by name. `relay` pays the gas, and may be one of them."""
+        if day.state().stage == Stage.PLANNING:
+            Agents(LiveRecord(day), self._inputs_for(day).case, keys, relay).step()
+
+    def operate(self, day: MarketDay, operator: Sender) -> None:
+        if day.state().stage != Stage.PLANNING:
+            return
+        inputs = self._inputs_for(day)
+        with self._progress.stage("trade", "Trading"):
+            trader = Trader(day, inputs.case, operator, inputs.order_seconds)
+            while trader.step():
+                self._progress.update(f"slot {trader.record.slot}")
+
+    def dispatch(self, day: MarketDay, dispatcher: Sender) -> None:
+        """The dispatcher has had its say in the day's terms, which hold the import limit."""
+
+    def meter(self, day: MarketDay, meter: Sender) -> None:
+        """If the plant has fallen silent, the meter closes trading for it, so that the cleared slots are paid."""
+        state = day.state()
+        gate, agree_by = state.deadlines.gate_closes, state.deadlines.agree_by
+        if state.stage == Stage.PLANNING and agree_by - (agree_by - gate) // 10 <= state.now <= agree_by:
+            meter.send(day.call("closeTrading"))
+        if day.state().stage != Stage.METERING:
+            return
+        with self._progress.stage("meter", "Posting the readings"):
+            record = LiveRecord(day).refresh()
+            post_readings(record, meter, readings_for(record.awards(), self._flows(record)), self._progress.update)
+
+    def _flows(self, record: LiveRecord) -> Flows | None:
+        """The meter's file by the chain's members, whom it may know by name or by address."""
+        inputs = self._inputs_for(record.day)
+        if inputs.flows is None:
+            return None
+        flows = np.full((2, len(record.owners), inputs.case.slots), NO_READING)
+        for member, name in enumerate(inputs.case.members.ids):
+            place = record.place.get(name.lower(), record.place.get(self._address_of(name) or ""))
+            if place is not None:
+                flows[:, place] = inputs.flows.delivered_wh[member], inputs.flows.charged_wh[member]
+        return Flows(*flows)
+
+    def _inputs_for(self, day: MarketDay) -> Inputs:
+        """The files are read again where the chain's day is another than they were read for."""
+        slots = day.events("TermsSet")[0].args["terms"]["slots"]
+        if self.inputs.case.day != day.day or self.inputs.case.slots < slots:
+            self.inputs = load(replace(self._options, date=day.day.date, timezone=day.day.timezone), slots)
+        return self.inputs

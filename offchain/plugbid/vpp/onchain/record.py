@@ -1,0 +1,185 @@
+"""A day's trading as its events tell it. The plant, the members, the meter, the audit and the explorer all read this."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+
+from plugbid.chain.contract import Event
+from plugbid.chain.days import DayHistory, MarketDay
+from plugbid.units import WH_PER_KWH, Bools, Ints
+from plugbid.vpp.accounts import Bills, Flows, bills, metered
+from plugbid.vpp.model import HOME, PROSUMER, Awards, Band, Quote
+from plugbid.vpp.onchain.structs import AWARD_FIELDS, LAST_SLOT, Kind
+
+_TRADING_EVENTS = ("OrderPlaced", "SlotOpened", "SlotQuoted", "MemberAwarded", "SlotCleared", "MemberMetered")
+
+
+@dataclass(frozen=True)
+class Standing:
+    """Every member's latest order of one kind."""
+
+    nonce: Ints
+    first_slot: Ints
+    last_slot: Ints
+    left_wh: Ints
+    slot_wh: Ints
+    price: Ints
+
+    def covers(self, slot: int) -> Bools:
+        return (self.first_slot <= slot) & (slot <= self.last_slot)
+
+    def available_wh(self, slot: int) -> Ints:
+        return np.minimum(self.left_wh, self.slot_wh) * self.covers(slot)
+
+
+@dataclass
+class PostedSlot:
+    """What the plant has posted for one slot so far."""
+
+    index: int
+    band: Band
+    opened_at: int
+    quote: Quote | None = None
+    orders_close: int = 0
+    awarded: list[Event] = field(default_factory=list)
+    procured_wh: int = 0
+    storage_wh: int = 0
+    cleared_by: str = ""
+    """The transaction's hash."""
+
+
+class Record:
+    """Members are numbered in the order of their enrolment. A slot's awards count only once it is cleared.
+
+    `on_clear` sees each slot at that moment, with the orders still as they stood for it.
+    """
+
+    def __init__(self, day: DayHistory, on_clear: Callable[[Self, PostedSlot], None] = lambda record, slot: None):
+        self.terms: Mapping[str, int] = day.events("TermsSet")[0].args["terms"]
+        self.bids = day.bids()
+        self.owners = list(self.bids)
+        self.place = {owner: place for place, owner in enumerate(self.owners)}
+        self.types, self.area, self.max_cost = (
+            _column(self.bids.values(), key) for key in ("userType", "area", "maxCost")
+        )
+        self.budget = self.max_cost * WH_PER_KWH
+        """What each member can still be committed to, as price × Wh."""
+        self._orders = self._first_orders()
+        self.orders = {kind: Standing(*self._orders[kind]) for kind in Kind}
+        self.open: PostedSlot | None = None
+        self.cleared: list[PostedSlot] = []
+        self.metered: list[Event] = []
+        self._on_clear = on_clear
+
+    @classmethod
+    def of(cls, day: DayHistory, on_clear: Callable[[Self, PostedSlot], None] = lambda record, slot: None) -> Self:
+        record = cls(day, on_clear)
+        events = [event for name in _TRADING_EVENTS for event in day.events(name)]
+        record.apply(sorted(events, key=lambda event: (event.block, event.index)))
+        return record
+
+    @property
+    def slot(self) -> int:
+        """The slot that is open, or else the first that can still be."""
+        return self.open.index if self.open else self.cleared[-1].index + 1 if self.cleared else 0
+
+    def apply(self, events: Iterable[Event]) -> None:
+        for event in events:
+            args, slot = event.args, self.open
+            match event.name:
+                case "OrderPlaced":
+                    order = args["order"]
+                    fields = ("nonce", "firstSlot", "lastSlot", "energyWh", "slotWh", "price")
+                    self._orders[order["kind"], :, self.place[args["owner"]]] = [order[key] for key in fields]
+                case "SlotOpened":
+                    band = Band(args["feedInPrice"], args["externalPrice"])
+                    self.open = PostedSlot(args["slot"], band, args["openedAt"])
+                case "SlotQuoted" if slot:
+                    slot.quote, slot.orders_close = Quote(args["baseWh"], args["basePrice"]), args["ordersClose"]
+                case "MemberAwarded" if slot:
+                    slot.awarded.append(event)
+                    slot.orders_close = 0
+                case "SlotCleared" if slot:
+                    slot.procured_wh, slot.storage_wh = args["procuredWh"], args["storageWh"]
+                    slot.cleared_by = event.transaction
+                    self._clear(slot)
+                case "MemberMetered":
+                    self.metered.append(event)
+
+    def awards(self, slots: Iterable[PostedSlot] | None = None) -> Awards:
+        """The awards of these slots, by default of all that are cleared."""
+        rows = [
+            [slot.index, self.place[event.args["owner"]], *(event.args["award"][key] for key in AWARD_FIELDS)]
+            for slot in (self.cleared if slots is None else slots)
+            for event in slot.awarded
+        ]
+        return Awards(*np.array(rows, dtype=np.int64).reshape(-1, 7).T)
+
+    def prices(self) -> tuple[Ints, Ints]:
+        """The external and the feed-in price by slot, and zero where a slot was idle."""
+        prices = np.zeros((2, self.terms["slots"]), dtype=np.int64)
+        for slot in self.cleared:
+            prices[:, slot.index] = slot.band.external, slot.band.feed_in
+        return prices[0], prices[1]
+
+    def paid(self) -> Awards:
+        """What took place of each award that the meter has read. It reads them in the order of their posting."""
+        readings = [event.args["reading"] for event in self.metered]
+        flows = Flows(_column(readings, "deliveredWh"), _column(readings, "chargedWh"))
+        return metered(Awards(*self.awards().columns[:, : len(readings)]), flows)
+
+    def bills(self, paid: Awards) -> Bills:
+        return bills(paid, *self.prices(), self.terms["swapPrice"], len(self.owners))
+
+    def _clear(self, slot: PostedSlot) -> None:
+        self._on_clear(self, slot)
+        awards = self.awards([slot])
+        for kind, drawn_wh in drawn_by(awards).items():
+            self.orders[kind].left_wh[awards.member] -= drawn_wh
+        self.budget[awards.member] -= awards.charged_wh * max(slot.band.external, 0)
+        self.cleared.append(slot)
+        self.open = None
+
+    def _first_orders(self) -> Ints:
+        """By kind, field of `Standing` and member."""
+        firsts = [bid["orders"] for bid in self.bids.values()]
+        keys = ("storedWh", "price", "firstSlot", "lastSlot", "neededWh", "chargerWh", "priceLimit")
+        stored, price, first, last, needed, charger, limit = (_column(firsts, key) for key in keys)
+        zero, is_home = np.zeros_like(stored), self.types == HOME
+        from_home = np.stack([zero, zero, zero + LAST_SLOT, stored, stored, price])
+        by_kind = {
+            Kind.SELL: from_home * is_home,
+            Kind.BUY: np.stack([zero, first, last, needed, charger, price]) * ~is_home,
+            Kind.SWAP: from_home * (self.types == PROSUMER),
+            Kind.STAY: np.stack([zero, first, last, needed, charger, limit]) * ~is_home,
+        }
+        return np.stack([by_kind[kind] for kind in Kind])
+
+
+class LiveRecord(Record):
+    """A record that follows a node. Make it once the gate has closed, when the members are known."""
+
+    def __init__(self, day: MarketDay, on_clear: Callable[[Self, PostedSlot], None] = lambda record, slot: None):
+        super().__init__(day, on_clear)
+        self.day = day
+        self._next_block = day.opened.block
+
+    def refresh(self) -> Self:
+        """One query fetches all kinds of event, so that they end at the same block."""
+        contract, head = self.day.contract, self.day.node.head()
+        logs = self.day.node.logs([contract.address], self._next_block, head, [None, self.day.id.to_bytes(32)])
+        self.apply(filter(None, map(contract.decode, logs)))
+        self._next_block = head + 1
+        return self
+
+
+def drawn_by(awards: Awards) -> dict[Kind, Ints]:
+    """What each award takes out of its member's orders."""
+    energy_wh = (awards.sold_wh, awards.bought_wh, awards.swapped_wh, awards.charged_wh)
+    return dict(zip(Kind, energy_wh, strict=True))
+
+
+def _column(structs: Iterable[Mapping[str, Any]], key: str) -> Ints:
+    return np.array([struct[key] for struct in structs], dtype=np.int64)

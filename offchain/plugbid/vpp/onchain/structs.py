@@ -1,0 +1,78 @@
+"""The model as the contract's structs."""
+
+from collections.abc import Sequence
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+
+from plugbid.chain.days import Offer
+from plugbid.units import WH_PER_KWH
+from plugbid.vpp.bidding import asking_prices
+from plugbid.vpp.model import HOME, Awards, Band, Case, total_by
+
+AWARD_FIELDS = ("price", "soldWh", "boughtWh", "swappedWh", "gridWh")
+"""After `owner`, in the order of both the struct and `Awards`."""
+LAST_SLOT = 255
+
+GAS_PER_BID = 170_000
+GAS_PER_ORDER = 50_000
+GAS_PER_AWARD = 55_000
+"""The most that one can use. A test holds these to the worst case. The contract takes 256 awards in a batch."""
+
+
+class Kind(IntEnum):
+    SELL = 0
+    BUY = 1
+    SWAP = 2
+    STAY = 3
+
+
+def offer_for(case: Case) -> Offer:
+    terms = {"areas": len(case.members.areas), "slots": case.slots}
+    return Offer(
+        case.day, case.currency, [terms | {"swapPrice": case.rules.swap_price, "importWh": case.plant.import_wh}]
+    )
+
+
+def bid_structs(case: Case, day_id: int, *, renewed: bool) -> list[dict[str, Any]]:
+    """Each member's enrolment, without its owner.
+
+    Its first orders are priced in the narrowest band of the day, so that they can be filled in any slot in which the
+    market is open. A driver's cover its first stay, and its `maxCost` covers all of them at the price limit.
+    """
+    members, stays, limit = case.members, case.stays, case.rules.price_limit
+    open_prices = case.external_price[case.external_price >= case.feed_in_price]
+    feed_in = int(case.feed_in_price.max())
+    band = Band(feed_in, int(open_prices.min()) if open_prices.size else feed_in)
+    prices = np.where(members.types == HOME, asking_prices(members.ask_share, band), band.external)
+    most_costs = -(-total_by(stays.member, stays.needed_wh, len(members)) * limit // WH_PER_KWH)
+
+    none = {"firstSlot": 0, "lastSlot": 0, "neededWh": 0, "chargerWh": 0, "priceLimit": limit, "renewed": renewed}
+    orders = [
+        none | {"storedWh": stored, "price": price}
+        for stored, price in zip(members.initial_wh.tolist(), prices.tolist(), strict=True)
+    ]
+    for stay in np.flatnonzero((stays.departure > stays.arrival) & (stays.needed_wh > 0))[::-1]:
+        orders[stays.member[stay]] |= {
+            "firstSlot": int(stays.arrival[stay]),
+            "lastSlot": int(stays.departure[stay]) - 1,
+            "neededWh": int(stays.needed_wh[stay]),
+            "chargerWh": int(stays.charger_wh[stay]),
+        }
+    return [
+        {"dayId": day_id, "nonce": 1, "userType": kind, "area": area, "maxCost": most_cost, "orders": first}
+        for kind, area, most_cost, first in zip(
+            members.types.tolist(), members.area.tolist(), most_costs.tolist(), orders, strict=True
+        )
+    ]
+
+
+def award_structs(awards: Awards, owners: Sequence[str]) -> list[tuple[Any, ...]]:
+    return [(owners[member], *rest) for _, member, *rest in awards.columns.T.tolist()]
+
+
+def most_owed_by_plant(case: Case, awards: Awards) -> int:
+    """What the plant must have on deposit: it locks its debts batch by batch, each rounded up."""
+    owed = awards.sold_wh * awards.price + awards.grid_wh * np.maximum(-case.external_price[awards.slot], 0)
+    return int((-(-owed // WH_PER_KWH)).sum())
