@@ -31,6 +31,7 @@ class Case:
     seconds: float | None = None
     copies: int = 1
     file: Path | None = None
+    in_pypsa: bool = True
 
     def system(self) -> System:
         return read_system(self.file) if self.file else ten_units(self.copies)
@@ -38,7 +39,7 @@ class Case:
 
 CASES = (
     Case("Ten units", 563_937.69, 1e-5),
-    Case("Two copies", 1_123_297.73, 1e-5, copies=2),
+    Case("Two copies", 1_123_297.73, 1e-5, copies=2, in_pypsa=False),
     Case("Ten copies", 5_597_770, 1e-4, 15, copies=10),
     Case("RTS-GMLC, 6 July", 3_729_194.92, 5e-3, 120, file=DATA / "unit-commitment" / "rts-2020-07-06.json"),
     Case("RTS-GMLC, 27 January", 1_230_475.37, 5e-3, 120, file=DATA / "unit-commitment" / "rts-2020-01-27.json"),
@@ -95,7 +96,8 @@ def run() -> str:
         process = python("-m", "plugbid", "dispatch", *filter(None, [case.file]), "--copies", case.copies, "--json")
         ours = json.loads(process.output)
         verdicts.append(judge(case, ours["total_cost"], process.seconds))
-        rows.append((case.name, *cells(ours), *cells(solve_in_pypsa(case.system()))))
+        if case.in_pypsa:
+            rows.append((case.name, *cells(ours), *cells(solve_in_pypsa(case.system()))))
     parts = [
         f"`plugbid dispatch --json` with default flags, start to exit, on one thread of HiGHS {version('highspy')}."
         " The RTS-GMLC references are a third party's results with Gurobi.",

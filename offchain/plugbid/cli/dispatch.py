@@ -1,15 +1,12 @@
 """The `dispatch` command: unit commitment alone."""
 
 import json
-import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-_QUIET_SECONDS = 10
+from plugbid.cli.status import shown_progress
 
 
 def dispatch(
@@ -17,7 +14,7 @@ def dispatch(
         Path | None, typer.Argument(metavar="[FILE.json]", help="A system in the PGLib-UC format.", show_default=False)
     ] = None,
     copies: Annotated[
-        int, typer.Option(min=1, max=1000, metavar="N", help="Take N of every unit, and N times the demand.")
+        int, typer.Option(min=1, max=100, metavar="N", help="Take N of every unit, and N times the demand.")
     ] = 1,
     time_limit: Annotated[
         float, typer.Option(metavar="SECONDS", help="Stop then, with the best plan so far and its gap.")
@@ -26,7 +23,7 @@ def dispatch(
         float | None,
         typer.Option(
             metavar="SHARE",
-            help="Stop once proven this near the optimum. By default from 0.00001 for a small system to 0.004.",
+            help="Stop once proven this near the optimum. By default from 0.00001 for a small system to 0.005.",
         ),
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the whole plan as JSON.")] = False,
@@ -41,35 +38,11 @@ def dispatch(
     from plugbid.grid.commitment import commit
     from plugbid.grid.pglib import read_system
     from plugbid.grid.reference import ten_units
-    from plugbid.progress import Progress
 
     system = (ten_units() if file is None else read_system(file)).copied(copies)
-    with _status() as show:
-        progress = Progress(show)
-        with progress.stage("commitment", f"Committing {len(system.units)} units"):
-            plan = commit(system, time_limit=time_limit, gap=gap, progress=progress)
+    with shown_progress() as progress, progress.stage("commitment", f"Committing {len(system.units)} units"):
+        plan = commit(system, time_limit=time_limit, gap=gap, progress=progress)
     if as_json:
         typer.echo(json.dumps(display.as_json(plan, progress.seconds["commitment"])))
     else:
         display.show(plan, progress.seconds["commitment"], Console(highlight=False))
-
-
-@contextmanager
-def _status() -> Iterator[Callable[[str], None]]:
-    """A spinner on a terminal. In a log, a line now and then once the work turns out to be long."""
-    from rich.console import Console
-
-    console = Console(stderr=True)
-    if console.is_terminal:
-        with console.status("") as spinner:
-            yield spinner.update
-        return
-    last = time.monotonic()
-
-    def log(status: str) -> None:
-        nonlocal last
-        if time.monotonic() - last >= _QUIET_SECONDS:
-            last = time.monotonic()
-            typer.echo(status, err=True)
-
-    yield log

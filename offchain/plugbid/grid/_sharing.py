@@ -38,7 +38,7 @@ def share_output(unit: Unit, on: Bools, above_mw: Floats) -> Floats:
     after = np.column_stack([on[:, 1:], on[:, -1]])
     limit = np.minimum(np.where(before, np.inf, unit.start_mw), np.where(after, np.inf, unit.stop_mw))
     room = on * (np.clip(limit, unit.min_mw, unit.max_mw) - unit.min_mw)
-    output = on * float(unit.min_mw)
+    output = np.where(on, float(unit.min_mw), 0.0)
     for hour, total in enumerate(above_mw):
         levels = np.unique([0, *room[:, hour]])
         level = np.interp(total, np.minimum(levels[:, None], room[:, hour]).sum(axis=1), levels)

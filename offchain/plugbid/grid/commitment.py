@@ -75,7 +75,7 @@ def default_gap(system: System) -> float:
     """A gap that a system of this size and kind can reach within the default time limit."""
     if len(system.units) <= FEW_UNITS:
         return 1e-5
-    return 1e-4 if all(unit.agile for unit in system.units) else 4e-3
+    return 1e-4 if all(unit.agile for unit in system.units) else 5e-3
 
 
 def _ever_finer(system: System, gap: float, deadline: float, report: Report) -> Iterator[Solution]:

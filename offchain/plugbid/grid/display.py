@@ -10,8 +10,7 @@ from rich.text import Text
 from plugbid.grid.result import Commitment
 from plugbid.units import Floats
 
-FORMAT_VERSION = 1
-
+_FORMAT_VERSION = 1
 _BARS = "·▁▂▃▄▅▆▇█"
 _ASCII_BARS = ".12345678"
 _HOURS_A_BLOCK = 48
@@ -26,7 +25,7 @@ def as_json(plan: Commitment, seconds: float) -> dict[str, object]:
     costs = ("total_cost", "running_cost", "start_cost", "shortfall_cost", "bound")
     hourly = ("renewable_mw", "reserve_shortfall_mw", "unserved_mw", "surplus_mw")
     return {
-        "format_version": FORMAT_VERSION,
+        "format_version": _FORMAT_VERSION,
         "system": plan.system.name,
         **{name: round(getattr(plan, name), 6) for name in costs},
         "gap": plan.gap,
@@ -64,6 +63,7 @@ def _print_grid(plan: Commitment, hours: slice, bars: str, console: Console) -> 
         for unit, on, output in zip(system.units, plan.on, plan.output_mw, strict=True)
         if on.any()
     ]
+    rows.sort(key=lambda row: -round(row[1].sum()))
     for name, mw, style in (("Renewables", plan.renewable_mw, "green"), ("Demand", system.demand_mw, "yellow")):
         if mw.max() > 0:
             rows.append((name, mw, mw / mw.max(), style))

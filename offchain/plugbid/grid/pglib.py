@@ -15,7 +15,7 @@ from plugbid.errors import InputError
 from plugbid.grid.system import Piecewise, Start, System, Unit
 from plugbid.units import Floats
 
-_FORMAT = "A PGLib-UC file is a JSON object with time_periods, demand, reserves and thermal_generators."
+_FORMAT = "A PGLib-UC file is a JSON object with time_periods, demand and thermal_generators."
 _ROUNDING = 1e-3
 """How far, as a share, published points may miss a unit's limits or a convex curve."""
 _LARGEST = 1e12
@@ -38,6 +38,12 @@ class _Entry:
             remedy = f"Is {near[0]!r} meant to be it?" if near else None if self.place else _FORMAT
             raise self.fault(key, "is missing", remedy)
         return self.fields[key]
+
+    def has(self, key: str) -> bool:
+        """Whether an optional key is there. A misspelling must not pass for its absence."""
+        if key not in self.fields and (near := get_close_matches(key, self.fields, n=1, cutoff=0.8)):
+            raise self.fault(near[0], "is not known", f"Did you mean {key!r}?")
+        return key in self.fields
 
     def number(self, key: str, least: float = 0) -> float:
         return self._checked(key, self.get(key), least)
@@ -85,21 +91,17 @@ def read_system(path: Path | str) -> System:
     top = _load(Path(path))
     hours = top.whole("time_periods", least=1)
     demand = top.series("demand", hours, least=-inf)
-    reserve = top.series("reserves", hours) if "reserves" in top.fields else np.zeros(hours)
+    reserve = top.series("reserves", hours) if top.has("reserves") else np.zeros(hours)
     units = tuple(_unit(name, entry) for name, entry in top.named("thermal_generators", "unit").items())
     if not any(unit.max_mw for unit in units):
         raise top.fault("thermal_generators", "has no unit that can generate")
+    renewables = top.named("renewable_generators", "renewable") if top.has("renewable_generators") else {}
     low, high = np.zeros((2, hours))
-    for entry in (
-        top.named("renewable_generators", "renewable").values() if "renewable_generators" in top.fields else ()
-    ):
+    for entry in renewables.values():
         least, most = entry.series("power_output_minimum", hours), entry.series("power_output_maximum", hours)
         if (least > most).any():
             raise entry.fault("power_output_minimum", f"is above the maximum in period {np.argmax(least > most) + 1}")
         low, high = low + least, high + most
-    for known in ("reserves", "renewable_generators"):
-        if known not in top.fields and get_close_matches(known, top.fields, cutoff=0.8):
-            raise top.fault(get_close_matches(known, top.fields)[0], "is not known", f"Did you mean {known!r}?")
     return System(top.file.name, units, demand, reserve, low, high)
 
 

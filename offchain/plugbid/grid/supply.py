@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from plugbid.grid.system import System
-from plugbid.units import Floats
+from plugbid.units import Floats, Ints
 
 _POINTS = 513
 _ENERGY_PRICES = 257
@@ -30,7 +30,8 @@ class SupplyCurve:
         """The cost of one more MWh in each hour."""
         return np.asarray(self._slope[self._locate(demand_mw)[1]])
 
-    def _locate(self, demand_mw: ArrayLike) -> tuple[Floats, tuple[np.ndarray, np.ndarray]]:
+    def _locate(self, demand_mw: ArrayLike) -> tuple[Floats, tuple[Ints, Ints]]:
+        """The demand, and the hour and segment of each value. Hours past the last take its curve."""
         demand = np.asarray(demand_mw, dtype=np.float64)
         hours = np.minimum(np.arange(demand.shape[-1]), len(self._cost) - 1)
         return demand, (hours, np.searchsorted(self._mw[1:-1], demand, side="right"))
@@ -43,9 +44,9 @@ def supply_curve(system: System) -> SupplyCurve:
     reserve would pay at those prices less what the units would profit.
     """
     dearest = system.reserve_price
-    energy = np.concatenate([np.linspace(-dearest, 2 * dearest, _ENERGY_PRICES), [-system.imbalance_price]])
     capacity = np.linspace(0, 1, _RESERVE_PRICES)[:, None] ** 2 * dearest
-    energy = np.column_stack([np.tile(energy, (len(capacity), 1)), system.imbalance_price - capacity])
+    ordinary = np.tile(np.linspace(-dearest, 2 * dearest, _ENERGY_PRICES), (len(capacity), 1))
+    energy = np.column_stack([ordinary, -system.imbalance_price - capacity, system.imbalance_price - capacity])
     profit = np.zeros(energy.shape)
     for unit in system.units:
         curve = unit.cost.from_below(unit.min_mw, unit.max_mw, 1e-6 * dearest * system.capacity_mw)
