@@ -29,6 +29,11 @@ class Ledger(Database):
         """The market and number of each day, in the order of opening."""
         return [(event.contract, event.args["dayId"]) for event in self.events(name="DayOpened", window=window)]
 
+    def days_of(self, address: str) -> list[tuple[str, int]]:
+        """The days on which an address placed a bid."""
+        bids = self.events(name="BidPlaced", account=address)
+        return list(dict.fromkeys((bid.contract, bid.args["dayId"]) for bid in bids))
+
     def events(
         self,
         market: str | None = None,
@@ -103,6 +108,11 @@ class Ledger(Database):
         column = "number" if isinstance(number_or_hash, int) else "hash"
         row = self.sql.execute(f"SELECT * FROM blocks WHERE {column} = ?", [number_or_hash]).fetchone()
         return self._block(row, transactions) if row else None
+
+    def blocks_beside(self, number: int) -> tuple[int | None, int | None]:
+        """The nearest indexed blocks before and after."""
+        before = self.scalar("SELECT max(number) FROM blocks WHERE number < ?", number)
+        return before, self.scalar("SELECT min(number) FROM blocks WHERE number > ?", number)
 
     def count_blocks(self) -> int:
         return int(self.scalar("SELECT count(*) FROM blocks"))

@@ -1,21 +1,17 @@
 """The folder of a run: summary.json, the tables, report.html and, after a replay, ledger.sqlite."""
 
-import datetime as dt
 import json
-import math
 import os
 import shutil
 import tempfile
 from collections.abc import Mapping
-from decimal import Decimal
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from plugbid.errors import InputError, PlugbidError
 from plugbid.reports.content import Outcome
 from plugbid.reports.html import report
+from plugbid.reports.plain import to_plain
 from plugbid.reports.tables import guarded, unguarded, write_table
 
 __all__ = [
@@ -102,7 +98,7 @@ def write_run(
             for name, columns in outcome.tables.items():
                 write_table(draft / f"{name}.csv", columns)
             (draft / REPORT).write_text(report(outcome, summary), encoding="utf-8")
-            (draft / SUMMARY).write_text(json.dumps(_plain(summary), indent=2) + "\n", encoding="utf-8")
+            (draft / SUMMARY).write_text(json.dumps(to_plain(summary), indent=2) + "\n", encoding="utf-8")
             if ledger:
                 shutil.move(ledger, draft / LEDGER)
             _publish(draft, out, names)
@@ -121,19 +117,3 @@ def _publish(draft: Path, out: Path, names: list[str]) -> None:
         (out / name).unlink()
     for name in names:
         (draft / name).replace(out / name)
-
-
-def _plain(value: Any) -> Any:
-    """A value in the types of strict JSON, which has no NaN."""
-    match value:
-        case Mapping():
-            return {str(key): _plain(each) for key, each in value.items()}
-        case np.ndarray() | np.generic():
-            return _plain(value.tolist())
-        case list() | tuple():
-            return [_plain(each) for each in value]
-        case float() | Decimal():
-            return float(value) if math.isfinite(value) else None
-        case Path() | dt.date():
-            return value.isoformat() if isinstance(value, dt.date) else str(value)
-    return value

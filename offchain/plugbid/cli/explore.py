@@ -1,0 +1,63 @@
+"""`plugbid explore`."""
+
+import os
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from plugbid.cli.flags import DEPLOYMENTS, Deployments
+from plugbid.cli.status import shown_progress, until_stopped
+from plugbid.errors import InputError
+
+if TYPE_CHECKING:
+    from plugbid.web.sources import Source
+
+
+def explore(
+    folder: Annotated[
+        Path | None, typer.Argument(metavar="[DIR]", help="A replay's folder. With --rpc, it lends its names.")
+    ] = None,
+    rpc: Annotated[str | None, typer.Option(metavar="URL", help="Follow this node's chain as it grows.")] = None,
+    port: Annotated[int, typer.Option(min=0, max=65535, help="On 127.0.0.1. With 0, any free port.")] = 8000,
+    deployments: Deployments = DEPLOYMENTS,
+) -> None:
+    """Browse a run or a live chain: days, statements, blocks and transactions."""
+    from plugbid.web.app import create_app
+    from plugbid.web.server import listen, serve, url_of
+    from plugbid.web.sources import run_source
+
+    rpc = rpc or (None if folder else os.environ.get("PLUGBID_RPC"))
+    source = run_source(folder) if folder else None
+    with until_stopped(), ExitStack() as stack:
+        if source is None and not rpc:
+            raise InputError("There is nothing to explore.", "Give the --out folder of a replay, or --rpc URL.")
+        listener = stack.enter_context(listen(port))
+        if rpc:
+            source = _follow(stack, rpc, deployments, source)
+        assert source is not None
+        app = create_app(source)
+        typer.echo(f"The explorer is at {url_of(listener)}  (Ctrl-C stops it)")
+        serve(app, listener)
+
+
+def _follow(stack: ExitStack, rpc: str, deployments: Path, run: "Source | None") -> "Source":
+    """The recorded deployment, or that of a run, whose participants then keep their names."""
+    from plugbid.chain.deployment import Deployment, require_recorded
+    from plugbid.chain.rpc import RpcNode
+    from plugbid.ledger.store import Ledger
+    from plugbid.web.sources import following
+
+    node, names, of_run = RpcNode(rpc, patience=2), {}, None
+    if run:
+        with Ledger.open(run.ledger) as ledger:
+            names, of_run = ledger.names(), ledger.deployment
+        if mismatch := of_run.mismatch(node):
+            raise InputError(f"That run was not made on this chain: {mismatch}.", "Leave out DIR or --rpc.")
+
+    def deployment() -> Deployment:
+        return of_run or require_recorded(node, deployments)
+
+    with shown_progress() as progress, progress.stage("index", "Indexing the chain"):
+        return stack.enter_context(following(node, deployment, names=names, progress=progress))

@@ -1,0 +1,129 @@
+"""The explorer: pages without scripts or outside assets, and the same data as JSON under /api."""
+
+from collections.abc import Callable
+from functools import partial
+from importlib.metadata import version
+from importlib.resources import files
+from typing import Annotated, Any
+
+from fastapi import Depends, FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import JSONResponse, RedirectResponse
+from starlette.exceptions import HTTPException
+
+from plugbid.errors import PlugbidError
+from plugbid.ledger.store import Ledger
+from plugbid.reports.html import stylesheet
+from plugbid.web import reference, rows, views
+from plugbid.web.models import Problem, Search
+from plugbid.web.parameters import OpenLedger, not_found
+from plugbid.web.rendering import compile_templates, render
+from plugbid.web.search import search
+from plugbid.web.sources import Source
+
+_VIEWS: dict[str, Callable[..., Any]] = {
+    "/": views.overview,
+    "/days": views.days,
+    "/day/{market}/{number}": views.day,
+    "/day/{market}/{number}/{address}": views.statement,
+    "/blocks": views.blocks,
+    "/block/{number}": views.block,
+    "/transactions": views.transactions,
+    "/tx/{hash}": views.transaction,
+    "/address/{address}": views.address,
+}
+"""Each is served as JSON under /api, and as a page through the template of its name."""
+
+_REFUSALS: dict[int | str, dict[str, Any]] = {
+    404: {"model": Problem, "description": "The ledger has no such thing."},
+    422: {"model": Problem, "description": "The request is malformed."},
+}
+_SHAPES = {"hash": "0x and 64 hex digits", "address": "0x and 40 hex digits"}
+
+
+def create_app(source: Source, **settings: Any) -> FastAPI:
+    """The explorer of a source. `settings` go to FastAPI. Routes that are added later appear in the reference too."""
+    app = FastAPI(
+        title="plugbid",
+        summary="Market days, statements, blocks and transactions of one deployment.",
+        version=version("plugbid"),
+        docs_url=None,
+        redoc_url=None,
+        responses=_REFUSALS,
+        **settings,
+    )
+    app.state.source = source
+    for path, view in _VIEWS.items():
+        app.get(f"/api{path}".rstrip("/"), operation_id=view.__name__)(view)
+        app.get(path, include_in_schema=False)(_page_of(view))
+    app.get("/api/search", operation_id="search")(search)
+    for path, page in {"/search": _search, "/docs": _reference, "/api/docs": _reference, "/report": _report}.items():
+        app.get(path, include_in_schema=False)(page)
+    for name, media_type, text in _assets():
+        app.get(f"/{name}", include_in_schema=False)(_constant(text, media_type))
+    for failure in (HTTPException, RequestValidationError, PlugbidError):
+        app.add_exception_handler(failure, _refuse)
+
+    compile_templates()
+    with Ledger.open(source.ledger) as ledger:
+        for market in {market for market, _ in ledger.days()}:
+            views.pages_of(market)
+    return app
+
+
+def _page_of(view: Callable[..., Any]) -> Callable[..., Response]:
+    def page(request: Request, ledger: OpenLedger, data: Annotated[Any, Depends(view)]) -> Response:
+        return render(request, view.__name__, data=data, account_of=partial(rows.account, ledger))
+
+    return page
+
+
+def _search(request: Request, data: Annotated[Search, Depends(search)]) -> Response:
+    best = [match for match in data.matches if match.exact] or data.matches
+    if len(best) == 1:
+        return RedirectResponse(best[0].path, 303)
+    return render(request, "search", 200 if best or not data.query else 404, data=data)
+
+
+def _reference(request: Request) -> Response:
+    openapi = request.app.openapi()
+    return render(request, "reference", operations=reference.operations(openapi), schemas=reference.schemas(openapi))
+
+
+def _report(request: Request) -> Response:
+    """A run's folder may come from anyone, so its report gets no more rights than a report needs."""
+    report = request.app.state.source.report
+    if report is None or not report.is_file():
+        raise not_found("report beside it")
+    policy = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
+    return Response(report.read_bytes(), media_type="text/html", headers={"Content-Security-Policy": policy})
+
+
+def _assets() -> list[tuple[str, str, str]]:
+    icon = files("plugbid.web").joinpath("templates", "icon.svg").read_text(encoding="utf-8")
+    return [
+        ("style.css", "text/css", stylesheet()),
+        *((name, "image/svg+xml", icon) for name in ("icon.svg", "favicon.ico")),
+    ]
+
+
+def _constant(text: str, media_type: str) -> Callable[[], Response]:
+    return lambda: Response(text, media_type=media_type, headers={"Cache-Control": "max-age=300"})
+
+
+def _refuse(request: Request, error: Exception) -> Response:
+    """Every refusal is a sentence: as `detail` under /api, and on a page elsewhere."""
+    status, detail, headers = 503, str(error), None
+    if isinstance(error, HTTPException):
+        status, detail, headers = error.status_code, error.detail, error.headers
+    elif isinstance(error, RequestValidationError):
+        status, detail = 422, " ".join(map(_fault, error.errors()[:5]))
+    if request.url.path.startswith("/api"):
+        return JSONResponse({"detail": detail}, status, headers)
+    return render(request, "problem", status, headers, code=status, detail=detail)
+
+
+def _fault(fault: dict[str, Any]) -> str:
+    place = ".".join(map(str, fault["loc"][1:] or fault["loc"]))
+    sentence = f"The {place} should be {_SHAPES[place]}." if place in _SHAPES else f"{place}: {fault['msg']}."
+    return sentence.encode(errors="replace").decode()

@@ -1,0 +1,59 @@
+"""The explorer's HTML: its templates, and what they need to link things up."""
+
+import re
+from collections.abc import Mapping
+from functools import cache, partial
+from typing import Any
+from urllib.parse import urlencode
+
+from fastapi import Request
+from fastapi.responses import HTMLResponse
+from jinja2 import Environment, PackageLoader
+
+from plugbid.reports.content import Link
+from plugbid.reports.html import environment
+from plugbid.web import reference
+from plugbid.web.parameters import ADDRESS
+
+_TITLES = {"day-ahead": "Day-ahead market", "vpp": "Virtual power plant", "community": "Community market"}
+
+
+def render(
+    request: Request, template: str, status: int = 200, headers: Mapping[str, str] | None = None, **context: Any
+) -> HTMLResponse:
+    page = _jinja().get_template(f"{template}.html")
+    links = {"href": partial(_href, request), "turn": partial(_turn, request)}
+    return HTMLResponse(
+        page.render(request=request, source=request.app.state.source, **links, **context), status, headers
+    )
+
+
+def compile_templates() -> None:
+    """So that no visitor waits for it."""
+    for name in _jinja().list_templates(extensions=["html"]):
+        _jinja().get_template(name)
+
+
+@cache
+def _jinja() -> Environment:
+    jinja = environment(PackageLoader("plugbid.web"))
+    jinja.filters.update(
+        short=lambda text: f"{text[:8]}…{text[-4:]}",
+        market=lambda name: _TITLES.get(name, name),
+        date=lambda date: f"{date.day} {date:%B %Y}" if date else "No date",
+        utc=lambda moment: f"{moment:%Y-%m-%d %H:%M:%S}",
+        readable=reference.readable,
+    )
+    jinja.tests["address"] = lambda value: isinstance(value, str) and re.fullmatch(ADDRESS, value)
+    return jinja
+
+
+def _href(request: Request, link: Link) -> str:
+    if link.to == "statement":
+        return "/day/{market}/{number}/".format_map(request.path_params) + link.target
+    return f"/{'tx' if link.to == 'transaction' else 'address'}/{link.target}"
+
+
+def _turn(request: Request, parameter: str, page: int) -> str:
+    """This page with one of its lists turned, and the others left where they are."""
+    return "?" + urlencode({**request.query_params, parameter: page})

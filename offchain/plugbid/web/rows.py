@@ -1,0 +1,169 @@
+"""A ledger's records as the rows of the explorer's lists."""
+
+import datetime as dt
+from typing import Any
+
+from plugbid.chain.contract import Event
+from plugbid.chain.node import Block, to_hex
+from plugbid.chain.stages import Refusal, Stage, in_words
+from plugbid.errors import InputError
+from plugbid.ledger.days import LedgerDay
+from plugbid.ledger.records import LAST, Label, Mined, Window
+from plugbid.ledger.store import Ledger
+from plugbid.units import money
+from plugbid.web import models
+from plugbid.web.parameters import PAGE_SIZE, paged
+
+_DAYS_PER_PAGE = 10
+_LAST_MOMENT = 253_402_300_799
+"""The end of the year 9999. A chain's clock can pass it, and Python's cannot."""
+
+
+def moment(seconds: int) -> dt.datetime:
+    return dt.datetime.fromtimestamp(min(seconds, _LAST_MOMENT), dt.UTC)
+
+
+def account(ledger: Ledger, address: str) -> models.Account:
+    label = ledger.label_of(address) or Label(address)
+    return models.Account(address=address, name=label.name, role=label.role)
+
+
+def block(ledger: Ledger, found: Block) -> models.BlockRow:
+    return models.BlockRow(
+        number=found.number,
+        hash=found.hash,
+        time=moment(found.timestamp),
+        gas_used=found.gas_used,
+        transaction_count=ledger.count_transactions(block=found.number),
+    )
+
+
+def transaction(ledger: Ledger, mined: Mined) -> models.TransactionRow:
+    return models.TransactionRow(
+        hash=mined.hash,
+        block=mined.block,
+        time=moment(mined.timestamp),
+        sender=account(ledger, mined.sender),
+        to=account(ledger, mined.to) if mined.to else None,
+        created=account(ledger, mined.created) if mined.created else None,
+        function=mined.function,
+        succeeded=mined.succeeded,
+        gas_used=mined.gas_used,
+    )
+
+
+def transactions(
+    ledger: Ledger, page: int, *, block: int | None = None, address: str | None = None, size: int = PAGE_SIZE
+) -> models.Paged[models.TransactionRow]:
+    """Newest first, except within a block."""
+
+    def rows(window: Window) -> list[models.TransactionRow]:
+        return [
+            transaction(ledger, mined) for mined in ledger.transactions(block=block, address=address, window=window)
+        ]
+
+    total = ledger.count_transactions(block=block, address=address)
+    return paged(total, page, rows, newest_first=block is None, size=size)
+
+
+def blocks(ledger: Ledger, page: int, size: int = PAGE_SIZE) -> models.Paged[models.BlockRow]:
+    def rows(window: Window) -> list[models.BlockRow]:
+        return [block(ledger, found) for found in ledger.blocks(window, transactions=False)]
+
+    return paged(ledger.count_blocks(), page, rows, size=size)
+
+
+def days(ledger: Ledger, page: int) -> models.Paged[models.DayRow]:
+    def rows(window: Window) -> list[models.DayRow]:
+        return [day(LedgerDay(ledger, *key)) for key in ledger.days(window)]
+
+    return paged(ledger.count_events(name="DayOpened"), page, rows, size=_DAYS_PER_PAGE)
+
+
+def events(ledger: Ledger, page: int, *, newest_first: bool = False, **filters: Any) -> models.Paged[models.Event]:
+    return paged(
+        ledger.count_events(**filters),
+        page,
+        lambda window: map(_event, ledger.events(**filters, window=window)),
+        newest_first=newest_first,
+    )
+
+
+def day(found: LedgerDay) -> models.DayRow:
+    return models.DayRow(
+        market=found.market,
+        id=found.id,
+        date=_date(found),
+        timezone=found.opened.args["opening"]["timezone"],
+        currency=found.currency,
+        stage=found.stage.name.lower(),
+        participants=found.ledger.count_bidders(found.market, found.id),
+    )
+
+
+def entry(found: LedgerDay, owner: str) -> models.Entry | None:
+    """None for an address that has had nothing to do with the day."""
+    ledger, paid = found.ledger, None
+    last = next(ledger.events(found.market, found.id, account=owner, window=LAST), None)
+    if last is None:
+        return None
+    bids = filter(None, (found.last(name, owner) for name in ("BidPlaced", "BidCancelled")))
+    if closed := found.last("EntryClosed", owner):
+        last, paid = closed, money(closed.args["paid"])
+        status = "released" if found.stage > Stage.SETTLED else "settled"
+    elif bid := max(bids, key=lambda event: (event.block, event.index), default=None):
+        last, status = bid, "open" if bid.name == "BidPlaced" else "cancelled"
+    else:
+        status = "skipped"
+    return models.Entry(account=account(ledger, owner), status=status, paid=paid, transaction=last.transaction)
+
+
+def hexed(value: Any) -> Any:
+    """Decoded arguments with their bytes as hex."""
+    if isinstance(value, dict):
+        return {name: hexed(each) for name, each in value.items()}
+    if isinstance(value, list):
+        return [hexed(each) for each in value]
+    return to_hex(value) if isinstance(value, bytes) else value
+
+
+def _date(found: LedgerDay) -> dt.date | None:
+    """The contracts take any time zone and start from a dispatcher, even ones that name no date."""
+    try:
+        return found.day.date
+    except (InputError, ValueError, OverflowError):
+        return None
+
+
+def _event(event: Event) -> models.Event:
+    return models.Event(
+        contract=event.contract,
+        name=event.name,
+        args=hexed(in_words(event.name, event.args)),
+        summary=_summary(event.name, event.args),
+        block=event.block,
+        transaction=event.transaction,
+        index=event.index,
+    )
+
+
+def _summary(name: str, args: dict[str, Any]) -> str | None:
+    match name:
+        case "Deposited":
+            return f"Deposited {money(args['amount']):,f}"
+        case "Withdrawn":
+            return f"Withdrew {money(args['amount']):,f}"
+        case "Posted":
+            changes = _signed(args["balanceChange"], "received", "paid"), _signed(args["lockChange"], "locked", "freed")
+            return ", ".join(filter(None, changes)).capitalize() or None
+        case "EntryClosed":
+            return _signed(args["paid"], "Paid", "Received") or "Paid nothing"
+        case "DispatcherPaid":
+            return _signed(args["amount"], "The dispatcher received", "The dispatcher paid") or None
+        case "BidSkipped":
+            return f"Not taken: {Refusal(args['refusal']).reason}"
+    return None
+
+
+def _signed(micro: int, positive: str, negative: str) -> str:
+    return f"{positive if micro > 0 else negative} {money(abs(micro)):,f}" if micro else ""

@@ -1,0 +1,35 @@
+"""Putting an app on a port."""
+
+import os
+import socket
+
+import uvicorn
+from fastapi import FastAPI
+
+from plugbid.errors import InputError
+
+LOOPBACK = "127.0.0.1"
+
+
+def listen(port: int, host: str = LOOPBACK) -> socket.socket:
+    """Take the port before any slow work, so that a busy one is reported at once. Port 0 is any free one."""
+    try:
+        listener = socket.create_server((host, port), backlog=1024)
+    except OSError as error:
+        reason = os.strerror(error.errno) if error.errno and error.errno > 0 else "the host is unknown"
+        raise InputError(f"Port {port} cannot be used: {reason}.", "Give another with --port, or 0 for any.") from None
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # asyncio sets this only on sockets of its own
+    return listener
+
+
+def url_of(listener: socket.socket) -> str:
+    host, port = listener.getsockname()[:2]
+    return f"http://{host}:{port}"
+
+
+def serve(app: FastAPI, listener: socket.socket) -> None:
+    """Answer requests until Ctrl-C or SIGTERM."""
+    config = uvicorn.Config(
+        app, log_level="warning", access_log=False, server_header=False, timeout_graceful_shutdown=3
+    )
+    uvicorn.Server(config).run([listener])

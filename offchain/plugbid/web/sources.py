@@ -1,0 +1,103 @@
+"""Where the explorer's ledger comes from: a run's folder, or a live chain that is indexed in the background."""
+
+import logging
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from plugbid.chain.deployment import Deployment
+from plugbid.chain.node import Node
+from plugbid.errors import InputError, PlugbidError
+from plugbid.ledger.index import ChainReset, sync
+from plugbid.ledger.store import Ledger
+from plugbid.progress import Progress
+from plugbid.reports.folder import LEDGER, REPORT
+
+LEDGERS = Path(".plugbid") / "ledgers"
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass
+class Source:
+    """Each request opens `ledger` anew, so a follower may change any of this while the explorer runs."""
+
+    ledger: Path
+    title: str
+    live: bool = False
+    report: Path | None = None
+    problem: str | None = None
+    """Why a live ledger has fallen behind its chain."""
+
+
+def run_source(folder: Path) -> Source:
+    """The ledger of a replay, given its folder or the file itself."""
+    if not folder.exists():
+        raise InputError(f"There is no {folder}.", "Give the --out folder of a replay, or --rpc URL.")
+    path = folder / LEDGER if folder.is_dir() else folder
+    Ledger.open(path).close()
+    report = path.with_name(REPORT)
+    return Source(path, path.resolve().parent.name, report=report if report.is_file() else None)
+
+
+@contextmanager
+def following(
+    node: Node,
+    deployment: Callable[[], Deployment],
+    *,
+    folder: Path = LEDGERS,
+    names: Mapping[str, str] | None = None,
+    progress: Progress | None = None,
+    every_seconds: float = 1.0,
+) -> Iterator[Source]:
+    """Catch up with the node, then keep up with it until the block is left.
+
+    The index is kept in `folder`, a file for each deployment, so the next start resumes. After a reset of the chain,
+    `deployment` is asked again and the new one is followed.
+    """
+    source = Source(_caught_up(node, deployment(), folder, names, progress), f"chain {node.chain_id}", live=True)
+    stopped = threading.Event()
+
+    def catch_up() -> None:
+        try:
+            with Ledger.open(source.ledger, write=True) as ledger:
+                while not stopped.wait(every_seconds):
+                    sync(ledger, node)
+                    source.problem = None
+        except ChainReset:
+            source.ledger, source.problem = _caught_up(node, deployment(), folder, names), None
+
+    def keep_up() -> None:
+        while not stopped.is_set():
+            try:
+                catch_up()
+            except PlugbidError as error:
+                source.problem = error.cause
+            except Exception:  # whatever it is, stale pages must not pass for live ones
+                _log.exception("Indexing failed")
+                source.problem = "Indexing failed; the terminal says why."
+            stopped.wait(every_seconds)
+
+    thread = threading.Thread(target=keep_up, name="ledger index", daemon=True)
+    thread.start()
+    try:
+        yield source
+    finally:
+        stopped.set()
+        thread.join(timeout=3)  # a sync that is cut short resumes from its last commit
+
+
+def _caught_up(
+    node: Node, deployment: Deployment, folder: Path, names: Mapping[str, str] | None, progress: Progress | None = None
+) -> Path:
+    path = folder / f"{deployment.chain_id}-{deployment.first_block_hash[2:18]}.sqlite"
+    try:
+        ledger = Ledger.open(path, write=True) if path.exists() else Ledger.create(path, deployment)
+    except OSError as error:
+        raise InputError(f"The index cannot be kept in {folder}: {error.strerror}.", "Run this elsewhere.") from None
+    with ledger:
+        sync(ledger, node, progress)
+        ledger.label(names or {})
+    return path
