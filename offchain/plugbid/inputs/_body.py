@@ -4,6 +4,8 @@ import re
 from collections import defaultdict, deque
 from collections.abc import Collection
 from dataclasses import dataclass
+from itertools import dropwhile
+from operator import itemgetter
 
 import numpy as np
 
@@ -42,14 +44,14 @@ def read_body(layout: Layout, columns: Collection[int]) -> Body:
 
     def flush() -> None:
         for column, cells in kept.items():
-            cells.extend([row[column].strip() for row in chunk])
+            cells.extend(map(str.strip, map(itemgetter(column), chunk)))
         chunk.clear()
 
-    for row in layout.grid.rows():
+    for row in dropwhile(lambda row: row[0] <= layout.header_row, layout.grid.rows()):
         number, cells = row
-        if number <= layout.header_row or not (cells and (cells[0].strip() or "".join(cells).strip())):
+        if not (cells and (cells[0].strip() or "".join(cells).strip())):
             continue
-        if cells == header or (cells[0].startswith("#") and _is_comment(cells, width)):
+        if cells == header or (cells[0][:1] == "#" and _is_comment(cells, width)):
             skipped[FOOTER].append(number)
         elif len(cells) > width and "".join(cells[width:]).strip():
             skipped[FOOTER if _is_sentence(cells) else TOO_WIDE].append(number)

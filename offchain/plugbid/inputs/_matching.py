@@ -3,7 +3,7 @@
 import difflib
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from plugbid.errors import InputError
-from plugbid.inputs._cells import listed
+from plugbid.inputs._cells import by_shape, listed
 from plugbid.inputs._headers import Header, header_of, is_currency, squashed, unit_named
 from plugbid.inputs._numbers import marks_in
 from plugbid.inputs._source import Grid, Source
@@ -56,7 +56,8 @@ class Layout:
     def decimal_votes(self) -> dict[str, int]:
         """What the first rows show of the file's decimal mark. Clock times such as 18.30 have no say."""
         timed = {column for column, header in enumerate(self.headers) if _stem(header.names[0]) != header.names[0]}
-        return marks_in([cell.strip() for row in self.sample for at, cell in enumerate(row) if at not in timed]).votes
+        cells = [cell.strip() for row in self.sample for at, cell in enumerate(row) if at not in timed]
+        return marks_in(by_shape(cells)).votes
 
     def free(self) -> list[int]:
         taken = {column for columns in self.columns.values() for column in columns}
@@ -191,14 +192,15 @@ def _recognise(layout: Layout, wanted: Field, *, by_pattern: bool) -> tuple[int,
     if wanted.unless in layout.columns:
         return ()
     ranked = ((column, _rank(layout.headers[column], wanted)) for column in layout.free())
-    ranks = {column: rank for column, rank in ranked if rank is not None and (by_pattern or rank < _BY_PATTERN)}
+    named = {column: rank for column, rank in ranked if rank is not None}
+    ranks = {column: rank for column, rank in named.items() if by_pattern or rank < _BY_PATTERN}
     if wanted.kind == "time":
         contents = {column: _content(layout, column) for column in ranks}
         for content in ("moment", "date", "clock"):
             best = min((ranks[column] for column in ranks if contents[column]), default=0)
             fitting = {c: rank for c, rank in ranks.items() if contents[c] == content and rank == best}
             if fitting:
-                return _completed(layout, _choose(layout, wanted, fitting))
+                return _completed(layout, _choose(layout, wanted, fitting), named)
         # Cells that are no times at all are blamed on a column only if nothing else could be meant.
         ranks = {column: rank for column, rank in ranks.items() if by_pattern and rank < _BY_PATTERN}
         ranks = ranks if wanted.required or wanted.allow_empty else {}
@@ -232,8 +234,8 @@ def _content(layout: Layout, column: int) -> str | None:
     return "clock" if undated.sum() > dated.sum() else "moment" if (stamps.clock[dated] > 0).any() else "date"
 
 
-def _completed(layout: Layout, column: int) -> tuple[int, ...]:
-    """A column of dates with its column of clock times, or the other way round."""
+def _completed(layout: Layout, column: int, named: Collection[int] = ()) -> tuple[int, ...]:
+    """A column of dates with its column of clock times, or the other way round. `named` fit the same field."""
     content = _content(layout, column)
     if content not in ("date", "clock"):
         return (column,)
@@ -241,6 +243,7 @@ def _completed(layout: Layout, column: int) -> tuple[int, ...]:
     partners = [other for other, stem in enumerate(stems) if stem == stems[column]]
     if content == "date":
         partners += [other for other in layout.free() if other == column + 1 and not stems[other]]
+        partners += [other for other in named if other != column]
     else:
         partners += [other for other, stem in enumerate(stems) if stem in ("", "delivery", "session", "charge")]
         partners += [columns[0] for columns in layout.columns.values() if len(columns) == 2]

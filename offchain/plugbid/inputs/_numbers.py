@@ -1,12 +1,11 @@
 """Numbers as people write them: either decimal mark, thousands separators, units in the cell, and durations."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from plugbid.inputs._cells import by_shape, is_empty
+from plugbid.inputs._cells import Shapes, is_empty
 from plugbid.inputs._headers import Unit, is_currency, unit_named
 from plugbid.units import Bools, Floats, Ints
 
@@ -47,9 +46,9 @@ class Marks:
     """The position of a cell such as 1,234, which is a number with either mark."""
 
 
-def marks_in(cells: Sequence[str]) -> Marks:
+def marks_in(shapes: Shapes) -> Marks:
     votes, doubtful = {".": 0, ",": 0}, None
-    for shape, positions, texts in by_shape(cells):
+    for shape, positions, texts in shapes:
         match = _NUMBER.fullmatch(shape)
         if not match or not (written := set(match["digits"]) & set(votes)):
             continue
@@ -63,10 +62,11 @@ def marks_in(cells: Sequence[str]) -> Marks:
     return Marks(votes, doubtful)
 
 
-def parse_numbers(cells: Sequence[str], mark: str, *, durations: bool = False) -> Numbers:
+def parse_numbers(shapes: Shapes, mark: str, *, durations: bool = False) -> Numbers:
     """`mark` decides only the cells that are a number with either decimal mark."""
-    numbers = Numbers(np.full(len(cells), np.nan), np.zeros(len(cells), dtype=bool))
-    for shape, positions, texts in by_shape(cells):
+    count = sum(len(positions) for _, positions, _ in shapes)
+    numbers = Numbers(np.full(count, np.nan), np.zeros(count, dtype=bool))
+    for shape, positions, texts in shapes:
         if is_empty(shape):
             numbers.empty[positions] = True
         elif read := _plain(shape, texts, mark):
@@ -91,9 +91,11 @@ def _plain(shape: str, texts: list[str], preferred: str) -> tuple[Floats, Unit |
     unit = unit_named(label) if label else None
     if not mark or (label and not unit and not (is_currency(label) and re.search(r"[\w€$£¥]", label))):
         return None
-    if shape.strip("0") not in ("", mark) or mark == ",":
-        start, end = match.span("digits")
-        texts = "\n".join([text[start:end] for text in texts]).translate(_TO_PYTHON[mark]).split("\n")
+    start, end = match.span("digits")
+    if end - start < len(shape):
+        texts = [text[start:end] for text in texts]
+    if match["digits"].translate(_TO_PYTHON[mark]) != match["digits"]:
+        texts = "\n".join(texts).translate(_TO_PYTHON[mark]).split("\n")
     negative = match["open"] or match["late_sign"] or match["last_sign"] or match["sign"] not in (None, "+")
     return np.fromiter(map(float, texts), np.float64, len(texts)) * (-1 if negative else 1), unit
 

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from plugbid.errors import InputError
+from plugbid.inputs._cells import by_shape
 from plugbid.inputs._headers import Unit, header_of, unit_named
 from plugbid.inputs._matching import Layout, names_field, quantities_of
-from plugbid.inputs._numbers import Numbers, marks_in, parse_numbers
+from plugbid.inputs._numbers import Marks, Numbers, marks_in, parse_numbers
 from plugbid.inputs.fields import Field
 from plugbid.inputs.hints import Hints
 from plugbid.units import Bools, Floats, Ints
@@ -29,8 +30,9 @@ class Scaled:
 
 def read_numbers(layout: Layout, wanted: Field, cells: list[str], rows: Ints, hints: Hints) -> Scaled:
     quantities = quantities_of(wanted)
-    mark = _decimal_mark(layout, wanted, cells, rows)
-    numbers = parse_numbers(cells, mark, durations="duration" in quantities)
+    shapes = by_shape(cells)
+    mark = _decimal_mark(layout, wanted, marks_in(shapes), cells, rows)
+    numbers = parse_numbers(shapes, mark, durations="duration" in quantities)
     values, stated = numbers.values, np.zeros(len(cells), dtype=bool)
     if not quantities:
         for positions, written in numbers.cell_units:
@@ -150,9 +152,8 @@ def _assumed_unit(layout: Layout, wanted: Field, bare: Floats) -> Unit:
     return likely[0]
 
 
-def _decimal_mark(layout: Layout, wanted: Field, cells: list[str], rows: Ints) -> str:
+def _decimal_mark(layout: Layout, wanted: Field, own: Marks, cells: list[str], rows: Ints) -> str:
     """What 1,234 means here: the column decides, then the rest of the file, then the custom of its separator."""
-    own = marks_in(cells)
     if own.doubtful is None:
         return max(own.votes, key=own.votes.__getitem__)
     cell, label, separator = cells[own.doubtful], layout.label(wanted.name), layout.grid.separator

@@ -5,7 +5,6 @@ import csv
 import datetime as dt
 import gzip
 import io
-import json
 import re
 import zipfile
 import zlib
@@ -18,6 +17,7 @@ from pathlib import Path
 from typing import Any
 
 from plugbid.errors import InputError
+from plugbid.inputs._json import json_table
 
 MAX_FILE_BYTES = 500_000_000
 MAX_UNPACKED_BYTES = 1_000_000_000
@@ -87,7 +87,9 @@ def open_source(path: Path) -> Source:
         return Source(path, [_json_grid(path, content)], legacy)
     _limit(path, max(content.count(b"\n"), content.count(b"\r")) - 1, MAX_ROWS, "rows")
     declared = re.match(rb'"?sep=(.)"?[,;\t]*[\r\n]', start, re.IGNORECASE)
-    separators = declared[1].decode("latin-1") if declared else [s for s in _SEPARATORS if s.encode() in content] or " "
+    present = "".join(each for each in _SEPARATORS if each.encode() in content)
+    spaced = re.match(rb"[^\r\n]*\S +\S", start)
+    separators = declared[1].decode("latin-1") if declared else present or (" " if spaced else ",")
     return Source(path, [Grid(partial(_delimited, path, content, each), each) for each in separators], legacy)
 
 
@@ -198,20 +200,7 @@ def _cell_text(value: object) -> str:
 
 
 def _json_grid(path: Path, content: bytes) -> Grid:
-    decoder = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
-    text, documents, position = content.decode(), [], 0
-    try:
-        while start := re.compile(r"\S").search(text, position):  # more than one in JSON Lines
-            document, position = decoder.raw_decode(text, start.start())
-            documents.append(document)
-        header, records = _json_table(documents[0] if len(documents) == 1 else documents)
-    except json.JSONDecodeError as error:
-        cause = f"The JSON is broken at line {error.lineno}, character {error.colno}: {error.msg}."
-        raise InputError(cause, "Mend it there, or export it again if it was cut short.", file=path) from None
-    except RecursionError:
-        raise InputError("The JSON is nested too deeply.", "Give a list of records.", file=path) from None
-    if not records:
-        raise InputError("The JSON holds no records.", "Give a list of objects, one for each row.", file=path)
+    header, records = json_table(path, content)
     _limit(path, len(records), MAX_ROWS, "rows")
 
     def rows() -> Iterator[Row]:
@@ -220,40 +209,3 @@ def _json_grid(path: Path, content: bytes) -> Grid:
             yield number, list(map(_cell_text, map(record.get, header) if isinstance(record, dict) else record))
 
     return Grid(rows)
-
-
-def _json_table(document: Any) -> tuple[list[Any], list[Any]]:
-    """The header and records of the longest table in a document."""
-    if isinstance(document, list):
-        if document and all(isinstance(each, list) for each in document):
-            return document[0], document[1:]
-        if not any(isinstance(each, dict) for each in document):
-            return [], []
-        records = [_flat(each) if isinstance(each, dict) else {"": each} for each in document]
-        return list({key: None for record in records for key in record}), records
-    if not isinstance(document, dict):
-        return [], []
-    if isinstance(document.get("columns"), list) and isinstance(document.get("data"), list):
-        return document["columns"], [row for row in document["data"] if isinstance(row, list | dict)]
-    header, records = max(map(_json_table, document.values()), key=lambda table: len(table[1]), default=([], []))
-    if records:
-        return header, records
-    columns = {key: value for key, value in document.items() if isinstance(value, list)}
-    if len({len(column) for column in columns.values()}) == 1:
-        shared = {key: value for key, value in document.items() if isinstance(value, str)}
-        return [*columns, *shared], [[*row, *shared.values()] for row in zip(*columns.values(), strict=True)]
-    if document and all(isinstance(each, dict) for each in document.values()):
-        first = next(iter(document.values()))
-        if all(key.isdigit() for key in first):  # a data frame: each column is keyed by the row's index
-            return list(document), [[column.get(key) for column in document.values()] for key in first]
-        return _json_table([{"id": key, **record} for key, record in document.items()])
-    return _json_table([document]) if document and not columns else ([], [])
-
-
-def _flat(record: dict[str, Any]) -> dict[str, Any]:
-    if dict not in map(type, record.values()):
-        return record
-    flat: dict[str, Any] = {}
-    for key, value in record.items():
-        flat |= {f"{key}.{k}": v for k, v in _flat(value).items()} if isinstance(value, dict) else {key: value}
-    return flat

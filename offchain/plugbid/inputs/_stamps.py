@@ -83,6 +83,7 @@ _INTERVAL = re.compile(r"\s+(?:[-–—]|to|bis)\s+|(?<=[0Z])/(?=0000-)|(?<=^00:
 _SERIAL = re.compile(r"0{5}(?:[.,]0+)?")
 _UNIX = re.compile(r"(0{9,10})(?:\.0+)?|(0{10})(?:000){1,3}")
 _DAY_FRACTION = re.compile(r"0(?:[.,]\d+|:00)?")
+_MONTH_STARTS = np.arange("1900-01", "2200-02", dtype="datetime64[M]").astype("datetime64[D]").astype(np.int64)
 _SERIAL_1970 = 25_569
 _SERIAL_ZERO_YEARS = (1899, 1900)  # a spreadsheet's clock time, shown as a date
 
@@ -111,15 +112,15 @@ class Stamps:
 
     def days(self, order: str) -> tuple[Ints, Bools]:
         """Days since 1970 with numeric dates taken in that order (such as `dmy`), and which cells are real dates."""
-        year, month, day = self.parts[_YEAR : _DAY + 1].astype(np.int64)
+        year, month, day = self.parts[_YEAR : _DAY + 1]
         if order == "ymd":
             turned = (self.style >= Style.DOTTED) & (year < 100)
             year, day = np.where(turned, day, year), np.where(turned, year, day)
         swapped = self.style == Style.PLAIN if order == "ydm" else (self.style >= Style.DOTTED) & (order == "mdy")
         month, day = np.where(swapped, day, month), np.where(swapped, month, day)
         year = np.where(year < 100, year + np.where(year < 70, 2000, 1900), year)
-        first = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
-        start, end = (each.astype("datetime64[D]").astype(np.int64) for each in (first, first + 1))
+        months = ((year - 1900) * 12 + month - 1).clip(0, len(_MONTH_STARTS) - 2)
+        start, end = _MONTH_STARTS[months], _MONTH_STARTS[months + 1]
         real = (month >= 1) & (month <= 12) & (day >= 1) & (day <= end - start) & (year >= 1900) & (year < 2200)
         is_count = self.style == Style.COUNTED
         return np.where(is_count, day, start + day - 1), is_count | (real & (self.style >= Style.PLAIN))

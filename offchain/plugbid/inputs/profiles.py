@@ -10,7 +10,7 @@ import numpy as np
 from plugbid.day import Day
 from plugbid.errors import InputError
 from plugbid.inputs import _vocabulary as names
-from plugbid.inputs._cells import factorize, listed
+from plugbid.inputs._cells import factorize, listed, unguarded
 from plugbid.inputs._headers import squashed, unit_named
 from plugbid.inputs._source import open_source
 from plugbid.inputs._timeline import TIME_FIELDS, on_slots, skip_untimed, spans_of
@@ -84,4 +84,4 @@ def read_profiles(
 def _member_in(header: str) -> str:
     """`home_1` from `home_1_kw` or `home_1 (kWh)`, without a spreadsheet's guard."""
     match = re.fullmatch(r"(.+?)[\s_]*[\s_(\[]([kKmM]?[wW][hH]?)[)\]]?", header)
-    return re.sub(r"^'(?=[-=+@])", "", match[1] if match and unit_named(match[2]) else header)
+    return unguarded(match[1] if match and unit_named(match[2]) else header)

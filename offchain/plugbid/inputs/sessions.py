@@ -221,9 +221,10 @@ def _skip_impossible(table: Table) -> None:
 
 def _skip_repeats(table: Table) -> None:
     """Rows with one id and one arrival are one session, which its last closing describes."""
-    ids, codes = factorize(table.text("id"))
-    if "id" not in table or len(ids) == len(table):
+    ids = table.text("id")
+    if "id" not in table or len(set(ids)) == len(ids):
         return
+    codes = factorize(ids)[1]
     arrival, departure, energy = table.times("arrival"), _departures(table), _energies(table)
     order = np.lexsort((energy, departure, arrival, codes))
     earlier, later = order[:-1], order[1:]

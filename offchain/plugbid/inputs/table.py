@@ -1,7 +1,6 @@
 """One reader for every table: declare the fields, and get typed columns with an account of every row."""
 
 import difflib
-import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -13,7 +12,7 @@ import numpy as np
 from plugbid.day import Day
 from plugbid.errors import InputError
 from plugbid.inputs._body import FOOTER, TOO_WIDE, Body, read_body
-from plugbid.inputs._cells import NO_TEXT, counted, factorize, is_empty, rows_named
+from plugbid.inputs._cells import NO_TEXT, counted, factorize, is_empty, rows_named, unguarded
 from plugbid.inputs._matching import Layout, lay_out
 from plugbid.inputs._moments import Moments, from_wall
 from plugbid.inputs._scaling import UNIT_FIELD, read_numbers, with_row_units
@@ -38,7 +37,6 @@ _EXPECTED = {
     "clock": ("a clock time", "Write one such as 18:45."),
     "flag": ("yes or no", "Write yes, no, 1 or 0."),
 }
-_GUARDED = re.compile(r"^'(?='*[-=+@\t\r])|^=\"(.*)\"$")
 
 
 @dataclass
@@ -101,7 +99,8 @@ class Table:
         return self._given.get(name, np.zeros(len(self), dtype=bool))
 
     def text(self, name: str, default: str = "") -> list[str]:
-        return [cell or default for cell in self._texts[name]] if name in self else [default] * len(self)
+        cells = self._texts.get(name) or [""] * len(self)
+        return [cell or default for cell in cells] if default else list(cells)
 
     def numbers(self, name: str, default: float | Floats = np.nan) -> Floats:
         return np.where(self.given(name), self._numbers.get(name, np.nan), default)
@@ -277,9 +276,10 @@ def _fill(
 def _texts(cells: list[str], wanted: Field) -> list[str]:
     if not wanted.required and not NO_TEXT.isdisjoint(cells):
         cells = ["" if cell in NO_TEXT else cell for cell in cells]
-    if not "".join(cells).isascii():
+    joined = "".join(cells)
+    if not joined.isascii():
         cells = [unicodedata.normalize("NFC", cell) for cell in cells]
-    return [_GUARDED.sub(r"\1", cell) if cell[:1] in "'=" else cell for cell in cells]
+    return list(map(unguarded, cells)) if "'" in joined or "=" in joined else cells
 
 
 def _values(table: Table, wanted: Field, cells: list[str], layout: Layout, hints: Hints) -> tuple[Floats, Bools]:

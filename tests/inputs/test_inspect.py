@@ -1,0 +1,21 @@
+SESSIONS = ("Von;Bis;Menge", "14.03.2025 18:00;15.03.2025 07:30;12,5", "14.03.2025 19:00;;3")
+
+
+def test_sessions_are_shown_with_their_columns_skipped_rows_and_warnings(cli, write):
+    shown = cli("inspect", "sessions", write(*SESSIONS), "--column", "energy=menge", "--unit", "kWh").stdout
+    words = " ".join(shown.split())
+    for part in ("2, of which 1 usable", "12.50 kWh", "energy Menge, in kWh", "no departure 1 row 3", "--timezone"):
+        assert part in words
+
+
+def test_a_flag_that_does_not_fit_the_one_file_is_an_error(cli, write):
+    path = write(*SESSIONS)
+    assert "Did you mean 'Menge'?" in cli("inspect", "sessions", path, "--column", "energy=Mengen", expect=2).stderr
+    assert "arrival, departure" in cli("inspect", "sessions", path, "--column", "kwh=Menge", expect=2).stderr
+
+
+def test_prices_are_shown_by_hour_and_a_file_of_one_day_needs_no_date(cli, write):
+    path = write("MTU (CET),EUR/MWh", *(f"14.03.2025 {hour:02}:00,{hour * 10 - 20}" for hour in range(24)))
+    words = " ".join(cli("inspect", "prices", path).stdout.split())
+    for part in ("2025-03-14, Europe/Brussels, 96 slots", "Lowest -0.02000 at 00:00", "23:00 0.21000"):
+        assert part in words
