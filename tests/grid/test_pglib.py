@@ -157,6 +157,14 @@ def test_dispatch_draws_the_hours_and_tells_of_shortfalls(cli, write, monkeypatc
     assert "Reserve is short by up to 15 MW, in hour 2." in shown
 
 
-@pytest.mark.parametrize("arguments", [["absent.json"], ["--copies", 0], ["--time-limit", 0], ["--gap", 5]])
-def test_dispatch_refuses_bad_input(cli, arguments):
-    assert str(arguments[-1]) in cli("dispatch", *arguments, expect=2).stderr
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["absent.json"], "absent.json: cannot be read"),
+        (["--copies", 0], "--copies"),
+        (["--time-limit", 0], "time limit must be above 0"),
+        (["--gap", 5], "For 0.5%, give 0.005"),
+    ],
+)
+def test_dispatch_refuses_bad_input(cli, arguments, message):
+    assert message in cli("dispatch", *arguments, expect=2).stderr

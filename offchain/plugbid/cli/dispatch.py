@@ -11,7 +11,7 @@ from plugbid.cli.status import shown_progress
 
 def dispatch(
     file: Annotated[
-        Path | None, typer.Argument(metavar="[FILE.json]", help="A system in the PGLib-UC format.", show_default=False)
+        Path | None, typer.Argument(metavar="FILE.json", help="A system in the PGLib-UC format.", show_default=False)
     ] = None,
     copies: Annotated[
         int, typer.Option(min=1, max=100, metavar="N", help="Take N of every unit, and N times the demand.")
