@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from plugbid.day import Day
-from plugbid.reports.content import Cell, Chart, Series, Table
-from plugbid.units import MICRO, WH_PER_KWH, Floats, Ints, money
+from plugbid.reports.content import Cell, Chart, Series, Table, clock_labels
+from plugbid.units import MICRO, WH_PER_KWH, Bools, Floats, Ints, money
 from plugbid.vpp.accounts import Bills
 from plugbid.vpp.model import DRIVER, HOME, PROSUMER, Awards, total_by
 
@@ -31,7 +31,7 @@ class Picture:
 
     @property
     def clock(self) -> list[str]:
-        return [f"{minutes // 60:02}:{minutes % 60:02}" for minutes in self.day.clock_minutes(self.slots).tolist()]
+        return clock_labels(self.day, self.slots)
 
     def prices(self, external: Floats | Ints, feed_in: Floats | Ints, base: Floats | Ints) -> Chart:
         """Prices come in token units, with NaN for a slot that has none."""
@@ -45,11 +45,11 @@ class Picture:
         note = (
             "Every trade lies between the feed-in and the external price. The plant keeps the spread of bid over ask."
         )
-        return Chart("Prices", "step", self.clock, series, f"{self.currency}/kWh", note=note)
+        return Chart("Prices", "step", self.clock, series, f"{self.currency} per kWh", note=note)
 
-    def storage(self, storage_wh: Floats | Ints) -> Chart:
+    def storage(self, storage_wh: Floats | Ints, note: str = "") -> Chart:
         series = [Series("Stored at the end of the slot", storage_wh / WH_PER_KWH)]
-        return Chart("The plant's battery", "line", self.clock, series, "kWh")
+        return Chart("The plant's battery", "line", self.clock, series, "kWh", note=note)
 
     def sources_by_slot(self) -> Chart:
         return Chart("Charging by source", "stacked", self.clock, self._sources(self.awards.slot, self.slots), "kWh")
@@ -96,7 +96,7 @@ class Picture:
         labels = [f"Type {kind}" for kind, _ in groups]
         return Chart("A member's mean bill", "bars", labels, series, self.currency, note="Below zero is income.")
 
-    def _groups(self) -> list[tuple[int, np.ndarray]]:
+    def _groups(self) -> list[tuple[int, Bools]]:
         return [(kind, self.types == kind) for kind in TYPE_NAMES if kind in self.types]
 
     def _sources(self, index: Ints, size: int) -> list[Series]:

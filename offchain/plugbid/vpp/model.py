@@ -98,7 +98,7 @@ class Case:
 
     def generated_wh(self, slot: int) -> Ints:
         """What each member's panels yield."""
-        return (self.members.solar_w * (self.sunshine[slot] * self.day.slot_hours)).astype(np.int64)
+        return (self.members.solar_w * float(self.sunshine[slot] * self.day.slot_hours)).astype(np.int64)
 
 
 @dataclass(frozen=True)
@@ -238,7 +238,8 @@ def total_by(index: Ints, amounts: Ints, size: int) -> Ints:
 
 def fill_in_turn(wanted: Ints, total: int) -> Ints:
     """Serve each in full, first to last, until `total` is gone."""
-    return np.clip(total - (np.cumsum(wanted) - wanted), 0, wanted)
+    served: Ints = np.clip(total - (np.cumsum(wanted) - wanted), 0, wanted)
+    return served
 
 
 def ration(wanted: Ints, total: int) -> Ints:
@@ -246,4 +247,5 @@ def ration(wanted: Ints, total: int) -> Ints:
     asked = int(wanted.sum())
     if asked <= total:
         return wanted
-    return np.diff(np.cumsum(wanted).astype(object) * total // asked, prepend=0).astype(np.int64)
+    so_far = np.cumsum(wanted).astype(object) * total // asked  # as Python integers, which cannot overflow
+    return np.diff(np.array([0, *so_far], dtype=np.int64))

@@ -12,8 +12,8 @@ from plugbid.units import MICRO, WH_PER_KWH, Floats, Ints
 from plugbid.vpp.model import Plant, Rules, Vehicles
 from plugbid.vpp.topup import due_within
 
-_PATIENCE = 0.1
-"""Token units a slot. It breaks ties toward buying later, when more will be known."""
+_CAUTION = 0.05
+"""A purchase must promise to save this share of its price, since it may turn out not to be needed."""
 _UNSERVED_PRICE = 2_000 * MICRO
 """What a forecast load beyond the import limit counts for. Without it such a forecast would have no solution."""
 
@@ -31,6 +31,8 @@ class Outlook:
     renewable_wh: int
     vehicles: Vehicles
     charged_wh: Ints
+    unsold_wh: int
+    """What homes offered in vain. The battery can serve a bid only against such an offer (eq. 13h)."""
 
 
 class Buyer(Protocol):
@@ -110,12 +112,13 @@ class RecedingHorizon:
             return 0
         most_wh = (ahead[:, None] < vehicles.slots_left) @ vehicles.charger_wh * (ahead > 0)
         horizon = Horizon(
-            prices=outlook.prices + _PATIENCE * (len(ahead) - ahead),
+            prices=outlook.prices + (ahead == 0) * (_CAUTION * abs(outlook.prices[0]) + 1),
             renewable_wh=renewable,
             least_so_far_wh=due,
             most_so_far_wh=np.full(len(ahead), needed.sum()),
             grid_wh=most_wh,
             supplied_wh=np.minimum(most_wh, renewable + self._plant.discharge_wh),
+            supplied_in_all_wh=outlook.unsold_wh,
             storage_wh=outlook.storage_wh,
             first_room_wh=outlook.room_wh,
         )
@@ -135,6 +138,7 @@ class Horizon:
     supplied_wh: Floats | Ints
     """The most that the fleet can take in each slot from the grid, and from the plant."""
     storage_wh: int
+    supplied_in_all_wh: float = np.inf
     first_room_wh: int | None = None
     """Limits the first purchase in place of the battery's charging limit."""
 
@@ -171,6 +175,7 @@ def cheapest_supply(plant: Plant, horizon: Horizon) -> tuple[float, Floats]:
     require([procured, grid], [], plant.import_wh, slack=np.inf)  # eq. 13d
     require([so_far[:1]], [grid[:1], supplied[:1], unserved[:1]], 0)  # eq. 13l
     require([so_far[1:]], [so_far[:-1], grid[1:], supplied[1:], unserved[1:]], 0)
+    program.addRow(0, horizon.supplied_in_all_wh, len(supplied), supplied, np.ones(len(supplied)))
 
     program.run()
     if program.getModelStatus() != highspy.HighsModelStatus.kOptimal:

@@ -137,7 +137,7 @@ def _plant(results: Results, picture: Picture) -> Section:
         picture.storage(plan.storage_wh),
         Chart("The plant's own energy", "stacked", picture.clock, series, "kWh"),
         look_ahead,
-        Table("The plant's account", ["Line", case.currency], rows, stored),
+        Table("The plant's account", ["Line", case.currency], rows, stored, sums=[len(rows) - 1]),
     )
     return Section("Plant", blocks, text)
 

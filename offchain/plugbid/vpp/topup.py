@@ -8,7 +8,7 @@ from plugbid.vpp.model import Vehicles, ration
 
 def due_within(slots: int, needed_wh: Ints, vehicles: Vehicles) -> Ints:
     """Row h is what each vehicle must have been given h slots from now, if its charger runs flat out after that."""
-    later = np.maximum(vehicles.slots_left - 1 - np.arange(slots)[:, None], 0)
+    later: Ints = np.maximum(vehicles.slots_left - 1 - np.arange(slots)[:, None], 0)
     return np.maximum(needed_wh - vehicles.charger_wh * later, 0)
 
 

@@ -37,7 +37,7 @@ class Agents:
     def step(self) -> None:
         record = self._record.refresh()
         slot = record.open
-        if not record.owners or (slot and slot.quote and record.day.node.now() >= slot.orders_close):
+        if not record.owners or (slot and slot.is_frozen(record.day.node.now())):
             return
         self._catch_up()
         orders = [*self._stays(), *(self._offers(slot) if slot else ()), *(self._bids(slot) if slot else ())]

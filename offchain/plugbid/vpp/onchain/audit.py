@@ -6,6 +6,7 @@ import numpy as np
 
 from plugbid.chain.keys import signer_of
 from plugbid.ledger.audit.findings import AuditedDay, ChainTable, Difference, Recomputed, expect
+from plugbid.reports.content import Columns
 from plugbid.units import Bools, money
 from plugbid.vpp.accounts import TRADE_KINDS, trades, values
 from plugbid.vpp.model import Awards
@@ -27,9 +28,9 @@ def recompute(day: AuditedDay) -> Recomputed:
     billed, names = record.bills(paid), [day.name_of(owner) for owner in record.owners]
     procured = {slot.index: slot.procured_wh for slot in record.cleared}
     slots = range(record.terms["slots"])
-    bills = {"member_id": names, "type": record.types, "total": list(map(money, billed.total))}
+    amounts = {"total": list(map(money, billed.total)), "fallback_cost": list(map(money, billed.fallback))}
     tables = {
-        "bills": ChainTable(["member_id"], bills | {"fallback_cost": list(map(money, billed.fallback))}),
+        "bills": ChainTable(["member_id"], {"member_id": names, "type": record.types, **amounts}),
         "slots": ChainTable(["slot"], {"slot": slots, "procured_wh": [procured.get(slot, 0) for slot in slots]}),
         "trades": _trades(record, record.awards(), names),
     }
@@ -81,5 +82,5 @@ def _check_clearing(day: AuditedDay, record: Record, slot: PostedSlot) -> None:
 
 def _trades(record: Record, awards: Awards, names: list[str]) -> ChainTable:
     slot, member, kind, energy_wh, price = trades(awards, record.prices()[0], record.terms["swapPrice"])
-    key = {"slot": slot, "member_id": [names[each] for each in member], "kind": [TRADE_KINDS[each] for each in kind]}
-    return ChainTable(list(key), key | {"energy_wh": energy_wh, "price": list(map(money, price))})
+    key: Columns = {"slot": slot, "member_id": [names[i] for i in member], "kind": [TRADE_KINDS[i] for i in kind]}
+    return ChainTable(list(key), {**key, "energy_wh": energy_wh, "price": list(map(money, price))})

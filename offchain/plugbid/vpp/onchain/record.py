@@ -1,4 +1,4 @@
-"""A day's trading as its events tell it. The plant, the members, the meter, the audit and the explorer all read this."""
+"""A day's trading as its events tell it. Every role reads this, as do the audit and the explorer."""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
@@ -13,7 +13,7 @@ from plugbid.vpp.accounts import Bills, Flows, bills, metered
 from plugbid.vpp.model import HOME, PROSUMER, Awards, Band, Quote
 from plugbid.vpp.onchain.structs import AWARD_FIELDS, LAST_SLOT, Kind
 
-_TRADING_EVENTS = ("OrderPlaced", "SlotOpened", "SlotQuoted", "MemberAwarded", "SlotCleared", "MemberMetered")
+_SLOT_EVENTS = ("SlotOpened", "SlotQuoted", "MemberAwarded", "SlotCleared", "MemberMetered")
 
 
 @dataclass(frozen=True)
@@ -49,6 +49,17 @@ class PostedSlot:
     cleared_by: str = ""
     """The transaction's hash."""
 
+    def is_frozen(self, now: int) -> bool:
+        """Whether no order can change until this slot is cleared."""
+        return bool(self.awarded) or (self.quote is not None and now >= self.orders_close)
+
+
+OnClear = Callable[["Record", PostedSlot], None]
+
+
+def _ignore(record: "Record", slot: PostedSlot) -> None:
+    pass
+
 
 class Record:
     """Members are numbered in the order of their enrolment. A slot's awards count only once it is cleared.
@@ -56,7 +67,7 @@ class Record:
     `on_clear` sees each slot at that moment, with the orders still as they stood for it.
     """
 
-    def __init__(self, day: DayHistory, on_clear: Callable[[Self, PostedSlot], None] = lambda record, slot: None):
+    def __init__(self, day: DayHistory, on_clear: OnClear = _ignore) -> None:
         self.terms: Mapping[str, int] = day.events("TermsSet")[0].args["terms"]
         self.bids = day.bids()
         self.owners = list(self.bids)
@@ -74,9 +85,10 @@ class Record:
         self._on_clear = on_clear
 
     @classmethod
-    def of(cls, day: DayHistory, on_clear: Callable[[Self, PostedSlot], None] = lambda record, slot: None) -> Self:
+    def of(cls, day: DayHistory, on_clear: OnClear = _ignore, *, orders: bool = True) -> Self:
+        """Without `orders` it is quicker to read, and right in all but its `orders`."""
         record = cls(day, on_clear)
-        events = [event for name in _TRADING_EVENTS for event in day.events(name)]
+        events = [event for name in (*_SLOT_EVENTS, *["OrderPlaced"] * orders) for event in day.events(name)]
         record.apply(sorted(events, key=lambda event: (event.block, event.index)))
         return record
 
@@ -100,7 +112,6 @@ class Record:
                     slot.quote, slot.orders_close = Quote(args["baseWh"], args["basePrice"]), args["ordersClose"]
                 case "MemberAwarded" if slot:
                     slot.awarded.append(event)
-                    slot.orders_close = 0
                 case "SlotCleared" if slot:
                     slot.procured_wh, slot.storage_wh = args["procuredWh"], args["storageWh"]
                     slot.cleared_by = event.transaction
@@ -110,12 +121,8 @@ class Record:
 
     def awards(self, slots: Iterable[PostedSlot] | None = None) -> Awards:
         """The awards of these slots, by default of all that are cleared."""
-        rows = [
-            [slot.index, self.place[event.args["owner"]], *(event.args["award"][key] for key in AWARD_FIELDS)]
-            for slot in (self.cleared if slots is None else slots)
-            for event in slot.awarded
-        ]
-        return Awards(*np.array(rows, dtype=np.int64).reshape(-1, 7).T)
+        chosen = self.cleared if slots is None else slots
+        return awards_in([event for slot in chosen for event in slot.awarded], self.place)
 
     def prices(self) -> tuple[Ints, Ints]:
         """The external and the feed-in price by slot, and zero where a slot was idle."""
@@ -125,10 +132,7 @@ class Record:
         return prices[0], prices[1]
 
     def paid(self) -> Awards:
-        """What took place of each award that the meter has read. It reads them in the order of their posting."""
-        readings = [event.args["reading"] for event in self.metered]
-        flows = Flows(_column(readings, "deliveredWh"), _column(readings, "chargedWh"))
-        return metered(Awards(*self.awards().columns[:, : len(readings)]), flows)
+        return paid_of(self.awards(), self.metered)
 
     def bills(self, paid: Awards) -> Bills:
         return bills(paid, *self.prices(), self.terms["swapPrice"], len(self.owners))
@@ -161,7 +165,7 @@ class Record:
 class LiveRecord(Record):
     """A record that follows a node. Make it once the gate has closed, when the members are known."""
 
-    def __init__(self, day: MarketDay, on_clear: Callable[[Self, PostedSlot], None] = lambda record, slot: None):
+    def __init__(self, day: MarketDay, on_clear: OnClear = _ignore) -> None:
         super().__init__(day, on_clear)
         self.day = day
         self._next_block = day.opened.block
@@ -173,6 +177,21 @@ class LiveRecord(Record):
         self.apply(filter(None, map(contract.decode, logs)))
         self._next_block = head + 1
         return self
+
+
+def awards_in(awarded: Iterable[Event], place: Mapping[str, int]) -> Awards:
+    rows = [
+        [event.args["slot"], place[event.args["owner"]], *(event.args["award"][key] for key in AWARD_FIELDS)]
+        for event in awarded
+    ]
+    return Awards(*np.array(rows, dtype=np.int64).reshape(-1, 7).T)
+
+
+def paid_of(awards: Awards, read: Iterable[Event]) -> Awards:
+    """What took place of each award that the meter has read. It reads them in the order of their posting."""
+    readings = [event.args["reading"] for event in read]
+    flows = Flows(_column(readings, "deliveredWh"), _column(readings, "chargedWh"))
+    return metered(Awards(*awards.columns[:, : len(readings)]), flows)
 
 
 def drawn_by(awards: Awards) -> dict[Kind, Ints]:

@@ -15,7 +15,7 @@ AWARD_FIELDS = ("price", "soldWh", "boughtWh", "swappedWh", "gridWh")
 """After `owner`, in the order of both the struct and `Awards`."""
 LAST_SLOT = 255
 
-GAS_PER_BID = 170_000
+GAS_PER_BID = 180_000
 GAS_PER_ORDER = 50_000
 GAS_PER_AWARD = 55_000
 """The most that one can use. A test holds these to the worst case. The contract takes 256 awards in a batch."""

@@ -62,14 +62,14 @@ class Trader:
             return self._open_next(now)
         if slot.quote is None:
             return self._is_time(now, slot.opened_at, waits=1) and self._quote(slot)
-        return self._is_time(now, slot.orders_close, waits=0) and self._clear(slot)
+        return (self._wait is None or slot.is_frozen(now)) and self._clear(slot)
 
     def _is_time(self, now: int, moment: int, waits: int) -> bool:
         return self._wait is None or now >= moment + waits * self._wait
 
     def _open_next(self, now: int) -> bool:
         """Pass over idle slots, in which no vehicle waits and the plant buys nothing."""
-        operator, day = self._operator, self._day.day
+        operator, day, cleared = self._operator, self._day.day, self.record.cleared
         while (slot := operator.slot) < self.record.terms["slots"]:
             if not self._is_time(now, day.start + slot * day.slot_seconds, waits=-2):
                 return False
@@ -77,6 +77,8 @@ class Trader:
             if len(book.vehicles) or (clearing := operator.clear(book)).procured_wh:
                 self._sender.send(self._day.call("openSlot", slot, book.band.external, book.band.feed_in))
                 return True
+            if cleared and not self._is_time(now, cleared[-1].orders_close, waits=1):
+                return False  # a driver whose stay has just ended may be about to sign its next
             operator.advance(book, clearing)
         self._sender.send(self._day.call("closeTrading"))
         return False

@@ -1,0 +1,59 @@
+"""The virtual power plant: how long a day takes to plan, and what it costs on chain."""
+
+import tempfile
+from collections import Counter
+
+from plugbid.chain.venue import Venue
+from plugbid.options import Options
+from plugbid.progress import Progress
+from plugbid.vpp.onchain.replay import replay
+from scripts.bench.measure import Target, python, table, targets, timed
+
+TITLE = "Virtual power plant: speed and gas"
+
+STEPS = {
+    "Enrolling a member": (["submitBids"], "BidPlaced"),
+    "Relaying a signed order": (["submitOrders"], "OrderPlaced"),
+    "Opening and quoting a slot": (["openSlot", "quoteSlot"], "SlotOpened"),
+    "Clearing an award": (["postAwards", "clearSlot"], "MemberAwarded"),
+    "Metering an award": (["postReadings"], "MemberMetered"),
+    "Paying a member": (["settle"], "EntryClosed"),
+}
+
+
+def run() -> str:
+    method = (
+        "The whole command `plugbid plan vpp --users N` in a fresh interpreter, with the check, the regret search, "
+        "the day run again for four other look-aheads, and the tables and report written."
+    )
+    return "\n\n".join([method, targets([_planning(200, 2), _planning(20_000, 60)]), _gas()])
+
+
+def _planning(users: int, most_seconds: int) -> Target:
+    with tempfile.TemporaryDirectory() as out:
+        done = python("-m", "plugbid", "plan", "vpp", "--users", users, "--out", out)
+    measured = f"{done.seconds:.1f} s, {done.peak_gb:.2f} GB"
+    return Target(f"Plan a day for {users:,} users", f"< {most_seconds} s", measured, done.seconds < most_seconds)
+
+
+def _gas() -> str:
+    venue = Venue(progress := Progress())
+    outcome, seconds = timed(lambda: replay(Options(users=50), venue, progress))
+    day, gas, amounts = venue.day, Counter(), []
+    for number in range(day.opened.block, venue.node.head() + 1):
+        for transaction in venue.node.block(number).transactions:
+            if transaction.to == day.contract.address:
+                amounts.append(venue.node.receipt(transaction.hash).gas_used)
+                gas[day.contract.interface.decode(transaction.data)[0]] += amounts[-1]
+    rows = []
+    for step, (functions, event) in STEPS.items():
+        count, used = len(day.events(event)), sum(gas[function] for function in functions)
+        rows.append((step, f"{count:,}", f"{used // count:,}"))
+    trades = len(outcome.tables["trades"]["slot"])
+    rows.append(("**A trade, with its share of all the above**", f"{trades:,}", f"**{gas.total() // trades:,}**"))
+    method = (
+        f"The synthetic day of 50 users, replayed on the embedded chain (Prague) in {seconds:.0f} s: "
+        f"{gas.total():,} gas in {len(amounts)} transactions, of which the largest uses {max(amounts):,}. "
+        "Deployment and deposits are left out. A trade is a row of trades.csv."
+    )
+    return f"{method}\n\n{table(('Step', 'Count', 'Gas each'), rows)}"
