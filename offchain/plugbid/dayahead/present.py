@@ -82,5 +82,5 @@ def _comparison(case: Case, strategies: dict[str, Strategy]) -> Table:
         (name.capitalize(), each.dispatch_cost, each.battery_wear, each.driver_cost, each.agent_profit, each.peak_kw)
         for name, each in strategies.items()
     ]
-    note = f"In {case.settings.currency}. Dispatch cost is what the fleet adds to the cost of supply, less what it pays the grid."
-    return Table("The three strategies", header, rows, note)
+    note = "Dispatch cost is what the fleet adds to the cost of supply, less what it pays the grid."
+    return Table(f"The three strategies, in {case.settings.currency}", header, rows, note)

@@ -13,24 +13,22 @@ import numpy as np
 from scipy.optimize import linprog
 
 from plugbid.dayahead.bands import Bands
-from plugbid.dayahead.case import Case
-from plugbid.dayahead.gains import Estimate, Estimator, Gains
+from plugbid.dayahead.gains import OTHER_GAINS, Estimate, Gains, Sample, merit
 from plugbid.dayahead.model import HOURS, Prices
 from plugbid.dayahead.schedule import Scheduler
-from plugbid.dayahead.stays import stays_of
-from plugbid.units import MICRO, Floats, Ints
+from plugbid.dayahead.supply import Generation
+from plugbid.units import Floats
 
-_STARTS = ((0.5, 0.5), (0.15, 0.85), (0.85, 0.15))
+_START = (0.75, 0.25)
 """Where in their bands the charging and the discharging prices start."""
-_STEPS = 20
-_STEPS_TO_REBALANCE = 8
-_FIRST_MOVE = 0.25
-"""The most that a price moves in the first step, as a share of its band."""
-_NUDGE = 0.02
+_FIRST_STEPS, _STEPS = 8, 18
+_LONGEST_MOVE = 0.2
+"""In one step, as a share of a price's band."""
+_NUDGE = 0.04
 """As a share of the largest price."""
 _LEAST_RESPONSES = 400
-_OTHER_GAINS = 0.01
-"""The weight of the sum of gains beside the smallest, so that nothing is left on the table."""
+_WORTH_TRYING = 0.01
+"""New prices are tried on the whole fleet if they promise this share of the mean gain."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,70 +37,70 @@ class _Trial:
     scheduler: Scheduler
     estimate: Estimate
 
+    @property
+    def merit(self) -> float:
+        return merit(self.estimate.gains)
 
-def merit(gains: Floats | Gains) -> float:
-    return float(min(gains) + _OTHER_GAINS * sum(gains))
 
+class GradientSearch:
+    def __init__(self, sample: Sample, bands: Bands) -> None:
+        self._sample, self._bands = sample, bands
+        self._passes = max(2, _LEAST_RESPONSES // len(sample.subgroup))
+        self._start = bands.low + np.repeat(_START, HOURS) * (bands.high - bands.low)
+        self._last = self._try(self._start, Scheduler(sample.stays, sample.objective), 3)
+        self._corrections = 0
 
-class PriceSearch:
-    def __init__(self, case: Case, members: Ints, subgroup: Ints, deadline: float) -> None:
-        """`members` are the representatives, in a mixed order, and `subgroup` is theirs."""
-        self._bands, self._estimator = Bands(case.terms, case.fleet), Estimator(case, members, subgroup)
-        self._objective = case.objective.shrunk(len(members) / len(case.fleet))
-        self._stays = stays_of(case.fleet.take(members), case.terms.start)
-        self._passes = max(2, _LEAST_RESPONSES // len(members))
-        self._deadline = deadline
-        self._error = np.zeros(3)
-
-    def explore(self) -> Prices:
-        """The best prices found from several starts."""
-        bands, fresh = self._bands, Scheduler(self._stays, self._objective)
-        points = (bands.low + np.repeat(start, HOURS) * (bands.high - bands.low) for start in _STARTS)
-        self._best = max(
-            (self._climb(self._try(point, fresh, 3), _FIRST_MOVE, _STEPS) for point in points), key=self._merit
+    def prices(self, deadline: float) -> Prices | None:
+        """The best prices on the sample as it is now corrected, or None where they promise too little over the last."""
+        last = _Trial(
+            self._last.point,
+            self._last.scheduler,
+            self._sample.estimate(self._last.point, self._last.scheduler.metered),
         )
-        return bands.prices(self._best.point)
+        # The first correction can be large, so the search then also sets out afresh.
+        starts = [last, self._try(self._start, last.scheduler, 3)] if self._corrections == 1 else [last]
+        steps = _STEPS if self._corrections else _FIRST_STEPS
+        self._last = max((self._climb(start, steps, deadline) for start in starts), key=lambda trial: trial.merit)
+        if self._corrections and self._last.merit - last.merit <= _WORTH_TRYING * np.abs(last.estimate.gains).mean():
+            return None
+        return self._bands.prices(self._last.point)
 
-    def rebalance(self, true_gains: Gains) -> Prices:
-        """Prices near the last ones, given what those really gained with the whole fleet and unit commitment."""
-        self._error = np.array(true_gains) * MICRO - self._best.estimate.gains
-        self._best = self._climb(self._best, _FIRST_MOVE / 4, _STEPS_TO_REBALANCE)
-        return self._bands.prices(self._best.point)
+    def learn(self, gains: Gains, generation: Generation) -> None:
+        self._sample.correct(self._last.point, self._last.scheduler.metered, gains, generation)
+        self._corrections += 1
 
-    def _merit(self, trial: _Trial) -> float:
-        return merit(trial.estimate.gains + self._error)
-
-    def _climb(self, trial: _Trial, first_move: float, steps: int) -> _Trial:
+    def _climb(self, trial: _Trial, steps: int, deadline: float) -> _Trial:
         """Each price has its own limit on a move, which grows while it keeps its direction and halves when it turns."""
-        best, width = trial, self._bands.high - self._bands.low
-        limit, last_move = first_move * width, np.zeros_like(width)
-        for step in range(steps):
-            if time.monotonic() > self._deadline:
+        best, longest = trial, _LONGEST_MOVE * (self._bands.high - self._bands.low)
+        limit, last_move = longest, np.zeros_like(longest)
+        for remaining in range(steps, 0, -1):
+            if time.monotonic() > deadline:
                 break
-            move = self._best_move(trial, limit * min(1.0, (steps - step) / 5))
+            move = self._best_move(trial, limit * min(1.0, remaining / 5))
             trial = self._try(trial.point + move, trial.scheduler, 2)
-            best = max(best, trial, key=self._merit)
-            limit = np.minimum(limit * np.where(move * last_move < 0, 0.5, 1.15), first_move * width)
-            last_move = move
+            best = trial if trial.merit > best.merit else best
+            limit, last_move = np.minimum(limit * np.where(move * last_move < 0, 0.5, 1.15), longest), move
         return best
 
     def _try(self, point: Floats, near: Scheduler, effort: int) -> _Trial:
         point, scheduler = self._bands.nearest(point), near.copy()
-        scheduler.improve(self._objective.costs(*np.split(point, 2)), effort * self._passes)
-        return _Trial(point, scheduler, self._estimator.estimate(point, scheduler.metered))
+        scheduler.improve(self._sample.objective.costs(*np.split(point, 2)), effort * self._passes)
+        return _Trial(point, scheduler, self._sample.estimate(point, scheduler.metered))
 
     def _best_move(self, trial: _Trial, limit: Floats) -> Floats:
-        """Maximise the smallest of the linearised gains. The variables are the 48 moves and that gain."""
-        bands, gains = self._bands, trial.estimate.gains + self._error
-        slopes = trial.estimate.by_price + [self._through_schedules(trial, party) for party in range(3)]
+        """Maximise the merit of the linearised gains. The variables are the 48 moves and the smallest gain."""
+        bands, gains = self._bands, trial.estimate.gains
+        slopes = trial.estimate.by_price + np.array([self._through_schedules(trial, party) for party in range(3)])
         size = max(float(np.abs(slopes).max()), 1e-9)
-        lowest, highest = np.maximum(bands.low - trial.point, -limit), np.minimum(bands.high - trial.point, limit)
+        room = np.append((gains - gains.min()) / size, (bands.limits - bands.rows @ trial.point).clip(0))
+        moves = np.column_stack(
+            [np.maximum(bands.low - trial.point, -limit), np.minimum(bands.high - trial.point, limit)]
+        )
         solved = linprog(
-            -np.append(_OTHER_GAINS * slopes.sum(axis=0) / size, 1),
+            -np.append(OTHER_GAINS * slopes.sum(axis=0) / size, 1),
             A_ub=np.block([[-slopes / size, np.ones((3, 1))], [bands.rows, np.zeros((len(bands.rows), 1))]]),
-            b_ub=np.append((gains - gains.min()) / size, (bands.limits - bands.rows @ trial.point).clip(0))
-            / bands.scale,
-            bounds=[*zip(lowest / bands.scale, highest / bands.scale, strict=True), (None, None)],
+            b_ub=room / bands.scale,
+            bounds=np.vstack([moves / bands.scale, [-np.inf, np.inf]]),
         )
         return np.asarray(solved.x[:-1] * bands.scale) if solved.success else np.zeros_like(limit)
 
@@ -112,13 +110,13 @@ class PriceSearch:
         spread = float(np.ptp([by_charge, -by_discharge]))
         if spread == 0:
             return np.zeros_like(trial.point)
-        nudge = 2 * _NUDGE * self._bands.scale / spread
+        nudge = _NUDGE * self._bands.scale / spread
         charge, discharge = np.split(trial.point, 2)
-        sides = []
+        traded = []
         for side in (nudge, -nudge):
             scheduler = trial.scheduler.copy()
-            costs = self._objective.costs(charge + side * by_charge, discharge - side * by_discharge)
+            costs = self._sample.objective.costs(charge + side * by_charge, discharge - side * by_discharge)
             scheduler.improve(costs, self._passes)
-            charged, discharged = self._estimator.hourly_kwh(scheduler.metered)
-            sides.append(np.concatenate([charged.sum(axis=0), -discharged.sum(axis=0)]))
-        return np.asarray(sides[0] - sides[1]) / (2 * nudge) * self._estimator.weight
+            charged, discharged = self._sample.hourly_kwh(scheduler.metered)
+            traded.append(np.concatenate([charged.sum(axis=0), -discharged.sum(axis=0)]))
+        return np.asarray(traded[0] - traded[1]) / (2 * nudge) * self._sample.weight

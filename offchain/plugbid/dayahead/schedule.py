@@ -7,7 +7,7 @@ import numpy as np
 from plugbid.dayahead.model import Prices, Profiles
 from plugbid.dayahead.objective import WH_PER_KW, Objective, fleet_load_kw, relative_gap
 from plugbid.dayahead.response import workspace
-from plugbid.dayahead.stays import Stays, fill_cheapest, round_to_wh
+from plugbid.dayahead.stays import Stays, fill_cheapest, whole_wh
 from plugbid.dayahead.sweep import Costs, cheapest, sweep
 from plugbid.units import BASIS_POINTS, Floats, Ints
 
@@ -52,7 +52,7 @@ class Scheduler:
         return twin
 
     def improve(self, costs: Costs, passes: int, strict: bool = False) -> Floats:
-        """Unless `strict`, a vehicle under its floor may take any blend of schedules, which makes the problem convex."""
+        """Unless `strict`, a vehicle under its floor may take any blend of schedules: a convex problem."""
         self.responses += passes * len(self.metered)
         state = (self.metered, self._load, *self._scratch)
         met = sweep(self.stays, costs, self._lifts, self._stale, strict, passes, *state)
@@ -75,8 +75,7 @@ class Scheduler:
         return bound
 
     def rounded(self, prices: Prices, bound: float) -> Schedule:
-        profiles = np.zeros(self.metered.shape, dtype=np.int32)
-        round_to_wh(self.stays, self.metered, profiles)
+        profiles = whole_wh(self.stays, self.metered)
         return Schedule(profiles, self.objective.value(prices, self.first_slot, profiles), bound)
 
     def branches(self, prices: Prices) -> list["Scheduler"] | None:

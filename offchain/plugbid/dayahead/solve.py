@@ -6,22 +6,24 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from plugbid.dayahead.accounts import Bills, settle
+from plugbid.dayahead.bands import Bands
 from plugbid.dayahead.case import Case
 from plugbid.dayahead.check import check
-from plugbid.dayahead.gains import Gains, gains_of
+from plugbid.dayahead.gains import Gains, Sample, gains_of, merit
 from plugbid.dayahead.model import Agreement, Fleet, Prices
 from plugbid.dayahead.objective import fleet_load_kw
-from plugbid.dayahead.pricing import PriceSearch, merit
+from plugbid.dayahead.pricing import GradientSearch
 from plugbid.dayahead.schedule import Schedule, schedule
 from plugbid.dayahead.stays import Stays, stays_of
 from plugbid.dayahead.subgroups import subgroups_of
 from plugbid.dayahead.supply import Generation
+from plugbid.dayahead.swarm import Swarm
 from plugbid.errors import InputError
 from plugbid.progress import Progress
 from plugbid.units import MICRO, WH_PER_KWH, Floats, Ints
 
 _REPRESENTATIVES = 400
-_ROUNDS = 3
+_ROUNDS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +35,7 @@ class Plan:
     gap: float
     fleet_load_kw: Floats
     generation: Generation
-    """For the base load and the agreed schedules. The baselines' own are `case.supply.serve(baseline.fleet_load_kw)`."""
+    """For the agreed schedules. A baseline's is `case.supply.serve(case.baselines[name].fleet_load_kw)`."""
     bills: Bills
     """If every vehicle keeps to its schedule, as are `gains`."""
     gains: Gains
@@ -61,12 +63,10 @@ def solve(case: Case, progress: Progress) -> Plan:
         stays = stays_of(case.fleet, case.terms.start).take(order)
         subgroup = subgroups_of(stays, random)
     with progress.stage("commitment", "Committing units for the baselines"):
-        for load_kw in (
-            np.zeros_like(case.supply.base_load_kw),
-            *(each.fleet_load_kw for each in case.baselines.values()),
-        ):
-            case.supply.serve(load_kw)
-    plan = _exact(case, stays, order, subgroup, progress)
+        case.supply.serve(np.zeros_like(case.supply.base_load_kw))
+        for each in case.baselines.values():
+            case.supply.serve(each.fleet_load_kw)
+    plan = _negotiate(case, stays, order, subgroup, progress)
     with progress.stage("check", "Checking the plan"):
         check(case.fleet, case.terms, plan.agreement)
     return plan
@@ -83,24 +83,28 @@ def assess(case: Case, agreement: Agreement) -> Assessment:
     )
 
 
-def _exact(case: Case, stays: Stays, order: Ints, subgroup: Ints, progress: Progress) -> Plan:
-    """Search on representatives, try the prices on everyone, and correct the search by what it got wrong."""
+def _negotiate(case: Case, stays: Stays, order: Ints, subgroup: Ints, progress: Progress) -> Plan:
+    """Search on representatives, try the prices on everyone, correct the search by what it got wrong, and repeat."""
+    solver = case.settings.solver
     with progress.stage("prices", "Searching for prices"):
-        deadline = time.monotonic() + (case.settings.solver.time_limit or np.inf)
-        sample = _representatives(stays, subgroup)
-        search = PriceSearch(case, order[sample], subgroup[sample], deadline)
-        prices = search.explore()
+        members = _representatives(stays, subgroup)
+        sample, bands = Sample(case, order[members], subgroup[members]), Bands(case.terms, case.fleet)
+        search = Swarm(sample, bands, case.settings.seed) if solver.name == "pso-ga" else GradientSearch(sample, bands)
     best = None
-    for remaining in reversed(range(_ROUNDS)):
-        with progress.stage("schedule", "Scheduling every vehicle"):
-            found = schedule(stays, case.objective, prices, case.settings.solver.gap)
-        with progress.stage("commitment", "Committing units for the plan"):
-            plan = _plan(case, order, subgroup, prices, found)
-        best = plan if best is None or merit(plan.gains) > merit(best.gains) else best
-        if not remaining or time.monotonic() > deadline:
+    for attempt in range(1, _ROUNDS + 1):
+        with progress.stage("prices", f"Searching for prices, round {attempt}"):
+            prices = search.prices(time.monotonic() + (solver.time_limit or np.inf) / _ROUNDS)
+        if prices is None:
             break
-        with progress.stage("prices", "Balancing the gains"):
-            prices = search.rebalance(plan.gains)
+        with progress.stage("schedule", f"Scheduling every vehicle, round {attempt}"):
+            found = schedule(stays, case.objective, prices, solver.gap)
+            if isinstance(search, Swarm):  # the exact schedules then give only the bound
+                profiles = search.profiles(stays, subgroup)
+                found = Schedule(profiles, case.objective.value(prices, stays.first_slot, profiles), found.bound)
+        with progress.stage("commitment", f"Committing units and billing, round {attempt}"):
+            plan = _plan(case, order, subgroup, prices, found)
+        search.learn(plan.gains, plan.generation)
+        best = plan if best is None or merit(plan.gains) > merit(best.gains) else best
     assert best
     return best
 

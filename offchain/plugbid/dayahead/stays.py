@@ -60,6 +60,13 @@ def fill_cheapest(stays: Stays, price_by_slot: Ints) -> Profiles:
     return profiles
 
 
+def whole_wh(stays: Stays, metered: Floats) -> Profiles:
+    """The whole Wh that follow each battery's path most closely and keep the contract's rules exactly."""
+    profiles = np.zeros(metered.shape, dtype=np.int32)
+    _round(stays, metered, profiles)
+    return profiles
+
+
 @njit(cache=True)
 def span(stays: Stays, vehicle: int) -> tuple[int, int]:
     """A stay's first slot, and how many slots it touches."""
@@ -86,11 +93,8 @@ def _fill(stays: Stays, slots: Ints, profiles: Profiles) -> None:
 
 
 @njit(cache=True)
-def round_to_wh(stays: Stays, metered: Floats, profiles: Profiles) -> None:
-    """Write the whole Wh that follow each battery's path most closely and keep the contract's rules exactly.
-
-    Charge is counted in units of 1 / (10,000 × efficiency_bps) Wh, in which every step is a whole number.
-    """
+def _round(stays: Stays, metered: Floats, profiles: Profiles) -> None:
+    """Charge is counted in units of 1 / (10,000 × efficiency_bps) Wh, in which every step is a whole number."""
     for i in range(len(profiles)):
         first, count = span(stays, i)
         arrival, ready_by, bps = stays.arrival[i], stays.ready_by[i], stays.efficiency_bps[i]

@@ -6,11 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
+from plugbid.dayahead.estimates import KW_PER_MW, AtWholesale, CostEstimate, OnCurve, hourly
 from plugbid.dayahead.model import Terms
 from plugbid.dayahead.objective import SLOTS_PER_HOUR, slots_in_day
 from plugbid.errors import InputError
 from plugbid.grid.commitment import Commitment, commit
-from plugbid.grid.supply import SupplyCurve, supply_curve
+from plugbid.grid.supply import supply_curve
 from plugbid.grid.system import System
 from plugbid.units import Floats
 
@@ -21,7 +22,9 @@ _BASE_SHARE = 0.85
 """Of the ten units' demand. At 1.0 they have no reserve left at noon."""
 _PAPER_FLEET_KWH = 1_075_000
 """What 50,000 vehicles of Table 1 are expected to need."""
-_KW_PER_MW = 1000
+_TIME_LIMIT = 100.0
+_FEW_UNITS, _GAP_FOR_FEW_UNITS = 20, 1e-4
+"""On the ten units this gap nearly always finds the optimum, in a fifth of the time that it takes to prove it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,46 +65,36 @@ class Supply:
             series is not None and len(series) != len(clock_hours) for series in (grid.base_load_kw, grid.wholesale)
         ):
             raise InputError("The base load or prices were read for another day than the market's.", "Give its --date.")
-        demand_kw = grid.system.demand_mw[np.minimum(clock_hours, grid.system.hours - 1)] * _KW_PER_MW
+        demand_kw = grid.system.demand_mw[np.minimum(clock_hours, grid.system.hours - 1)] * KW_PER_MW
         shape_kw = demand_kw * (1 if grid.own_system else _BASE_SHARE)
         self.scale = grid.scale or (1.0 if grid.own_system else _fitted_scale(grid, shape_kw, baseline_loads_kw))
         self.base_load_kw = shape_kw * self.scale if grid.base_load_kw is None else grid.base_load_kw
-        self._system = grid.system.serving(_hourly(self.base_load_kw) / _KW_PER_MW).scaled(self.scale, grid.cost_factor)
+        self._system = grid.system.serving(hourly(self.base_load_kw) / KW_PER_MW).scaled(self.scale, grid.cost_factor)
         self._wholesale = None if grid.wholesale is None else grid.wholesale * grid.cost_factor
-        self._limit = {} if time_limit is None else {"time_limit": time_limit}
+        self._time_limit = time_limit or _TIME_LIMIT
         self._served: dict[bytes, Generation] = {}
 
     def serve(self, fleet_load_kw: Floats) -> Generation:
         """Eqs. 14-18 on hourly means, or the cost at wholesale prices."""
         load_kw = self.base_load_kw + fleet_load_kw
         if self._wholesale is not None:
-            return Generation(_hourly(load_kw), self.estimate(fleet_load_kw), None)
+            return Generation(hourly(load_kw), AtWholesale(self._wholesale)(load_kw)[0], None)
         if (key := load_kw.tobytes()) not in self._served:
-            plan = commit(self._system, _hourly(load_kw) / _KW_PER_MW, progress=None, gap=None, **self._limit)
-            self._served[key] = Generation(_hourly(load_kw), plan.total_cost, plan)
+            gap = _GAP_FOR_FEW_UNITS if len(self._system.units) <= _FEW_UNITS else None
+            plan = commit(self._system, hourly(load_kw) / KW_PER_MW, time_limit=self._time_limit, gap=gap)
+            self._served[key] = Generation(hourly(load_kw), plan.total_cost, plan)
         return self._served[key]
 
     @property
     def without_fleet(self) -> Generation:
         return self.serve(np.zeros_like(self.base_load_kw))
 
-    def estimate(self, fleet_load_kw: Floats) -> float:
-        """The cost on the quick supply curve."""
-        load_kw = self.base_load_kw + fleet_load_kw
-        if self._wholesale is not None:
-            return float(self._wholesale @ load_kw / SLOTS_PER_HOUR)
-        return float(self._curve.cost(_hourly(load_kw) / _KW_PER_MW).sum())
-
-    def marginal_cost(self, fleet_load_kw: Floats) -> Floats:
-        """Of one more kWh in each slot, on the same curve."""
-        if self._wholesale is not None:
-            return self._wholesale
-        per_mwh = self._curve.price(_hourly(self.base_load_kw + fleet_load_kw) / _KW_PER_MW)
-        return np.repeat(per_mwh, SLOTS_PER_HOUR)[: len(fleet_load_kw)] / _KW_PER_MW
-
     @cached_property
-    def _curve(self) -> SupplyCurve:
-        return supply_curve(self._system)
+    def estimate(self) -> CostEstimate:
+        """For any load. Once one has been served, `NearCommitment` is the better guide to those around it."""
+        if self._wholesale is not None:
+            return AtWholesale(self._wholesale)
+        return OnCurve(supply_curve(self._system), self.base_load_kw)
 
 
 def _fitted_scale(grid: Grid, shape_kw: Floats, baseline_loads_kw: Sequence[Floats]) -> float:
@@ -109,17 +102,12 @@ def _fitted_scale(grid: Grid, shape_kw: Floats, baseline_loads_kw: Sequence[Floa
 
     It is raised where either baseline would leave them short of reserve, which one fast charger can.
     """
-    most_kw = grid.system.capacity_mw * _KW_PER_MW / (1 + grid.system.reserve_share)
-    fleet_kw = np.max([_hourly(load) for load in baseline_loads_kw], axis=0)
+    most_kw = grid.system.capacity_mw * KW_PER_MW / (1 + grid.system.reserve_share)
+    fleet_kw = np.max([hourly(load) for load in baseline_loads_kw], axis=0)
     if grid.base_load_kw is None:
         share = max(baseline_loads_kw[0].sum() / SLOTS_PER_HOUR, 1) / _PAPER_FLEET_KWH
-        needed = (fleet_kw / (most_kw - _hourly(shape_kw))).max()
+        needed = (fleet_kw / (most_kw - hourly(shape_kw))).max()
     else:
         share = max(np.abs(grid.base_load_kw).max(), 1) / shape_kw.max()
-        needed = (_hourly(grid.base_load_kw) + fleet_kw).max() / most_kw
+        needed = (hourly(grid.base_load_kw) + fleet_kw).max() / most_kw
     return max(float(f"{share:.2g}"), float(f"{1.05 * needed:.2g}"))
-
-
-def _hourly(by_slot: Floats) -> Floats:
-    hour = np.arange(len(by_slot)) // SLOTS_PER_HOUR
-    return np.bincount(hour, by_slot) / np.bincount(hour)

@@ -31,9 +31,7 @@ def verdict_of(case: Case, plan: Plan, bills: Bills, gains: Gains, strategies: d
 def notes_of(case: Case, plan: Plan, gains: Gains, strategies: dict[str, Strategy]) -> list[str]:
     notes = [*case.notes, _on_base_load(case), _on_supply(case)]
     if long_stays := int((case.fleet.departure > case.fleet.ready_by).sum()):
-        notes.append(
-            f"A stay of over 24 hours is planned to be ready after 24, which concerns {counted(long_stays, 'vehicle')}."
-        )
+        notes.append(f"Planned to be ready after 24 hours: {counted(long_stays, 'vehicle')} with a longer stay.")
     for name, strategy in strategies.items():
         if (units := strategy.generation.commitment) and units.shortfall_cost > 0:
             missing = {"reserve": units.reserve_shortfall_mw, "supply": units.unserved_mw, "demand": units.surplus_mw}
@@ -72,8 +70,11 @@ def _on_drivers(case: Case, bills: Bills) -> str:
     if worse := int((bills.total > fallback_cost).sum()):
         cause = "a higher max_cost or energy beyond the bid"
         return f"{sentence} The bill is above the fallback cost for {counted(worse, 'driver')}, through {cause}."
-    refunded = f": the agent refunds {amount(bills.cap_refund.sum() / MICRO, currency)} to {counted(int(np.count_nonzero(bills.cap_refund)), 'driver')} to keep it so"
-    return f"{sentence} Nobody pays more than without the market{refunded * bool(bills.cap_refund.any())}."
+    sentence += " Nobody pays more than without the market"
+    if not bills.cap_refund.any():
+        return f"{sentence}."
+    refunds, capped = amount(bills.cap_refund.sum() / MICRO, currency), int(np.count_nonzero(bills.cap_refund))
+    return f"{sentence}: the agent refunds {refunds} to {counted(capped, 'driver')} to keep it so."
 
 
 def _on_load(market: Strategy, disordered: Strategy) -> str:
@@ -117,7 +118,7 @@ def _on_base_load(case: Case) -> str:
     if keys.units:
         return f"The base load is the demand in {keys.units.name}{scaled}."
     fitted = " to fit the fleet's energy" if scaled and not keys.scale else ""
-    return f"The base load is 0.85 times the demand of the ten-unit reference grid{scaled}{fitted}. --base-load gives your own."
+    return f"The base load is 0.85 times the ten-unit reference demand{scaled}{fitted}. --base-load gives your own."
 
 
 def _on_supply(case: Case) -> str:
