@@ -49,15 +49,17 @@ class Scale:
     def percent(self, values: ArrayLike) -> Floats:
         return (np.asarray(values, dtype=np.float64) - self.low) / (self.high - self.low) * 100
 
+    def values(self) -> Floats:
+        return np.arange(round(self.low / self.step), round(self.high / self.step) + 1, dtype=np.float64) * self.step
+
     def ticks(self) -> list[Tick]:
-        values = np.arange(round(self.low / self.step), round(self.high / self.step) + 1) * self.step
         largest = max(-self.low, self.high)
         sizes = ((1e12, "T"), (1e9, "G"), (1e6, "M"), (1e3, "k")) if largest >= 10_000 else ()
         size, suffix = next((each for each in sizes if largest >= each[0]), (1, ""))
         decimals = max(0, -math.floor(math.log10(self.step / size) + 1e-6))
         return [
             Tick(float(self.percent(value)), f"{value / size:,.{decimals}f}{suffix}" if value else "0")
-            for value in values
+            for value in self.values()
         ]
 
 

@@ -31,8 +31,8 @@ def _on_chain(ledger: Ledger, words: str) -> Iterator[Match]:
         yield Match(
             kind="transaction", title=mined.function or "Transaction", detail=hexed, path=f"/tx/{hexed}", exact=True
         )
-    if re.fullmatch(ADDRESS, hexed) and ((label := ledger.label_of(hexed)) or ledger.count_transactions(address=hexed)):
-        yield _address(label or Label(hexed), exact=True)
+    if re.fullmatch(ADDRESS, hexed):
+        yield _address(ledger.label_of(hexed) or Label(hexed), exact=True)
 
 
 def _by_name(ledger: Ledger, words: str) -> Iterator[Match]:

@@ -90,10 +90,7 @@ def transaction(ledger: OpenLedger, hash: Hash, page: PageNumber = 1) -> models.
 def address(
     ledger: OpenLedger, address: Owner, page: PageNumber = 1, tx_page: PageNumber = 1, day_page: PageNumber = 1
 ) -> models.Address:
-    """An address's role, deposit and history, newest first. `page` turns its events."""
-    sent = rows.transactions(ledger, tx_page, address=address)
-    if not sent.total and ledger.label_of(address) is None:
-        raise not_found(f"address {address}")
+    """An address's role, deposit and history, newest first. `page` turns its events. Any address has a page."""
     keys, (balance, locked) = ledger.days_of(address)[::-1], ledger.deposit_of(address)
 
     def participations(window: Window) -> list[models.Participation]:
@@ -107,7 +104,7 @@ def address(
         locked=money(locked),
         days=paged(len(keys), day_page, participations, size=_LATEST),
         events=rows.events(ledger, page, newest_first=True, account=address),
-        transactions=sent,
+        transactions=rows.transactions(ledger, tx_page, address=address),
     )
 
 

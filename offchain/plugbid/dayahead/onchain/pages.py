@@ -11,11 +11,14 @@ import numpy as np
 from plugbid.chain import profiles
 from plugbid.chain.contract import Event
 from plugbid.dayahead.model import MAX_SUBGROUPS, Prices, Terms
-from plugbid.dayahead.onchain.structs import prices_of, terms_of
+from plugbid.dayahead.onchain import runs
+from plugbid.dayahead.onchain.structs import fleet_of, prices_of, terms_of
 from plugbid.ledger.days import LedgerDay
 from plugbid.ledger.links import linked, linked_kwh, linked_money
 from plugbid.reports.content import Block, Cell, Chart, Figure, Figures, Heatmap, Section, Series, Table, clock_labels
-from plugbid.units import BASIS_POINTS, MICRO, WH_PER_KWH, Ints, money
+from plugbid.units import BASIS_POINTS, MICRO, WH_PER_KWH, money
+
+_MAX_STACKED_UNITS = 12
 
 
 def day_page(day: LedgerDay) -> list[Section]:
@@ -27,7 +30,7 @@ def day_page(day: LedgerDay) -> list[Section]:
         Section("", [Figures(list(_headlines(day, volumes)))]),
         Section("Prices and volumes", market),
         Section("Profit shares", _profit(day, volumes), "The agent shares each subgroup's profit with its drivers."),
-        Section("Agreement", [*_generation(day), _rates(day, terms)]),
+        Section("Agreement", [_rates(day, terms), *_generation(day)]),
     ]
     return [section for section in sections if section.blocks]
 
@@ -120,7 +123,9 @@ def _profit(day: LedgerDay, volumes: _Volumes) -> list[Block]:
     note = "Before refunds. A loss is the agent's alone."
     return [
         Chart("Profit by subgroup", "stacked", list(map(str, subgroups)), series, day.currency, "subgroup", note),
-        Table("", ("Subgroup", "Vehicles", f"Profit, {day.currency}", "Drivers' part"), rows),
+        Table(
+            "Profit and its drivers' part", ("Subgroup", "Vehicles", f"Profit, {day.currency}", "Drivers' part"), rows
+        ),
     ]
 
 
@@ -143,7 +148,10 @@ def _generation(day: LedgerDay) -> list[Block]:
     if 0 < units <= output.size and output.size % units == 0:
         rows = [Series(f"Unit {unit}", row / 1e6) for unit, row in enumerate(output.reshape(units, -1), 1)]
         hours = [f"{hour % 24:02}:00" for hour in range(output.size // units)]
-        blocks.insert(0, Heatmap("Generation", hours, rows, "MW"))
+        few = units <= _MAX_STACKED_UNITS
+        blocks.append(
+            Chart("Generation", "stacked", hours, rows, "MW") if few else Heatmap("Generation", hours, rows, "MW")
+        )
     return blocks
 
 
@@ -197,10 +205,12 @@ def _bill(day: LedgerDay, metered: Event, billed: Event, closed: Event) -> Table
 
 
 def _energy(day: LedgerDay, bid: Event, scheduled: Event, metered: Event | None, prices: Prices) -> list[Block]:
-    planned: Ints = profiles.unpack([scheduled.args["schedule"]])[0].astype(np.int64)
-    read = profiles.unpack([metered.args["metered"]])[0] if metered else np.full_like(planned, profiles.MISSING)
+    vehicle, start = fleet_of([bid.args["bid"]]), day.day.start
+    first, planned = int(vehicle.first_slot(start)[0]), runs.unpack([scheduled.args["schedule"]], vehicle, start)[0]
+    read = np.full_like(planned, profiles.MISSING)
+    if metered:  # the meter lists nothing where every reading equals the schedule
+        read = profiles.unpack([metered.args["metered"]])[0] if metered.args["metered"] else planned
     known = read != profiles.MISSING
-    first = (bid.args["bid"]["arrival"] - day.day.start) // day.day.slot_seconds
     labels = clock_labels(day.day, first + len(planned))[first:]
     hours = terms_of(day).clock_hours[first : first + len(planned)]
     posted = day.events("PricesPosted")[0]

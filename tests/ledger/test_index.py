@@ -1,0 +1,145 @@
+import sqlite3
+from dataclasses import replace
+
+import pytest
+
+from plugbid.chain.contract import Refused, decode_error
+from plugbid.chain.node import NodeUnreachable
+from plugbid.chain.venue import Venue
+from plugbid.ledger import index
+from plugbid.ledger.index import ChainReset, sync
+from plugbid.ledger.store import Ledger
+from plugbid.progress import Progress
+from tests.chain.market_day import Play, make_fleet
+
+
+@pytest.fixture
+def venue(devnet, tmp_path):
+    return Venue(Progress(), devnet.url, tmp_path / "deployments")
+
+
+@pytest.fixture
+def ledger(venue, tmp_path):
+    with Ledger.create(tmp_path / "ledger.sqlite", venue.deployment) as created:
+        yield created
+
+
+def logged(venue):
+    """Every event, by the node's own log query."""
+    contracts = [venue.deployment.contract(venue.node, name) for name in venue.deployment.addresses]
+    logs = venue.node.logs(list(venue.deployment.addresses.values()), 0, venue.node.head())
+    return [event for log in logs for contract in contracts if (event := contract.decode(log))]
+
+
+def test_an_interrupted_sync_resumes_without_reading_a_block_twice(venue, ledger, monkeypatch):
+    Play(venue, make_fleet(3)).planning()
+    node, receipt, asked = venue.node, venue.node.receipt, []
+
+    def flaky(transaction):
+        asked.append(transaction)
+        if len(asked) == 8:
+            raise NodeUnreachable("gone")
+        return receipt(transaction)
+
+    monkeypatch.setattr(index, "_BLOCKS_PER_COMMIT", 3)
+    monkeypatch.setattr(node, "receipt", flaky)
+    with pytest.raises(NodeUnreachable):
+        sync(ledger, node)
+    assert ledger.count_blocks() == 6
+    sync(ledger, node)
+    assert all(asked.count(transaction) == 1 for transaction in asked[:6])
+    assert list(ledger.events()) == logged(venue)
+
+
+def test_a_reorganisation_replaces_what_the_chain_left_behind(venue, ledger):
+    Play(venue).planning()
+    fork = venue.node.request("evm_snapshot")
+    lost = Play(venue, make_fleet(3)).planning()
+    sync(ledger, venue.node)
+    assert ledger.count_bidders("day-ahead", 2) == 3
+
+    venue.node.request("evm_revert", fork)
+    sync(ledger, venue.node)
+    assert ledger.days() == [("day-ahead", 1)] and ledger.deposit_of(lost.owners[2]) == (0, 0)
+    Play(venue, make_fleet(2)).planning()
+    sync(ledger, venue.node)
+    assert list(ledger.events()) == logged(venue) and ledger.count_bidders("day-ahead", 2) == 2
+
+
+def test_a_reorganisation_during_a_sync_leaves_no_block_of_the_old_chain(venue, ledger, monkeypatch):
+    node, receipt = venue.node, venue.node.receipt
+    fork = node.request("evm_snapshot")
+    last = Play(venue, make_fleet(3)).fund().bid().day.events("BidPlaced")[0].transaction
+
+    def reorganising(transaction):
+        found = receipt(transaction)
+        if transaction == last:
+            monkeypatch.undo()
+            node.request("evm_revert", fork)
+            node.request("anvil_mine", 10)
+        return found
+
+    monkeypatch.setattr(node, "receipt", reorganising)
+    sync(ledger, node)
+    assert ledger.days() == [] and ledger.head().hash == node.block(node.head()).hash
+
+
+def test_a_reset_chain_is_noticed_and_the_ledger_kept(venue, ledger):
+    Play(venue)
+    sync(ledger, venue.node)
+    venue.node.request("anvil_reset")
+    with pytest.raises(ChainReset, match="has been reset"):
+        sync(ledger, venue.node)
+    assert ledger.days() == [("day-ahead", 1)]
+
+
+def test_a_public_chain_is_searched_by_pages_of_logs_and_idle_blocks_are_skipped(venue, ledger, monkeypatch):
+    Play(venue, make_fleet(2)).planning()
+    venue.node.request("anvil_mine", 60)
+    Play(venue).planning()
+    venue.node.is_development = False
+    monkeypatch.setattr(index, "_BLOCKS_PER_SEARCH", 25)
+    sync(ledger, venue.node)
+
+    def markets_and_vault(events):
+        return [event for event in events if event.contract != "token"]
+
+    assert markets_and_vault(ledger.events()) == markets_and_vault(logged(venue))
+    assert ledger.head().number == venue.node.head() and ledger.count_blocks() < venue.node.head() - 55
+
+
+def test_a_failed_transaction_keeps_its_reason_after_the_node_has_dropped_the_state(venue, ledger):
+    with pytest.raises(Refused):
+        venue.meter.send(Play(venue).day.call("settle", []), gas=500_000)
+    venue.node.request("anvil_mine", 20)
+    sync(ledger, venue.node)
+    failed = list(ledger.transactions())[-1]
+    assert (failed.function, failed.succeeded) == ("settle", False)
+    assert decode_error(ledger.interface_at(failed.to), failed.revert)[0] == "WrongStage"
+
+
+def test_a_skipped_bid_for_a_day_beyond_64_bits_does_not_stop_the_index(venue, ledger):
+    play = Play(venue).fund()
+    bid = play.bids[0] | {"dayId": 2**255}
+    assert play.relay([bid], [play.sign(bid)])
+    sync(ledger, venue.node)
+    assert list(ledger.events()) == logged(venue)
+    assert next(ledger.events(name="BidSkipped")).args["dayId"] == 2**255
+
+
+def test_a_reader_keeps_its_view_while_a_writer_goes_on(venue, ledger):
+    sync(ledger, venue.node)
+    with Ledger.open(ledger.path) as reader:
+        reader.sql.execute("BEGIN")
+        head = reader.head()
+        Play(venue)
+        sync(ledger, venue.node)
+        assert reader.head() == head and reader.days() == [] and len(ledger.days()) == 1
+        with pytest.raises(sqlite3.OperationalError):
+            reader.sql.execute("DELETE FROM blocks")
+
+
+def test_a_ledger_of_another_deployment_is_not_filled(venue, tmp_path):
+    other = replace(venue.deployment, first_block_hash="0x" + "11" * 32)
+    with Ledger.create(tmp_path / "other.sqlite", other) as ledger, pytest.raises(ChainReset):
+        sync(ledger, venue.node)
