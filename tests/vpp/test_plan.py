@@ -145,3 +145,8 @@ def test_bad_input_names_its_place_and_cause(scenario, change, message):
 def test_a_month_of_prices_without_a_date_suggests_one(data):
     with pytest.raises(InputError, match="--date 2019-07-01"):
         load(Options(prices=data / "prices" / "caiso-2019-07.csv"))
+
+
+def test_a_numbered_area_keeps_its_number_in_a_table_of_one_member(scenario):
+    members = load(scenario(members="id,type,area\nvan,2,3\n", stays=STAYS.partition("villa")[0])).case.members
+    assert (members.area.tolist(), members.areas) == ([2], ["1", "2", "3"])

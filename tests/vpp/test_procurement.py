@@ -33,7 +33,7 @@ def test_no_method_beats_perfect_foresight(seed):
 
 def steady_purchases(price, behind_wh, room_wh=40_000):
     buyer = OnlineGradient()
-    outlook = Outlook(np.full(5, price), room_wh, 0, 0, vehicles(behind_wh, 1), ints(0), 0)
+    outlook = Outlook(np.full(5, price), 100_000, room_wh, 0, 0, vehicles(behind_wh, 1), ints(0), 0)
     purchases = []
     for _ in range(150):
         purchase, buyer = buyer.buy(outlook)

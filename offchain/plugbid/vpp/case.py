@@ -9,6 +9,7 @@ import numpy as np
 from plugbid.day import Day
 from plugbid.errors import InputError
 from plugbid.inputs.hints import Hints
+from plugbid.inputs.meters import Meters, read_meters
 from plugbid.inputs.scenario import load_scenario
 from plugbid.inputs.series import read_prices, read_renewables, series_days, series_timezone
 from plugbid.inputs.table import Table
@@ -31,9 +32,13 @@ _IMPORT_KW, _LARGEST_CASE = 160.0, 200
 @dataclass(frozen=True)
 class Inputs:
     case: Case
-    flows: Flows | None
-    """What the meters show, where a file gives it."""
+    meters: Meters | None
     order_seconds: int
+
+    def flows(self) -> tuple[Flows | None, list[str]]:
+        """What the meters show for the case's members, if a file gives it, and the notes on that."""
+        members = self.case.members
+        return tables.flows_of(self.meters, members.ids, members.types) if self.meters else (None, [])
 
 
 def load(options: Options, least_slots: int = 0) -> Inputs:
@@ -56,11 +61,7 @@ def load(options: Options, least_slots: int = 0) -> Inputs:
 
     capacity_wh = round(sizes["capacity_kwh"] * WH_PER_KWH)
     limits = (int(slot_wh(sizes[name])) for name in ("charge_kw", "discharge_kw", "import_kw"))
-    external_price, flows = _external_price(scenario, day, slots, hints, notes), None
-    if scenario.meters:
-        delivered_wh, charged_wh, read = tables.read_flows(scenario.meters, day, slots, members, hints)
-        flows = Flows(delivered_wh, charged_wh)
-        notes += [*read, f"Bills follow {scenario.meters.name}. Where it has no reading, the award stands."]
+    external_price = _external_price(scenario, day, slots, hints, notes)
     case = Case(
         day=day,
         external_price=external_price,
@@ -81,7 +82,8 @@ def load(options: Options, least_slots: int = 0) -> Inputs:
         currency=market.currency,
         notes=tuple(notes),
     )
-    return Inputs(case, flows, market.order_seconds)
+    meters = read_meters(scenario.meters, day, hints, slots=slots) if scenario.meters else None
+    return Inputs(case, meters, market.order_seconds)
 
 
 def plant_sizes(keys: PlantKeys, users: int) -> dict[str, float]:

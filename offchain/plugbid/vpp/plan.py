@@ -13,8 +13,9 @@ from plugbid.vpp.study import bills_of, study
 def plan(options: Options, progress: Progress) -> Outcome:
     with progress.stage("read", "Reading the scenario"):
         inputs = load(options)
+        flows, notes = inputs.flows()
     studied = study(inputs.case, progress)
     with progress.stage("bill", "Computing the bills"):
         awards = studied.plan.awards
-        paid = metered(awards, readings_for(awards, inputs.flows))
-        return outcome(Results(studied, paid, bills_of(inputs.case, paid)))
+        paid = metered(awards, readings_for(awards, flows))
+        return outcome(Results(studied, paid, bills_of(inputs.case, paid)), notes)

@@ -81,6 +81,7 @@ class Operator:
         stored = self.storage_after(clearing) - self.storage_wh
         return Outlook(
             prices=self._prices[self.slot : self.slot + 1 + self._rules.look_ahead],
+            feed_in_price=book.band.feed_in,
             room_wh=min(self._headroom_wh - stored, self._plant.import_wh - int(clearing.grid_wh.sum())),
             storage_wh=self.storage_wh + stored,
             renewable_wh=self._generated_wh,

@@ -24,6 +24,7 @@ class Outlook:
 
     prices: Ints
     """The external price now, and in the slots of the look-ahead."""
+    feed_in_price: int
     room_wh: int
     """The most that the battery and the connection still take in this slot (eq. 13b to 13d)."""
     storage_wh: int
@@ -111,14 +112,15 @@ class RecedingHorizon:
         if (due - np.cumsum(renewable)).max() <= outlook.storage_wh and outlook.prices[0] >= 0:
             return 0
         most_wh = (ahead[:, None] < vehicles.slots_left) @ vehicles.charger_wh * (ahead > 0)
+        is_open = outlook.prices >= outlook.feed_in_price
         horizon = Horizon(
             prices=outlook.prices + (ahead == 0) * (_CAUTION * abs(outlook.prices[0]) + 1),
             renewable_wh=renewable,
             least_so_far_wh=due,
             most_so_far_wh=np.full(len(ahead), needed.sum()),
             grid_wh=most_wh,
-            supplied_wh=np.minimum(most_wh, renewable + self._plant.discharge_wh),
-            supplied_in_all_wh=outlook.unsold_wh,
+            supplied_wh=np.minimum(most_wh, renewable + self._plant.discharge_wh) * is_open,
+            supplied_in_all_wh=outlook.unsold_wh if is_open[0] else np.inf,  # a closed slot shows no offers
             storage_wh=outlook.storage_wh,
             first_room_wh=outlook.room_wh,
         )

@@ -1,6 +1,7 @@
 """What a day has to say to a person: the verdict and the sections of the report."""
 
 from collections import Counter
+from collections.abc import Sequence
 from decimal import Decimal
 
 import numpy as np
@@ -15,7 +16,7 @@ from plugbid.vpp.results import Results
 _METHODS = {"mpc": "receding horizon", "gradient": "the paper's Algorithm 3"}
 
 
-def outcome(results: Results) -> Outcome:
+def outcome(results: Results, notes: Sequence[str]) -> Outcome:
     case, members = results.case, results.case.members
     picture = Picture(
         case.day, case.slots, case.currency, results.paid, members.ids, members.types, members.area, members.areas
@@ -27,7 +28,7 @@ def outcome(results: Results) -> Outcome:
         participants=len(members),
         verdict=_verdict(results),
         highlights=[_headline(results), picture.gains_table(results.bills)],
-        notes=[*case.notes, *_closed_slots(results)],
+        notes=[*case.notes, *_closed_slots(results), *notes],
         sections=[_members(results, picture), _market(results, picture), _plant(results, picture)],
         summary=results.summary(),
         tables=results.tables(),

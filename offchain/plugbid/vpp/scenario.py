@@ -29,7 +29,7 @@ class MarketKeys(Section):
     urgency: Annotated[float, Field(gt=0, le=1e6)] = 6.0
     min_power_kw: Size = 1.0
     efficiency: Annotated[float, Field(ge=0.1, le=1)] = 0.95
-    order_seconds: Annotated[int, Field(ge=1, le=400)] = 60
+    order_seconds: Annotated[int, Field(ge=1, le=200)] = 60
 
 
 class PlantKeys(Section):

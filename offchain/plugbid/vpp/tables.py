@@ -1,6 +1,7 @@
 """Users' own members, stays and meter readings."""
 
 import datetime as dt
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -8,16 +9,16 @@ import numpy as np
 from plugbid.day import Day
 from plugbid.errors import InputError
 from plugbid.inputs.hints import Hints
-from plugbid.inputs.meters import read_meters
+from plugbid.inputs.meters import Meters
 from plugbid.inputs.table import Field, Table, read_table
 from plugbid.units import WH_PER_KWH, Ints
-from plugbid.vpp.accounts import NO_READING
+from plugbid.vpp.accounts import NO_READING, Flows
 from plugbid.vpp.model import DRIVER, HOME, PROSUMER, Members, Stays
 from plugbid.vpp.scenario import MOST_AREAS, PopulationKeys
 from plugbid.vpp.synthetic import ask_shares, thousandths
 
-HOME_METER = "{}/home"
-"""A type-3 member has two meters. Its own id is the charger's, and this is its home's."""
+HOME_METER = "/home"
+"""A type-3 member has two meters. Its own id is the charger's, and with this suffix it is its home's."""
 
 _LONGEST_STAY_SECONDS = 24 * 3600
 _ID_NAMES = ("member", "id", "user", "user id", "participant")
@@ -56,7 +57,7 @@ def read_members(path: Path, keys: PopulationKeys, hints: Hints, seed: int) -> t
     table.require(initial <= battery, "initial_kwh", "This is more than the battery holds.", "Correct one of the two.")
 
     named = table.text("area", "1")
-    areas = {name: index for index, name in enumerate(sorted(set(named), key=lambda name: (len(name), name)))}
+    areas = {name: index for index, name in enumerate(_areas(named))}
     if len(areas) > MOST_AREAS:
         raise InputError(f"There are {len(areas):,} areas.", f"Use at most {MOST_AREAS:,}.", file=path, column="area")
     members = Members(
@@ -114,20 +115,27 @@ def stays_on(day: Day, table: Table, members: Members, keys: PopulationKeys, eff
     return Stays(*(column[order] for column in (member, first, np.maximum(gone, first), needed_wh, charger_wh)))
 
 
-def read_flows(path: Path, day: Day, slots: int, members: Members, hints: Hints) -> tuple[Ints, Ints, list[str]]:
+def flows_of(meters: Meters, ids: Sequence[str], types: Ints) -> tuple[Flows, list[str]]:
     """By member and slot, the Wh that its home delivered and that its vehicle drew, or `NO_READING`."""
-    prosumers = np.flatnonzero(members.types == PROSUMER)
-    ids = [*members.ids, *(HOME_METER.format(members.ids[each]) for each in prosumers)]
-    meters = read_meters(path, day, hints, slots=slots).of(ids)
+    prosumers, count = np.flatnonzero(types == PROSUMER), len(ids)
+    meters = meters.of([*ids, *(ids[each] + HOME_METER for each in prosumers)])
     drawn, given = (
         np.where(meters.missing, NO_READING, np.clip(sign * meters.energy_wh, 0, NO_READING - 1)) for sign in (1, -1)
     )
-    homes = np.append(np.flatnonzero(members.types == HOME), np.arange(len(members), len(ids)))
-    notes = meters.notes
-    if (meters.energy_wh[homes] > 0).any() and not (meters.energy_wh[homes] < 0).any():
-        notes.append(f"{path.name}: No home's reading is below zero, so none delivered. Write a delivery as negative.")
-    given[prosumers] = given[len(members) :]
-    return given[: len(members)], drawn[: len(members)], notes
+    given[prosumers] = given[count:]
+
+    name, at_home = meters.reading.path.name, meters.energy_wh[np.append(types == HOME, [True] * len(prosumers)) > 0]
+    notes = [*meters.notes, f"Bills follow {name}. Where it has no reading, the award stands."]
+    if (at_home > 0).any() and not (at_home < 0).any():
+        notes.append(f"{name}: No home's reading is below zero, so none delivered. Write a delivery as negative.")
+    return Flows(given[:count], drawn[:count]), notes
+
+
+def _areas(named: list[str]) -> list[str]:
+    """Numbered areas keep their numbers, so that a table of a single member still names the right one."""
+    if all(name.isascii() and name.isdigit() and name[0] != "0" and int(name) <= MOST_AREAS for name in named):
+        return [str(number + 1) for number in range(max(map(int, named)))]
+    return sorted(set(named))
 
 
 def _drivers_of(table: Table, members: Members) -> Ints:

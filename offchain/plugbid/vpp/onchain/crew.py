@@ -3,8 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-import numpy as np
-
 from plugbid.chain.crew import AddressOf
 from plugbid.chain.days import Bid, MarketDay, Offer
 from plugbid.chain.keys import Key
@@ -12,13 +10,14 @@ from plugbid.chain.sender import Sender
 from plugbid.chain.stages import Stage
 from plugbid.options import Options
 from plugbid.progress import Progress
-from plugbid.vpp.accounts import NO_READING, Flows, readings_for
+from plugbid.vpp.accounts import Flows, readings_for
 from plugbid.vpp.case import Inputs, load
 from plugbid.vpp.onchain import structs
 from plugbid.vpp.onchain.agents import Agents
 from plugbid.vpp.onchain.metering import post_readings
 from plugbid.vpp.onchain.record import LiveRecord
 from plugbid.vpp.onchain.trading import Trader
+from plugbid.vpp.tables import HOME_METER, flows_of
 
 
 class Crew:
@@ -71,15 +70,12 @@ class Crew:
 
     def _flows(self, record: LiveRecord) -> Flows | None:
         """The meter's file by the chain's members, whom it may know by name or by address."""
-        inputs = self._inputs_for(record.day)
-        if inputs.flows is None:
+        meters = self._inputs_for(record.day).meters
+        if meters is None:
             return None
-        flows = np.full((2, len(record.owners), inputs.case.slots), NO_READING)
-        for member, name in enumerate(inputs.case.members.ids):
-            place = record.place.get(name.lower(), record.place.get(self._address_of(name) or ""))
-            if place is not None:
-                flows[:, place] = inputs.flows.delivered_wh[member], inputs.flows.charged_wh[member]
-        return Flows(*flows)
+        names = [name.removesuffix(HOME_METER) for name in meters.ids]
+        known = {self._address_of(name): name for name in names} | {name.lower(): name for name in names}
+        return flows_of(meters, [known.get(owner, owner) for owner in record.owners], record.types)[0]
 
     def _inputs_for(self, day: MarketDay) -> Inputs:
         """The files are read again where the chain's day is another than they were read for."""

@@ -25,7 +25,7 @@ from plugbid.vpp.study import Study, study
 
 def replay(options: Options, venue: Venue, progress: Progress) -> Outcome:
     crew = Crew(options, venue.address_of, progress)
-    case = crew.inputs.case
+    case, (_, notes) = crew.inputs.case, crew.inputs.flows()
     venue.connect()
     rehearsal = study(case, progress)
     day = venue.open_day("vpp", crew.offer(), _fingerprint(rehearsal.plan, options))
@@ -37,7 +37,7 @@ def replay(options: Options, venue: Venue, progress: Progress) -> Outcome:
     crew.meter(day, venue.meter)
     venue.settle(day)
     with progress.stage("present", "Reading the bills from the chain"):
-        return outcome(_results(rehearsal, day, venue))
+        return outcome(_results(rehearsal, day, venue), notes)
 
 
 def trade(day: MarketDay, case: Case, venue: Venue, progress: Progress) -> None:
