@@ -1,14 +1,15 @@
 """Prices, payments and bills in whole token units, rounded exactly as the contract rounds them."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from plugbid.community.model import Community, Plan, Schedule, Trades
 from plugbid.units import WH_PER_KWH, Ints
 
 
-def midpoint(lowest_retail_price: Ints, export_price: Ints) -> Ints:
+def midpoint(lowest_retail_price: ArrayLike, export_price: ArrayLike) -> Ints:
     """The price of a trade (45), rounded toward zero."""
-    return _toward_zero(lowest_retail_price + export_price, 2)
+    return _toward_zero(np.add(lowest_retail_price, export_price), 2)
 
 
 def lowest_retail_prices(community: Community) -> Ints:
@@ -60,4 +61,4 @@ def saving_percent(fallback_cost: int, cost: int) -> float:
 
 
 def _toward_zero(amounts: Ints, divisor: int) -> Ints:
-    return np.sign(amounts) * (np.abs(amounts) // divisor)
+    return np.asarray(np.sign(amounts) * (np.abs(amounts) // divisor))

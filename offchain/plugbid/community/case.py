@@ -27,7 +27,8 @@ TARIFFS = {
 }
 """Prices by the minute of the day from which they hold. Table 2 gives the extremes; the rest is our assumption."""
 
-_FIXED_COST = {3.45: 0.218, 4.6: 0.292, 5.75: 0.344, 6.9: 0.398, 10.35: 0.558, 13.8: 0.719, 20.7: 1.024}
+FIXED_COSTS = {3.45: 0.218, 4.6: 0.292, 5.75: 0.344, 6.9: 0.398, 10.35: 0.558, 13.8: 0.719, 20.7: 1.024}
+"""A day's fixed cost by contracted kW. Table 2 gives four of these, and the others lie between."""
 
 
 @dataclass(frozen=True)
@@ -107,7 +108,7 @@ def _prosumers(day: Day, count: int, random: np.random.Generator) -> list[Member
                 tariff=tariff,
                 retail_price=tariff_by_slot(TARIFFS[tariff], day),
                 contracted_kw=contracted,
-                fixed_cost=_FIXED_COST[contracted],
+                fixed_cost=FIXED_COSTS[contracted],
                 battery_kwh=capacity,
                 charge_kw=power,
                 efficiency=_EFFICIENCY,
@@ -142,7 +143,7 @@ def _vehicles(day: Day, count: int, prosumers: list[Member], random: np.random.G
                 tariff="household-two-period",
                 retail_price=tariff_by_slot(TARIFFS["household-two-period"], day),
                 contracted_kw=contracted,
-                fixed_cost=_FIXED_COST[contracted],
+                fixed_cost=FIXED_COSTS[contracted],
                 battery_kwh=capacity,
                 minimum_kwh=round(capacity * _RESERVE, 3),
                 charge_kw=charger,
@@ -195,4 +196,4 @@ def _scaled(shapes: list[Floats], total_wh: float) -> Ints:
     if not running.size:
         return np.zeros((len(shapes), 0), dtype=np.int64)
     whole = np.rint(running * total_wh / running[-1]).astype(np.int64)
-    return np.diff(whole, prepend=0).reshape(len(shapes), -1)
+    return np.asarray(np.diff(whole, prepend=0).reshape(len(shapes), -1))

@@ -7,9 +7,13 @@ import numpy as np
 from plugbid.community import accounts
 from plugbid.community.model import Community, Plan, Trades
 from plugbid.day import Day
-from plugbid.reports.content import Block, Chart, Heatmap, Section, Series
+from plugbid.reports.content import Block, Chart, Heatmap, Section, Series, clock_labels
 from plugbid.units import MICRO, WH_PER_KWH, Floats, Ints
 
+HOW_TRADES_WORK = (
+    "In each slot a prosumer sells to at most one parked vehicle. The price lies halfway between "
+    "the seller's export price and the lowest price of the buyer's tariff."
+)
 _MOST_SHOWN = 40
 
 
@@ -20,10 +24,6 @@ def foremost(sizes: Floats | Ints) -> Ints:
 
 def cut_short(shown: Ints, count: int) -> str:
     return f"The {len(shown)} foremost of {count:,} are shown." if len(shown) < count else ""
-
-
-def clock(day: Day) -> list[str]:
-    return [f"{minute // 60:02}:{minute % 60:02}" for minute in day.clock_minutes().tolist()]
 
 
 def who_and_when(day: Day, names: Sequence[str], trades: Trades) -> list[Block]:
@@ -38,10 +38,8 @@ def who_and_when(day: Day, names: Sequence[str], trades: Trades) -> list[Block]:
         return shown, cut_short(shown, len(active))
 
     def rows(members: Ints, shown: Ints, across: Ints, columns: Ints) -> list[Series]:
-        def row(own: np.ndarray) -> Floats:
-            return (trades.energy_wh[own] @ (across[own, None] == columns)) / WH_PER_KWH  # type: ignore[no-any-return]
-
-        return [Series(names[member], row(members == member)) for member in shown]
+        places = across[:, None] == columns
+        return [Series(names[each], (trades.energy_wh * (members == each)) @ places / WH_PER_KWH) for each in shown]
 
     (sellers, sellers_note), (buyers, buyers_note) = totals(trades.seller), totals(trades.buyer)
     slots, buyer_names = np.arange(day.slots), [names[buyer] for buyer in buyers]
@@ -54,9 +52,15 @@ def who_and_when(day: Day, names: Sequence[str], trades: Trades) -> list[Block]:
             sellers_note or buyers_note,
         ),
         Heatmap(
-            "When prosumers sell", clock(day), rows(trades.seller, sellers, trades.slot, slots), "kWh", sellers_note
+            "When prosumers sell",
+            clock_labels(day),
+            rows(trades.seller, sellers, trades.slot, slots),
+            "kWh",
+            sellers_note,
         ),
-        Heatmap("When vehicles buy", clock(day), rows(trades.buyer, buyers, trades.slot, slots), "kWh", buyers_note),
+        Heatmap(
+            "When vehicles buy", clock_labels(day), rows(trades.buyer, buyers, trades.slot, slots), "kWh", buyers_note
+        ),
     ]
 
 
@@ -77,16 +81,12 @@ def trades(community: Community, agreed: Trades, currency: str) -> Section:
     )
     series = [Series("Trades", mean_by_slot(day, agreed, prices))]
     series += [Series(name, price.mean(axis=0) / MICRO, dashed=True) for name, price in sides if len(price)]
-    chart = Chart("Prices", "step", clock(day), series, f"{currency}/kWh", note="Means over the members.")
-    text = (
-        "In each slot a prosumer sells to at most one parked vehicle. The price lies halfway between "
-        "the seller's export price and the lowest price of the buyer's tariff."
-    )
-    return Section("Trades", [*who_and_when(day, community.ids.tolist(), agreed), chart], text)
+    chart = Chart("Prices", "step", clock_labels(day), series, f"{currency} per kWh", note="Means over the members.")
+    return Section("Trades", [*who_and_when(day, community.ids.tolist(), agreed), chart], HOW_TRADES_WORK)
 
 
 def energy(community: Community, plan: Plan, fallback: Plan) -> Section:
-    labels, vehicles = clock(community.day), community.vehicles
+    labels, vehicles = clock_labels(community.day), community.vehicles
 
     def kw(energy_wh: Floats | Ints) -> Floats:
         return np.asarray(energy_wh.sum(axis=0) / WH_PER_KWH / community.day.slot_hours)
@@ -111,7 +111,7 @@ def energy(community: Community, plan: Plan, fallback: Plan) -> Section:
 
 
 def batteries(community: Community, plan: Plan, fallback: Plan) -> Section:
-    labels = clock(community.day)
+    labels = clock_labels(community.day)
     stored, alone = (each.schedule.stored_wh(community) / WH_PER_KWH for each in (plan, fallback))
     blocks: list[Block] = []
     for whose, members in (("prosumers' batteries", community.prosumers), ("vehicles", community.vehicles)):
@@ -129,9 +129,9 @@ def batteries(community: Community, plan: Plan, fallback: Plan) -> Section:
     return Section("Batteries", blocks)
 
 
-def bills(community: Community, totals: Ints, fallback: Ints, currency: str) -> list[Block]:
+def bills(members: Sequence[str], totals: Ints, fallback: Ints, currency: str) -> list[Block]:
     shown = foremost(np.abs(fallback - totals))
-    names, note = community.ids[shown].tolist(), cut_short(shown, len(community))
+    names, note = [members[each] for each in shown], cut_short(shown, len(members))
     both = [Series("With the market", totals[shown] / MICRO), Series("Without it", fallback[shown] / MICRO)]
     saving = [Series("Saving", (fallback - totals)[shown] / MICRO)]
     return [

@@ -9,7 +9,7 @@ import numpy as np
 
 from plugbid.community.model import NO_HOME, VEHICLE, Community, Plan
 from plugbid.errors import PlanError
-from plugbid.units import Bools, Ints
+from plugbid.units import Bools, Floats, Ints
 
 TOLERANCE_WH = 0.01
 
@@ -46,20 +46,21 @@ def _rules(community: Community, plan: Plan) -> Iterator[tuple[str, Bools]]:
     for member in np.flatnonzero(c.home != NO_HOME):
         to_vehicles[c.home[member]] += flows.home_wh[member]
 
-    def above(energy: np.ndarray, power_w: Ints) -> Bools:
+    def above(energy: Floats, power_w: Ints) -> Bools:
         return np.asarray(energy > power_w[:, None] * c.day.slot_seconds / 3600 + TOLERANCE_WH)
 
-    def runs(energy: np.ndarray) -> Bools:
+    def runs(energy: Floats) -> Bools:
         return np.asarray(energy > TOLERANCE_WH)
 
     every_flow = np.array([sold, bought, *vars(flows).values()])
     sources = c.pv_wh - flows.curtailed_wh + flows.import_wh + flows.discharge_wh + bought + flows.home_wh
     uses = c.load_wh + flows.export_wh + sold + flows.charge_wh + to_vehicles
-    yield "has a negative or undefined flow (17–24, 39, 40)", ~(every_flow >= -TOLERANCE_WH).all(axis=0)
+    yield "has a negative or undefined flow (17–24, 39, 40)", ~np.all(every_flow >= -TOLERANCE_WH, axis=0)
     yield "is out of balance (4, 31)", runs(np.abs(sources - uses))
     yield "imports above its contracted power (5, 34)", above(flows.import_wh, c.contracted_w)
     yield "exports above its limit (6)", above(flows.export_wh, c.export_limit_w)
     yield "trades above its limit (7, 35)", above(sold + bought, c.trade_limit_w)
+    yield "trades without having agreed to", (sold + bought > 0) & ~c.willing
     yield "has two partners (8, 38)", partners > 1
     yield "trades on the wrong side of the market", np.where(vehicle, sold, bought) > 0
     yield "imports and exports at once (9)", runs(flows.import_wh) & runs(flows.export_wh)

@@ -5,7 +5,7 @@ from decimal import Decimal
 
 from plugbid.community import accounts
 from plugbid.community.scenario import Setup
-from plugbid.community.solve import Result, solve
+from plugbid.community.solve import Result
 from plugbid.progress import Progress
 from plugbid.reports.content import Cell, Columns, Table
 from plugbid.units import Ints, money
@@ -20,7 +20,7 @@ class Comparison:
     """By export price. Each has the guarantee, and beside it the cheapest plan, which is the paper's model."""
 
     def columns(self) -> Columns:
-        rows = []
+        rows: list[dict[str, object]] = []
         for price, result in self.results.items():
             fallback_cost = int(result.fallback_bills.sum())
             for market, plan in enumerate((result.fallback, result.cheapest)):
@@ -68,7 +68,7 @@ def compare(setup: Setup, progress: Progress) -> Comparison:
     results = {}
     for price in PAPER:
         progress.update(f"export at {price}")
-        results[price] = solve(setup.exporting_at(price), solver=setup.scenario.solver, limits=setup.limits())
+        results[price] = setup.solve(setup.exporting_at(price), Progress(), guarantee=True)
     return Comparison(results)
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from plugbid.community import case
 from plugbid.community.members import Member
 from plugbid.community.model import VEHICLE
-from plugbid.reports.content import Columns
+from plugbid.reports.content import Columns, clock_labels
 from plugbid.reports.folder import write_table
 from plugbid.units import WH_PER_KWH
 
@@ -72,7 +72,7 @@ def _tariffs() -> Columns:
 def _profiles(members: list[Member], name: str) -> Columns:
     per_kw = WH_PER_KWH * case.DAY.slot_hours
     columns = {f"{member.id} (kW)": getattr(member, name) / per_kw for member in members if member.type != VEHICLE}
-    return {"time": list(map(_clock, case.DAY.clock_minutes().tolist())), **columns}
+    return {"time": clock_labels(case.DAY), **columns}
 
 
 def _trips(members: list[Member]) -> Columns:

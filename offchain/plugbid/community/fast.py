@@ -95,10 +95,12 @@ class FastSolver:
         good_enough = (self._bound + self._tolerance / 4 - self._community.fixed_cost.sum()) / TOKENS_PER_COST
         if (flows := search.improve(matched, good_enough)) is None:
             return
-        trades = search.whole_trades(flows, self._most_costs)
-        plan = households.around(self._community, trades, self._fallback, self._guarantee, self._limits)
-        if (cost := accounts.total_cost(self._community, plan)) < self._cost:
-            self._plan, self._cost = plan, cost
+        for trades in search.roundings(flows, self._most_costs):
+            plan = households.around(self._community, trades, self._fallback, self._guarantee, self._limits)
+            if (cost := accounts.total_cost(self._community, plan)) < self._cost:
+                self._plan, self._cost = plan, cost
+            if len(plan.trades) == len(trades):
+                return
 
     def _crowded(self, pooled_wh: Floats) -> Bools:
         """The slots whose pool is more than one pair. Under the guarantee any pool is, since its prices flatter."""

@@ -9,7 +9,7 @@ from plugbid.community.diagnosis import explain_infeasible
 from plugbid.community.limits import Limits
 from plugbid.community.model import Community, Plan, Schedule, Trades
 from plugbid.community.program import Program, tempting
-from plugbid.units import Floats, Ints
+from plugbid.units import Bools, Floats, Ints
 
 _MEMBERS_AT_ONCE = 40
 _CLOSE_ENOUGH = 0.05
@@ -61,7 +61,7 @@ def _reschedule(community: Community, plan: Plan, members: Ints, most_retail: Fl
     """
     traded_wh = plan.trades.by_member(community)
 
-    def program_of(group: Ints, exact: np.ndarray | None = None) -> Program:
+    def program_of(group: Ints, exact: Bools | None = None) -> Program:
         most_costs = None if most_retail is None else most_retail[group]
         program = Program(community.only(group), traded_wh=traded_wh[group], most_costs=most_costs, exact=exact)
         program.break_ties()

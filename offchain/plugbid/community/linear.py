@@ -108,7 +108,7 @@ def _picked(values: ArrayLike, where: Bools) -> Floats:
 
 
 def _present(indices: Ints) -> NDArray[np.int32]:
-    return indices[indices != ABSENT].astype(np.int32)
+    return np.asarray(indices[indices != ABSENT], dtype=np.int32)
 
 
 def _numbered(where: Bools, first: int) -> Ints:

@@ -1,5 +1,6 @@
 """From a relaxed solution to trades with one partner a slot, in whole Wh."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,7 @@ from plugbid.community.limits import Limits
 from plugbid.community.model import Trades
 from plugbid.community.program import NOTHING_WH, TIE_BREAK, TOKENS_PER_COST, Program
 from plugbid.community.trading import Pairs, Pool
-from plugbid.units import WH_PER_KWH, Bools, Floats
+from plugbid.units import WH_PER_KWH, Bools, Floats, Ints
 
 _MOST_ROUNDS = 12
 _PATIENCE = 3
@@ -92,23 +93,27 @@ class Search:
             matched = self._rematch(flows)
         return best
 
-    def whole_trades(self, flows: Floats, most_costs: Floats | None) -> Trades:
-        """Round down. Under the guarantee a trader first gets a margin for what rounding may cost it, or drops out."""
+    def roundings(self, flows: Floats, most_costs: Floats | None) -> Iterator[Trades]:
+        """The flows rounded down to whole Wh, and ever more cautious ways to do so under the guarantee.
+
+        There each trader first gets a margin for what rounding may cost it. Then, one by one, those drop out who
+        cannot be given their whole margin.
+        """
         community, pairs = self.program.community, self.pairs
         dearest_wh = np.abs([community.retail_price, community.export_price]).max() / WH_PER_KWH
         while most_costs is not None and (matched := flows >= 1).any():
-            roundings = pairs.by_member(1.0 * (matched & (flows - _floor(flows) > NOTHING_WH))).sum(axis=1)
-            trading = pairs.by_member(1.0 * matched).any(axis=1)
-            margins = (roundings + trading) * dearest_wh
+            fractions = pairs.by_member(matched & (flows - _floor(flows) > NOTHING_WH)).sum(axis=1)
+            trading = pairs.by_member(matched).any(axis=1)
+            margins = (fractions + trading) * dearest_wh
             self.program.limit_rows(self.program.bill, (most_costs - margins) / TOKENS_PER_COST)
             if (safer := self._solve(matched)) is None:
                 break
             short = self.program.overcharges() * np.isin(community.household, community.household[trading])
+            yield Trades.of(pairs.rows(_floor(safer)))
             if short.max() < NOTHING_WH:
-                flows = safer
                 break
             flows = flows * ~pairs.touching(community.household == community.household[short.argmax()])
-        return Trades.of(pairs.rows(_floor(flows).astype(np.int64)))
+        yield Trades.of(pairs.rows(_floor(flows)))
 
     def _solve(self, matched: Bools) -> Floats | None:
         """The best flows between these pairs."""
@@ -128,5 +133,5 @@ class Search:
         return np.maximum(self.pairs.gains() - least_gain, 0) * self.pairs.most_wh
 
 
-def _floor(flows: Floats) -> Floats:
-    return np.floor(flows + NOTHING_WH)
+def _floor(flows: Floats) -> Ints:
+    return np.floor(flows + NOTHING_WH).astype(np.int64)

@@ -99,6 +99,7 @@ def assemble(day: Day, members: Sequence[Member], export_price: Ints, curtail: C
         trip_wh=trip_wh,
         driving=driving,
         at_home=at_home,
+        willing=np.ones_like(driving),
     )
 
 

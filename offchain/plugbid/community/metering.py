@@ -20,13 +20,13 @@ class Readings:
 
     net_wh: Ints
     missing: Bools
-    measured: bool
+    measured: bool = True
 
     @classmethod
     def of(cls, community: Community, plan: Plan, meters: Meters | None) -> "Readings":
         """The readings of a file or, with none, those of a day that goes exactly to plan."""
         if meters:
-            return cls(meters.energy_wh, meters.missing, measured=True)
+            return cls(meters.energy_wh, meters.missing)
         net_wh = np.rint(planned_net_wh(community, plan)).astype(np.int64)
         return cls(net_wh, np.zeros(net_wh.shape, dtype=np.bool_), measured=False)
 

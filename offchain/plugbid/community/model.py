@@ -54,6 +54,8 @@ class Community:
     trip_wh: Floats
     driving: Bools
     at_home: Bools
+    willing: Bools
+    """Where the member has agreed to trade. Off the chain, that is everywhere."""
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -83,7 +85,7 @@ class Community:
     @cached_property
     def trade_limit_wh(self) -> Ints:
         """The whole Wh that a member may trade in each slot (7, 35)."""
-        return (self.trade_limit_w * self.day.slot_seconds // 3600)[:, None] * self.available
+        return (self.trade_limit_w * self.day.slot_seconds // 3600)[:, None] * (self.available & self.willing)
 
     def per_slot(self, power_w: Ints) -> Floats:
         """A power for each member as the energy of each slot."""
@@ -105,7 +107,8 @@ class Community:
         columns = {each.name: getattr(self, each.name)[members] for each in fields(self) if each.name != "day"}
         new_row = np.full(len(self) + 1, NO_HOME)
         new_row[members] = np.arange(len(members))
-        return replace(self, **columns | {"home": new_row[self.home[members]]})
+        columns["home"] = new_row[self.home[members]]
+        return replace(self, **columns)
 
 
 @dataclass(frozen=True)
@@ -167,7 +170,7 @@ class Schedule:
         """What each battery holds at the end of each slot (15, 16, 32, 33)."""
         efficiency = community.efficiency[:, None]
         change = self.charge_wh * efficiency - self.discharge_wh / efficiency - community.trip_wh
-        return community.initial_wh[:, None] + change.cumsum(axis=1)
+        return np.asarray(community.initial_wh[:, None] + change.cumsum(axis=1))
 
 
 @dataclass(frozen=True)

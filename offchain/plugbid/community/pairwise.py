@@ -76,11 +76,11 @@ class _Paper:
     home_charging: dict[tuple[int, int], list[Any]] = field(default_factory=dict)
 
     def variable(self, name: str, upper_kwh: float, lower_kwh: float = 0.0) -> Any:
-        return pulp.LpVariable(name, lower_kwh, upper_kwh)
+        return self.problem.add_variable(name, lower_kwh, upper_kwh)
 
     def switched(self, name: str, upper_kwh: float) -> tuple[Any, Any]:
         """A flow, and the binary that lets it run."""
-        flow, binary = self.variable(name, upper_kwh), pulp.LpVariable(f"bin_{name}", cat=pulp.LpBinary)
+        flow, binary = self.variable(name, upper_kwh), self.problem.add_variable(f"bin_{name}", cat=pulp.LpBinary)
         self.problem += flow <= upper_kwh * binary
         return flow, binary
 

@@ -128,9 +128,9 @@ class Program(LinearProgram):
         last[:, :-1] |= community.driving[:, :-1] != community.driving[:, 1:]
         last[:, -1] = True
         stretch = last.cumsum().reshape(last.shape) - last
-        inflow = -community.trip_wh.copy()
-        inflow[:, 0] += community.initial_wh
-        inflow = np.bincount(stretch.ravel(), inflow.ravel())
+        gained = -community.trip_wh
+        gained[:, 0] += community.initial_wh
+        inflow = np.bincount(stretch.ravel(), gained.ravel())
         self.storage = self.add_rows(np.ones(len(inflow), dtype=np.bool_), inflow, inflow)[stretch]
 
         following = np.column_stack([self.storage[:, 1:], np.full(len(community), ABSENT)])

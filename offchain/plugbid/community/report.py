@@ -52,7 +52,8 @@ class Report:
                 charts.energy(community, result.plan, result.fallback),
                 charts.batteries(community, result.plan, result.fallback),
                 Section(
-                    "Bills", [*charts.bills(community, self.bills, result.fallback_bills, currency), self._bills()]
+                    "Bills",
+                    [*charts.bills(community.ids.tolist(), self.bills, result.fallback_bills, currency), self._bills()],
                 ),
             ],
             summary=self._summary(),

@@ -13,7 +13,7 @@ from plugbid.community import case, tables
 from plugbid.community.limits import Limits
 from plugbid.community.members import Curtailment, Member, assemble
 from plugbid.community.model import Community
-from plugbid.community.solve import Solver
+from plugbid.community.solve import Result, Solver, solve
 from plugbid.day import Day
 from plugbid.errors import InputError
 from plugbid.inputs.hints import Hints
@@ -21,6 +21,7 @@ from plugbid.inputs.meters import Meters, read_meters
 from plugbid.inputs.scenario import Scenario, load_scenario
 from plugbid.inputs.series import read_prices
 from plugbid.options import Options
+from plugbid.progress import Progress
 from plugbid.units import to_micro
 
 FLAGS = ("users", "export_price", "prices", "solver", "guarantee", "time_limit")
@@ -62,8 +63,12 @@ class Setup:
     meters: Meters | None
     notes: list[str]
 
-    def limits(self) -> Limits:
-        return Limits(self.scenario.gap, self.scenario.time_limit or math.inf)
+    def solve(self, community: Community, progress: Progress, guarantee: bool | None = None) -> Result:
+        """Plan the community, or a variant of it, with the scenario's solver and limits."""
+        scenario = self.scenario
+        limits = Limits(scenario.gap, scenario.time_limit or math.inf)
+        guarantee = scenario.guarantee if guarantee is None else guarantee
+        return solve(community, guarantee=guarantee, solver=scenario.solver, limits=limits, progress=progress)
 
     def exporting_at(self, price: float) -> Community:
         """The same community with one export price for every member and slot."""

@@ -1,6 +1,6 @@
 """A community's market day off the chain: the fallback, the plan, what the guarantee costs, and the check."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
@@ -10,7 +10,7 @@ from plugbid.community import accounts, households, neighbourhoods
 from plugbid.community.check import verify
 from plugbid.community.fast import FastSolver
 from plugbid.community.limits import Limits, relative_gap
-from plugbid.community.model import Community, Plan, Solution
+from plugbid.community.model import Community, Plan, Solution, Trades
 from plugbid.progress import Progress
 from plugbid.units import Ints
 
@@ -75,6 +75,14 @@ def solve(
         verify(community, cheapest.plan)
     bound, timed_out = min(best.bound, cost(best)), timed_out or not limits.seconds_left
     return Result(community, best.plan, fallback, bound, guarantee, min(cheapest, best, key=cost).plan, timed_out)
+
+
+def with_trades(result: Result, trades: Trades, guarantee: bool) -> Result:
+    """The same day planned around other trades. The guarantee drops those that would make a member lose."""
+    plan = households.around(result.community, trades, result.fallback, guarantee, Limits())
+    verify(result.community, plan, result.fallback if guarantee else None)
+    cheapest = min(result.cheapest, plan, key=lambda each: accounts.total_cost(result.community, each))
+    return replace(result, plan=plan, cheapest=cheapest)
 
 
 def _best(

@@ -17,7 +17,7 @@ from plugbid.errors import InputError
 from plugbid.inputs.hints import Hints
 from plugbid.inputs.profiles import read_profiles
 from plugbid.inputs.table import Field, Table, read_table
-from plugbid.units import WH_PER_KWH, Ints
+from plugbid.units import WH_PER_KWH, Bools, Ints
 
 MOST_PRICE = 5_000
 """Per kWh, either way: what the contracts take."""
@@ -143,7 +143,7 @@ def _members(table: Table, tariffs: dict[str, Ints]) -> dict[str, Member]:
     return members
 
 
-def _require_sound_equipment(table: Table, is_vehicle: np.ndarray) -> None:
+def _require_sound_equipment(table: Table, is_vehicle: Bools) -> None:
     capacity, minimum = table.numbers("battery_kwh", 0), table.numbers("minimum_kwh", 0)
     table.require(~is_vehicle | (capacity > 0), "battery_kwh", "A vehicle needs a battery.", "Give its capacity.")
     table.require(

@@ -3,7 +3,7 @@
 import numpy as np
 
 from plugbid.community import accounts
-from plugbid.community.linear import ABSENT
+from plugbid.community.linear import ABSENT, Entries
 from plugbid.community.model import Community
 from plugbid.community.program import NOTHING_WH, TIE_BREAK, Program
 from plugbid.units import MICRO, Bools, Floats, Ints
@@ -32,7 +32,7 @@ class Pool:
         self._balance = program.add_rows(slots & (prices is None), 0.0, 0.0)
         most, price = program.most_traded_wh * slots, np.zeros(1) if prices is None else prices
         selling = [*program.selling, (self._balance, 1.0), (bill, -best_sale)]
-        buying = [(program.balance, 1.0), (self._balance, -1.0), (bill, best_purchase)]
+        buying: Entries = [(program.balance, 1.0), (self._balance, -1.0), (bill, best_purchase)]
         sold = program.add_columns(most * ~is_vehicle, selling, cost=-price)
         bought = program.add_columns(most * is_vehicle, buying, cost=price)
         self._columns = np.where(is_vehicle, bought, sold)
@@ -107,7 +107,7 @@ class Pairs:
         _, seller, buyer = self._index
         return np.asarray(members[seller] | members[buyer])
 
-    def by_member(self, flows: Floats) -> Floats:
+    def by_member(self, flows: Floats | Bools) -> Floats:
         """Sum an array of pairs for each member and slot."""
         community = self._program.community
         total = np.zeros(community.load_wh.shape)
@@ -116,7 +116,7 @@ class Pairs:
 
     def gains(self) -> Floats:
         """What the first kWh between each pair would save, at the margins of the last solution."""
-        return np.asarray(sum(self._program.duals(rows) * weight for rows, weight in self._entries)) - TIE_BREAK
+        return np.asarray(sum(self._program.duals(rows) * weight for rows, weight in self._entries) - TIE_BREAK)
 
     def rows(self, energy_wh: Ints) -> Ints:
         """The pairs that have energy, as rows for `Trades.of`."""

@@ -1,0 +1,150 @@
+"""What the explorer shows of a community day, at any stage, beside what it shows of every market's."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from plugbid.chain.contract import Event
+from plugbid.community import charts
+from plugbid.community.onchain import structs
+from plugbid.community.onchain.run_tables import Private, private_by_name
+from plugbid.community.onchain.structs import Deal
+from plugbid.ledger.days import LedgerDay
+from plugbid.ledger.links import linked, linked_kwh, linked_money
+from plugbid.reports.content import (
+    Block,
+    Cell,
+    Chart,
+    Figure,
+    Figures,
+    Heatmap,
+    Link,
+    Section,
+    Series,
+    Table,
+    clock_labels,
+)
+from plugbid.units import WH_PER_KWH, money
+
+_OFF_CHAIN = "From the manager's tables beside this ledger. Retail bills and batteries are not on the chain."
+
+
+def day_page(day: LedgerDay) -> list[Section]:
+    deals = structs.deals_on(day)
+    sections = [Section("", [Figures(list(_headlines(day, deals)))])]
+    if deals:
+        sections.append(Section("Trades", _trade_charts(day, deals), charts.HOW_TRADES_WORK))
+    if private := private_by_name(day):
+        names = list(private)
+        totals, fallback = (np.array([private[n].bill[line] for n in names]) for line in ("total", "fallback_cost"))
+        blocks = [*charts.bills(names, totals, fallback, day.currency), _batteries(day, private)]
+        sections.append(Section("Bills and batteries", blocks, _OFF_CHAIN))
+    return sections
+
+
+def statement(day: LedgerDay, owner: str) -> list[Section]:
+    """For an owner who has placed a bid."""
+    placed, closed = day.last("BidPlaced", owner), day.last("EntryClosed", owner)
+    assert placed is not None
+    deals = [deal for deal in structs.deals_on(day) if owner in (deal["seller"], deal["buyer"])]
+    sections = [Section("Bid", [_terms(day, placed), _periods(day, placed)])]
+    if deals:
+        sections.append(Section("Trades and meters", _own_trades(day, owner, deals)))
+    if closed and (private := private_by_name(day).get(day.name_of(owner))):
+        sections.append(Section("Bill and battery", _whole_bill(day, closed, private), _OFF_CHAIN))
+    elif closed:
+        paid = Figure("Paid from the deposit", linked_money(closed, closed.args["paid"]), day.currency)
+        sections.append(Section("Bill", [Figures([paid])], "Negative is income. The retailer's bill is apart."))
+    return sections
+
+
+def _headlines(day: LedgerDay, deals: Sequence[Deal]) -> Iterator[Figure]:
+    yield Figure("Trades", len(deals))
+    yield Figure("Agreed", sum(deal["energyWh"] for deal in deals) / WH_PER_KWH, "kWh")
+    if metered := [deal for deal in deals if deal.metered]:
+        yield Figure("Confirmed by the meters", sum(deal["paidWh"] for deal in metered) / WH_PER_KWH, "kWh")
+        yield Figure("Owed by vehicles to prosumers", money(sum(deal["payment"] for deal in metered)), day.currency)
+
+
+def _trade_charts(day: LedgerDay, deals: Sequence[Deal]) -> list[Block]:
+    names = {owner: day.name_of(owner) for owner in {deal[side] for deal in deals for side in ("seller", "buyer")}}
+    owners = sorted(names, key=lambda owner: (names[owner].rstrip("0123456789"), len(names[owner]), names[owner]))
+    trades = structs.trades_of(deals, {owner: row for row, owner in enumerate(owners)})
+    prices = Series("Price", charts.mean_by_slot(day.day, trades, np.array([deal["price"] for deal in deals])))
+    return [
+        *charts.who_and_when(day.day, [names[owner] for owner in owners], trades),
+        Chart("Price of the trades", "step", clock_labels(day.day), [prices], f"{day.currency} per kWh"),
+    ]
+
+
+def _batteries(day: LedgerDay, private: dict[str, Private]) -> Heatmap:
+    rows = [Series(name, own.stored_wh / WH_PER_KWH) for name, own in private.items() if own.stored_wh.any()]
+    shown = charts.foremost(np.array([np.ptp(row.values) for row in rows]))
+    note = charts.cut_short(shown, len(rows))
+    return Heatmap("Planned charge of each battery", clock_labels(day.day), [rows[each] for each in shown], "kWh", note)
+
+
+def _terms(day: LedgerDay, placed: Event) -> Table:
+    bid = placed.args["bid"]
+    role, limit = ("a vehicle, which buys", "at most") if bid["isVehicle"] else ("a prosumer, who sells", "at least")
+    rows: list[list[Cell]] = [
+        ["Takes part as", linked(placed, role), ""],
+        ["Trades at up to", linked_kwh(placed, bid["limitW"]), "kW"],
+        [f"Price {limit}", linked_money(placed, bid["priceLimit"]), f"{day.currency} per kWh"],
+        ["Locked for the day", linked_money(placed, structs.lock_of(bid, day.day)), day.currency],
+    ]
+    return Table("Terms", ("Term", "Signed", ""), rows)
+
+
+def _periods(day: LedgerDay, placed: Event) -> Table:
+    bid, labels = placed.args["bid"], clock_labels(day.day)
+    rows: list[list[Cell]] = [
+        [labels[period["firstSlot"]], "yes" if period["available"] else "no", linked_money(placed, period["price"])]
+        for period in bid["periods"]
+    ]
+    price = f"{'Retail' if bid['isVehicle'] else 'Export'} price, {day.currency} per kWh"
+    return Table("Tariff and availability", ("From", "Can trade", price), rows)
+
+
+def _own_trades(day: LedgerDay, owner: str, deals: Sequence[Deal]) -> list[Block]:
+    labels, buys = clock_labels(day.day), deals[0]["buyer"] == owner
+    slots = [deal["slot"] for deal in deals]
+
+    def by_slot(name: str) -> Series:
+        energy_wh = np.bincount(slots, [deal[name] or 0 for deal in deals], day.day.slots)
+        return Series("Paid for" if name == "paidWh" else "Agreed", energy_wh / WH_PER_KWH, dashed=name == "paidWh")
+
+    def row(deal: Deal) -> list[Cell]:
+        partner = deal["seller" if buys else "buyer"]
+        cells: list[Cell] = [labels[deal["slot"]], Link(day.name_of(partner), "statement", partner)]
+        cells += [linked_kwh(deal.agreed, deal["energyWh"]), linked_money(deal.agreed, deal["price"])]
+        if not (metered := deal.metered):
+            return [*cells, None, None, None, None]
+        for wh in (deal["reading"]["givenWh"], deal["reading"]["takenWh"], deal["paidWh"]):
+            cells.append(linked(metered, "missing") if wh == structs.NO_READING else linked_kwh(metered, wh))
+        return [*cells, linked_money(metered, deal["payment"])]
+
+    series = [by_slot("energyWh"), *([by_slot("paidWh")] if deals[-1].metered else [])]
+    header = ("From", "Seller" if buys else "Buyer", "Agreed", "Price", "Seller's meter", "Buyer's meter", "Paid for")
+    note = f"Energy is in kWh, and prices in {day.currency} per kWh. A trade is paid on the least of its three figures."
+    return [
+        Chart("Bought" if buys else "Sold", "step", labels, series, "kWh in a slot"),
+        Table("By slot", (*header, f"Payment, {day.currency}"), list(map(row, deals)), note),
+    ]
+
+
+def _whole_bill(day: LedgerDay, closed: Event, private: Private) -> list[Block]:
+    bill = private.bill
+    rows: list[list[Cell]] = [
+        ["Trades, paid from the deposit", linked_money(closed, closed.args["paid"])],
+        ["Energy from and to the retailer", money(bill["retail_cost"])],
+        ["Fixed cost", money(bill["fixed_cost"])],
+        ["Total", money(bill["total"])],
+        ["Without the market", money(bill["fallback_cost"])],
+        ["Saving", money(bill["fallback_cost"] - bill["total"])],
+    ]
+    blocks: list[Block] = [Table("Bill", ("Line", day.currency), rows, "Negative is income.", sums=(3, 5))]
+    if private.stored_wh.any():
+        stored = [Series("Stored", private.stored_wh / WH_PER_KWH)]
+        blocks.append(Chart("Planned charge of the battery", "line", clock_labels(day.day), stored, "kWh"))
+    return blocks

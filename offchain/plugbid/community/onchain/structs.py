@@ -1,0 +1,120 @@
+"""Between a community's arrays and the structs and events of contracts/interfaces/ICommunityMarket.sol."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from plugbid.chain.contract import Event
+from plugbid.chain.days import Bid, DayHistory
+from plugbid.community import accounts
+from plugbid.community.metering import Readings
+from plugbid.community.model import Community, Trades
+from plugbid.day import Day
+from plugbid.units import Bools, Ints, worth
+
+NO_READING = 2**32 - 1
+
+
+@dataclass(frozen=True)
+class Deal:
+    """A trade on the chain: its TradeAgreed event and, once the meter has spoken, its TradeMetered."""
+
+    agreed: Event
+    metered: Event | None
+
+    def __getitem__(self, name: str) -> Any:
+        """An argument of either event. Those of a reading that has not come are None."""
+        if name in self.agreed.args:
+            return self.agreed.args[name]
+        return self.metered.args[name] if self.metered else None
+
+
+def bid_structs(community: Community, day_id: int) -> list[Bid]:
+    """What each member signs, all but `owner`. Its price limit is the worst that any other member could give it."""
+    lowest_retail, is_vehicle = accounts.lowest_retail_prices(community), community.is_vehicle
+    dearest_export = max(community.export_price[community.prosumers].ravel(), default=0)
+    cheapest_retail = min(lowest_retail[community.vehicles], default=0)
+    price_limits = np.where(
+        is_vehicle,
+        accounts.midpoint(lowest_retail, dearest_export),
+        accounts.midpoint(cheapest_retail, community.export_price.min(axis=1)),
+    )
+    prices = np.where(is_vehicle[:, None], community.retail_price, community.export_price)
+    return [
+        {
+            "dayId": day_id,
+            "nonce": 0,
+            "isVehicle": bool(is_vehicle[member]),
+            "limitW": int(community.trade_limit_w[member]),
+            "priceLimit": int(price_limits[member]),
+            "periods": _periods(community.available[member], prices[member]),
+        }
+        for member in range(len(community))
+    ]
+
+
+def by_slot(bid: Bid, day: Day) -> tuple[Bools, Ints]:
+    """Whether the member is available in each slot, and its price there."""
+    periods = bid["periods"]
+    lengths = np.diff([period["firstSlot"] for period in periods], append=day.slots)
+    available, prices = (np.repeat([period[name] for period in periods], lengths) for name in ("available", "price"))
+    return available, prices
+
+
+def limit_wh(bid: Bid, day: Day) -> int:
+    return int(bid["limitW"] * day.slot_seconds // 3600)
+
+
+def lock_of(bid: Bid, day: Day) -> int:
+    """The most that the bid's owner can come to owe."""
+    price = max(bid["priceLimit"] if bid["isVehicle"] else -bid["priceLimit"], 0)
+    return worth(price * limit_wh(bid, day) * int(by_slot(bid, day)[0].sum()))
+
+
+def as_signed(community: Community, bids: Sequence[Bid | None]) -> Community:
+    """The community with each member's tariff, limit and slots as in its bid. One without a bid does not trade."""
+    names = ("retail_price", "export_price", "trade_limit_w", "willing")
+    signed = replace(community, **{name: getattr(community, name).copy() for name in names})
+    for member, bid in enumerate(bids):
+        if bid is None or bid["isVehicle"] != community.is_vehicle[member]:
+            signed.willing[member] = False
+            continue
+        available, prices = by_slot(bid, community.day)
+        (signed.retail_price if bid["isVehicle"] else signed.export_price)[member] = prices
+        signed.trade_limit_w[member] = bid["limitW"]
+        signed.willing[member] = available | ~community.available[member]
+    return (
+        community if all(np.array_equal(getattr(signed, each), getattr(community, each)) for each in names) else signed
+    )
+
+
+def within_price_limits(community: Community, trades: Trades, bids: Sequence[Bid | None]) -> Trades:
+    limits = np.array([bid["priceLimit"] if bid else 0 for bid in bids])
+    prices = accounts.prices(community, trades.slot, trades.seller, trades.buyer)
+    return Trades.of(trades.rows[(limits[trades.seller] <= prices) & (prices <= limits[trades.buyer])])
+
+
+def reading_structs(readings: Readings, trades: Trades) -> list[tuple[int, int]]:
+    given, taken = (
+        np.where(readings.missing[side, trades.slot], NO_READING, np.minimum(energy_wh, NO_READING - 1)).tolist()
+        for side, energy_wh in zip((trades.seller, trades.buyer), readings.of_trades(trades), strict=True)
+    )
+    return list(zip(given, taken, strict=True))
+
+
+def deals_on(day: DayHistory) -> list[Deal]:
+    metered = {event.args["number"]: event for event in day.events("TradeMetered")}
+    return [Deal(event, metered.get(event.args["number"])) for event in day.events("TradeAgreed")]
+
+
+def trades_of(deals: Sequence[Deal], row_of: Mapping[str, int]) -> Trades:
+    """In the order of the chain, with members numbered by `row_of`."""
+    rows = [(deal["slot"], row_of[deal["seller"]], row_of[deal["buyer"]], deal["energyWh"]) for deal in deals]
+    return Trades(*np.array(rows, dtype=np.int64).reshape(-1, 4).T)
+
+
+def _periods(available: Bools, prices: Ints) -> list[dict[str, int]]:
+    firsts = [0, *(np.flatnonzero((np.diff(prices) != 0) | np.diff(available)) + 1).tolist()]
+    return [{"firstSlot": slot, "available": bool(available[slot]), "price": int(prices[slot])} for slot in firsts]
