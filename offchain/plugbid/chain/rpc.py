@@ -1,7 +1,9 @@
 """A node across a network."""
 
+import re
 import time
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -27,6 +29,7 @@ from plugbid.errors import InputError
 _DEVELOPMENT_CHAINS = {1337, 31337}
 _CLIENTS_THAT_TRAVEL = ("anvil", "hardhat")
 _BLOCKS_PER_PAGE = 2_000
+_REFUSING_STATUSES = (400, 403, 405, 413)
 _GAS_ALLOWANCE = 100 * 10**18
 
 
@@ -39,13 +42,16 @@ class RpcNode(Node):
     Once connected, a request that gets no answer is repeated for `patience` seconds.
     """
 
-    def __init__(self, url: str, *, patience: float = 90) -> None:
-        self._place = _without_secrets(url)
-        self._provider = HTTPProvider(url, request_kwargs={"timeout": (5, 120)}, exception_retry_configuration=None)
-        self._patience = 0.0
+    def __init__(self, url: str, *, patience: float = 90, answer_within: float = 120) -> None:
+        self._place = without_secrets(url)
+        self._secrets = [part for part in re.split(r"[/:@?&=]", url) if len(part) >= 8 and part not in self._place]
+        timeout = (5, answer_within)
+        self._provider = HTTPProvider(url, request_kwargs={"timeout": timeout}, exception_retry_configuration=None)
+        self._patience, self.client = 0.0, "an unnamed client"
         try:
             self.chain_id = int(self.request("eth_chainId"), 16)
-            self.client = str(self.request("web3_clientVersion"))
+            with suppress(NodeRefused):
+                self.client = str(self.request("web3_clientVersion"))
         except (NodeUnreachable, NodeRefused, TypeError, ValueError):
             remedy = "Start one with `plugbid devnet`, or correct --rpc."
             raise NoNode(f"No Ethereum node answers at {self._place}.", remedy) from None
@@ -54,22 +60,28 @@ class RpcNode(Node):
         self.can_travel = self.is_development and self.client.lower().startswith(_CLIENTS_THAT_TRAVEL)
 
     def request(self, method: str, *parameters: Any) -> Any:
-        give_up = time.monotonic() + self._patience
-        while True:
-            try:
-                answer: Any = self._provider.make_request(RPCEndpoint(method), list(parameters))
-                if isinstance(answer, dict) and ("result" in answer or "error" in answer):
-                    break
-            except (requests.RequestException, ValueError):
-                pass
+        give_up = None
+        while (answer := self._ask(method, list(parameters))) is None:
+            give_up = give_up or time.monotonic() + self._patience
             if time.monotonic() >= give_up:
                 raise NodeUnreachable(
                     f"The node at {self._place} has stopped answering.", "Run the command again once it is back."
                 )
             time.sleep(0.5)
         if answer.get("error"):
-            raise _failure(method, answer["error"])
+            raise _failure(method, answer["error"], self._secrets)
         return answer.get("result")
+
+    def _ask(self, method: str, parameters: list[Any]) -> dict[str, Any] | None:
+        """Some providers put a refusal under an HTTP error. One that only says "too many" or "later" is no answer."""
+        answer: Any = None
+        with suppress(requests.RequestException, ValueError):
+            try:
+                answer = self._provider.make_request(RPCEndpoint(method), parameters)
+            except requests.HTTPError as error:
+                if error.response is not None and error.response.status_code in _REFUSING_STATUSES:
+                    answer = error.response.json()
+        return answer if isinstance(answer, dict) and ("result" in answer or "error" in answer) else None
 
     def head(self) -> int:
         return int(self.request("eth_blockNumber"), 16)
@@ -135,15 +147,21 @@ class RpcNode(Node):
 
     def fees(self) -> tuple[int, int]:
         latest = self.request("eth_getBlockByNumber", "latest", False)
-        return int(latest.get("baseFeePerGas") or "0x0", 16), int(self.request("eth_maxPriorityFeePerGas"), 16)
+        base_fee = int(latest.get("baseFeePerGas") or "0x0", 16)
+        try:
+            return base_fee, int(self.request("eth_maxPriorityFeePerGas"), 16)
+        except NodeRefused:
+            return base_fee, max(int(self.request("eth_gasPrice"), 16) - base_fee, 0)
 
     def send_raw(self, raw: bytes) -> None:
         self.request("eth_sendRawTransaction", to_hex(raw))
 
     def now(self) -> int:
         # A chain that mines on demand has a stale latest block. Not every node shows a pending one.
-        blocks = (self.request("eth_getBlockByNumber", tag, False) for tag in ("pending", "latest"))
-        return int(next(block for block in blocks if block)["timestamp"], 16)
+        with suppress(NodeRefused):
+            if pending := self.request("eth_getBlockByNumber", "pending", False):
+                return int(pending["timestamp"], 16)
+        return int(self.request("eth_getBlockByNumber", "latest", False)["timestamp"], 16)
 
     def advance_to(self, moment: int) -> None:
         if self.can_travel and self.now() < moment:
@@ -176,7 +194,7 @@ class NoNode(NodeUnreachable):
     exit_code = InputError.exit_code
 
 
-def _without_secrets(url: str) -> str:
+def without_secrets(url: str, flag: str = "--rpc") -> str:
     """Providers put keys in the path or before the host, so messages show neither."""
     try:
         parts = urlsplit(url)
@@ -184,17 +202,19 @@ def _without_secrets(url: str) -> str:
     except ValueError:
         valid = False
     if not valid:
-        raise InputError("--rpc is not an http or https address.", "Give one such as http://127.0.0.1:8545.")
+        raise InputError(f"{flag} is not an http or https address.", "Give one such as http://127.0.0.1:8545.")
     return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}"
 
 
-def _failure(method: str, error: Any) -> Exception:
+def _failure(method: str, error: Any, secrets: Sequence[str]) -> Exception:
     details = error if isinstance(error, dict) else {"message": error}
     message, data = str(details.get("message")), details.get("data")
     if isinstance(data, dict):
         data = data.get("data")
     if "revert" in message.lower():
         return Reverted(from_hex(data) if isinstance(data, str) and data.startswith("0x") else b"")
+    for secret in secrets:
+        message = message.replace(secret, "…")
     return NodeRefused(f"The node refused {method}: {message}")
 
 

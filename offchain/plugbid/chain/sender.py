@@ -18,7 +18,10 @@ _BATCH_GAS = 14_000_000
 """What a batch's items may use between them. The rest of the cap is for the call itself."""
 _BATCH_BYTES = 120_000
 """Geth's pool takes no transaction over 128 KiB."""
-_IN_THE_POOL_OR_MINED = ("already", "known transaction", "nonce too low", "underpriced", "less than block base fee")
+_WORTH_WAITING = ("already", "knowntransaction", "noncetoolow", "oldnonce", "underpriced", "replacement", "basefee")
+"""A node's words, without spaces, for a transaction that is in its pool, is mined, or needs a higher fee."""
+_RECEIPT_LAG_SECONDS = 2
+"""A node, and more so several behind one address, may show a nonce as used this long before the receipt."""
 
 
 class Superseded(ChainError):
@@ -46,6 +49,34 @@ class _Flight:
     tip: int = 0
     fee: int = 0
     hashes: list[str] = field(default_factory=list)
+
+
+def in_batches(
+    items: Sequence[Item],
+    gas_each: int | Callable[[Item], int],
+    call_for: Callable[[Sequence[Item]], Call],
+    report: Callable[[str], None] = lambda detail: None,
+) -> Iterator[Call]:
+    """Calls that carry the items in order, each within the gas cap and the size that a node's pool takes."""
+
+    def calls(batch: Sequence[Item]) -> Iterator[Call]:
+        call = call_for(batch)
+        if len(call.data) <= _BATCH_BYTES or len(batch) == 1:
+            yield call
+        else:
+            yield from calls(batch[: len(batch) // 2])
+            yield from calls(batch[len(batch) // 2 :])
+
+    start = gas = 0
+    for index, item in enumerate(items):
+        needed = gas_each(item) if callable(gas_each) else gas_each
+        if gas + needed > _BATCH_GAS and index > start:
+            yield from calls(items[start:index])
+            report(f"{index:,} of {len(items):,}")
+            start, gas = index, 0
+        gas += needed
+    if items:
+        yield from calls(items[start:])
 
 
 class Sender:
@@ -77,27 +108,12 @@ class Sender:
     def send_batches(
         self,
         items: Sequence[Item],
-        gas_each: int,
+        gas_each: int | Callable[[Item], int],
         call_for: Callable[[Sequence[Item]], Call],
         report: Callable[[str], None] = lambda detail: None,
     ) -> None:
         """Send the items in as few calls as stay under the gas cap, given the most gas that one item can use."""
-
-        def calls(batch: Sequence[Item]) -> Iterator[Call]:
-            call = call_for(batch)
-            if len(call.data) <= _BATCH_BYTES or len(batch) == 1:
-                yield call
-            else:
-                yield from calls(batch[: len(batch) // 2])
-                yield from calls(batch[len(batch) // 2 :])
-
-        def all_calls() -> Iterator[Call]:
-            size = max(1, _BATCH_GAS // gas_each)
-            for start in range(0, len(items), size):
-                report(f"{start:,} of {len(items):,}")
-                yield from calls(items[start : start + size])
-
-        for _ in self.send_all(all_calls()):
+        for _ in self.send_all(in_batches(items, gas_each, call_for, report)):
             pass
 
     def wait_for_earlier(self) -> None:
@@ -138,27 +154,30 @@ class Sender:
             self._key.secret,
         )
         # The hash is ours before the node answers, so a lost answer loses nothing.
-        flight.hashes.append(to_hex(signed.hash))
+        if to_hex(signed.hash) not in flight.hashes:
+            flight.hashes.append(to_hex(signed.hash))
         try:
             self.node.send_raw(bytes(signed.raw_transaction))
         except Reverted:
             pass  # Hardhat mines a failing transaction, and reports the failure here as well.
         except NodeRefused as refusal:
-            if "insufficient funds" in refusal.cause.lower():
+            words = refusal.cause.lower().replace(" ", "")
+            if "insufficientfunds" in words:
                 raise ChainError(f"{self.address} cannot pay for gas.", "Send it ether, and try again.") from None
-            if not any(words in refusal.cause.lower() for words in _IN_THE_POOL_OR_MINED):
+            if not any(each in words for each in _WORTH_WAITING):
                 raise
 
     def _land(self, flight: _Flight) -> Receipt:
         began = offered = time.monotonic()
-        pause = 0.005
+        pause, taken_at = 0.005, None
         while True:
             # Read the nonce first: if it has passed and there is still no receipt, the nonce went to another.
             nonce_used = self.node.nonce(self.address) > flight.nonce
             receipt = next(filter(None, map(self.node.receipt, reversed(flight.hashes))), None)
             if receipt and self.node.head() - receipt.block + 1 >= self._policy.confirmations:
                 return self._checked(flight.call, receipt)
-            if not receipt and nonce_used and pause >= 0.5:  # a node may show the nonce a moment before the receipt
+            taken_at = (taken_at or time.monotonic()) if nonce_used and not receipt else None
+            if taken_at and time.monotonic() - taken_at > _RECEIPT_LAG_SECONDS:
                 raise Superseded(f"Another transaction from {self.address} was mined in place of {flight.call.name}.")
             if time.monotonic() - began > self._policy.timeout:
                 raise ChainError(

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from plugbid.cli import dispatch, inspect, network, runs
+from plugbid.cli import dispatch, inspect, live, network, participant, runs
 from plugbid.errors import PlugbidError
 
 app = typer.Typer(
@@ -16,6 +16,10 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for command in (runs.plan, runs.replay, runs.example, dispatch.dispatch, network.devnet, network.deploy):
+    app.command()(command)
+for command in (live.pilot, live.worker, live.serve):
+    app.command()(command)
+for command in (participant.bid, participant.cancel, participant.deposit, participant.withdraw):
     app.command()(command)
 app.add_typer(inspect.app, name="inspect")
 

@@ -1,0 +1,149 @@
+"""`plugbid worker`, `serve` and `pilot`."""
+
+import os
+import threading
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from plugbid.cli.flags import DEPLOYMENTS, Deployments, MarketName, Rpc, takes_options
+from plugbid.cli.status import until_stopped
+from plugbid.errors import InputError, PlugbidError
+from plugbid.live import limits
+from plugbid.options import Options
+
+DEVNET = "http://127.0.0.1:8545"
+Keystore = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Your encrypted key. By default the key in PLUGBID_KEY.")
+]
+_Port = Annotated[int, typer.Option(min=0, max=65535, help="Of the explorer and the API. With 0, any free port.")]
+_Poll = Annotated[float, typer.Option(min=0.01, max=600, metavar="SECONDS", help="Between looks at the chain.")]
+_Confirmations = Annotated[int, typer.Option(min=1, metavar="N", help="Blocks until a transaction counts as mined.")]
+_MaxFee = Annotated[int, typer.Option(min=1, max=10**9, metavar="GWEI", help="The most that is ever paid for a gas.")]
+
+
+def text_option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, show_default=False)
+
+
+@takes_options(without=("all_scenarios",))
+def worker(
+    role: Annotated[str, typer.Argument(metavar="ROLE", help="operator, dispatcher or meter.", show_default=False)],
+    options: Options,
+    market: Annotated[str, typer.Option(metavar="NAME", help="day-ahead, vpp or community.")] = "day-ahead",
+    rpc: Rpc = DEVNET,
+    deployments: Deployments = DEPLOYMENTS,
+    keystore: Keystore = None,
+    roster: Annotated[Path | None, text_option("FILE", "A table of participants' name and address.")] = None,
+    daily: Annotated[str | None, text_option("HH:MM", "dispatcher: open tomorrow at this time each day.")] = None,
+    gate: Annotated[str | None, text_option("HH:MM", "dispatcher: bids close then on the eve. Default 12:00.")] = None,
+    bidding: Annotated[str | None, text_option("DURATION", "dispatcher: or this long after opening, as 30m.")] = None,
+    agree_within: Annotated[str | None, text_option("DURATION", "dispatcher: from the gate to agreement.")] = None,
+    meter_within: Annotated[str | None, text_option("DURATION", "dispatcher: for readings. Default 3d.")] = None,
+    plan_as_readings: Annotated[
+        bool, typer.Option("--plan-as-readings", help="meter: without --meters, post the plan as if it were metered.")
+    ] = False,
+    poll: _Poll = 2,
+    confirmations: _Confirmations = 1,
+    max_fee: _MaxFee = 500,
+) -> None:
+    """Run the operator, the dispatcher or the meter of a market, with only its own key."""
+    with until_stopped():
+        from plugbid.chain.sender import Policy
+        from plugbid.chain.wallet import sender_for
+        from plugbid.live.inputs import Inputs
+        from plugbid.live.log import log_to_stderr
+        from plugbid.live.opening import Timetable
+        from plugbid.live.site import Site
+        from plugbid.live.worker import ROLES, Worker
+        from plugbid.markets import Market
+
+        if role not in ROLES:
+            raise InputError(f"There is no role called {role!r}.", f"Choose one of {', '.join(ROLES)}.")
+        inputs, timetable = Inputs(Market(market).name, options, roster), None
+        if any(times := (daily, gate, bidding, agree_within, meter_within)):
+            if role != "dispatcher":
+                raise InputError("Only the dispatcher opens days and sets their deadlines.", "Leave out those flags.")
+            timetable = Timetable.of(*times)
+        log_to_stderr()
+        site = Site.connect(rpc, deployments)
+        sender = sender_for(site.node, role, keystore, Policy(confirmations, max_fee=max_fee * 10**9))
+        Worker(site, role, sender, inputs, timetable, poll=poll, plan_as_readings=plan_as_readings).run()
+
+
+def serve(
+    rpc: Rpc = DEVNET,
+    deployments: Deployments = DEPLOYMENTS,
+    keystore: Keystore = None,
+    host: Annotated[str, typer.Option(metavar="ADDRESS", help="To listen on.")] = "127.0.0.1",
+    port: _Port = 8000,
+    state: Annotated[Path, typer.Option(metavar="DIR", help="For accepted bids and the index.")] = Path(".plugbid/api"),
+    roster: Annotated[Path | None, text_option("FILE", "Relay only for the addresses in this table.")] = None,
+    rate: Annotated[int, typer.Option(min=1, metavar="N", help="Bids a second from one client address.")] = limits.RATE,
+    margin: Annotated[
+        int | None, typer.Option(min=0, metavar="SECONDS", help="Refuse bids this near the gate. 60; on a devnet 2.")
+    ] = None,
+    poll: _Poll = 0.5,
+    confirmations: _Confirmations = 1,
+    max_fee: _MaxFee = 500,
+) -> None:
+    """Run the explorer, and an API that takes signed bids and relays them."""
+    with until_stopped():
+        from plugbid.chain.sender import Policy
+        from plugbid.chain.wallet import sender_for
+        from plugbid.live.log import log, log_to_stderr
+        from plugbid.live.roster import read_roster
+        from plugbid.live.service import bid_service
+        from plugbid.live.site import Site
+        from plugbid.web import server
+        from plugbid.web.app import create_app
+        from plugbid.web.bids import add_bid_api
+        from plugbid.web.sources import following
+
+        log_to_stderr()
+        allowed = set(read_roster(roster).values()) if roster else None
+        listener, site = server.listen(port, host), Site.connect(rpc, deployments, patience=5)
+        sender = sender_for(site.node, "relay", keystore, Policy(confirmations, max_fee=max_fee * 10**9))
+        margin = (2 if site.node.is_development else 60) if margin is None else margin
+        with (
+            listener,
+            bid_service(site, sender, state, margin=margin, poll=poll, allowed=allowed) as service,
+            following(site.node, lambda: site.deployment, folder=state) as source,
+        ):
+            add_bid_api(app := create_app(source), service, rate)
+            log.info("The explorer and the API are at %s and relay as %s.", server.url_of(listener), sender.address)
+            server.serve(app, listener)
+
+
+@takes_options(without=("all_scenarios",))
+def pilot(
+    options: Options,
+    market: MarketName = "day-ahead",
+    out: Annotated[Path | None, text_option("DIR", "A new folder for bills, ledger and logs.")] = None,
+    port: _Port = 0,
+    window: Annotated[
+        int, typer.Option(min=0, max=86_400, metavar="SECONDS", help="Hold the gate open for outside bids.")
+    ] = 0,
+    keep: Annotated[bool, typer.Option("--keep", help="Leave everything running once the day is paid.")] = False,
+) -> None:
+    """Start a devnet, the API and the three workers, and take one day from opening to payment."""
+    from plugbid.live.pilot import Pilot
+
+    out = out or Path(".plugbid", "pilots", time.strftime("%Y%m%d-%H%M%S"))
+    run = Pilot(market, options, out, typer.echo, port, window, keep)
+    if window:
+        threading.Thread(target=_set_on_enter, args=(run.go_on,), daemon=True).start()
+    with until_stopped():
+        run.run()
+        return
+    if not keep:
+        raise PlugbidError("Interrupted. Every process of the pilot has been stopped.")
+
+
+def _set_on_enter(pressed: threading.Event) -> None:
+    with suppress(OSError):
+        if os.read(0, 1024):
+            pressed.set()

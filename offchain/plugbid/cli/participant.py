@@ -1,0 +1,124 @@
+"""`plugbid bid`, `cancel`, `deposit` and `withdraw`."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from plugbid.cli.flags import DEPLOYMENTS, Deployments, MarketName, Rpc, takes_options
+from plugbid.cli.live import DEVNET, Keystore, text_option
+from plugbid.errors import InputError
+from plugbid.options import Options, parse_date
+
+if TYPE_CHECKING:
+    from plugbid.live.participant import Participant
+
+_Name = Annotated[str | None, text_option("NAME", "Yours in the inputs. On a devnet it will also do for a key.")]
+_NOT_A_PARTICIPANTS = ("all_scenarios", "meters", "solver", "time_limit", "base_load", "grid", "cost_factor")
+
+
+@takes_options(without=_NOT_A_PARTICIPANTS)
+def bid(
+    options: Options,
+    market: MarketName = "day-ahead",
+    name: _Name = None,
+    arrival: Annotated[str | None, text_option("HH:MM", "day-ahead: bid for one stay, which begins then,")] = None,
+    departure: Annotated[str | None, text_option("HH:MM", "ends then, on the next day if need be,")] = None,
+    energy_kwh: Annotated[float | None, text_option("X", "and needs this energy,")] = None,
+    max_cost: Annotated[float | None, text_option("X", "for at most this. By default its cost at the tariff.")] = None,
+    trade: Annotated[bool, typer.Option("--trade", help="vpp: stay, and sign new orders slot by slot.")] = False,
+    api: Annotated[str | None, text_option("URL", "Post to `plugbid serve`, which pays the gas.")] = None,
+    rpc: Rpc = DEVNET,
+    deployments: Deployments = DEPLOYMENTS,
+    keystore: Keystore = None,
+) -> None:
+    """Deposit what a bid needs, and place it."""
+    from plugbid.chain.stages import Stage
+    from plugbid.live.client import ApiClient
+    from plugbid.live.inputs import Inputs
+    from plugbid.live.log import log_to_stderr
+    from plugbid.live.participant import bids_of, choose_day, own_name
+    from plugbid.live.site import has_orders
+    from plugbid.live.stay import Stay
+    from plugbid.markets import Market
+
+    inputs, stay = Inputs(Market(market).name, options), Stay.of(arrival, departure, energy_kwh, max_cost)
+    me = replace(_me(rpc, deployments, keystore, name), api=ApiClient(api, market) if api else None)
+    if trade and not has_orders(me.site.contract(market)):
+        raise InputError(f"The {market} market has no trading after its gate.", "Leave out --trade.")
+    day = choose_day(me.site, market, options.date, last_stage=Stage.PLANNING if trade else Stage.BIDDING)
+    crew = stay.crew_for(day, inputs) if stay else inputs.crew_for(day)
+    bids = bids_of(crew, day, trading=trade)
+    name = own_name(bids, None if stay else name, me.key.address)
+    _tell(me, me.bid(day, *bids[name]))
+    if trade:
+        typer.echo("Trading until the day ends. If this stops, your last orders stand. Run it again to carry on.")
+        log_to_stderr()
+        me.trade(market, day.id, crew, name)
+        typer.echo("Trading is over.")
+
+
+def cancel(
+    market: MarketName = "day-ahead",
+    date: Annotated[str | None, text_option("YYYY-MM-DD", "The day, where several are open.")] = None,
+    name: _Name = None,
+    rpc: Rpc = DEVNET,
+    deployments: Deployments = DEPLOYMENTS,
+    keystore: Keystore = None,
+) -> None:
+    """Take back your bid before the gate closes, and free its lock."""
+    from plugbid.live.participant import choose_day
+    from plugbid.markets import Market
+
+    market, chosen = Market(market).name, parse_date(date) if date else None
+    me = _me(rpc, deployments, keystore, name)
+    _tell(me, me.cancel(choose_day(me.site, market, chosen)))
+
+
+def deposit(
+    amount: Annotated[str, typer.Argument(metavar="AMOUNT", help="In currency, such as 25.50.", show_default=False)],
+    name: _Name = None,
+    rpc: Rpc = DEVNET,
+    deployments: Deployments = DEPLOYMENTS,
+    keystore: Keystore = None,
+) -> None:
+    """Put money into the vault. On a devnet it is play money, and free."""
+    from plugbid.live import funds
+
+    micro, me = funds.parse_amount(amount), _me(rpc, deployments, keystore, name)
+    funds.deposit(me.site, me.sender, micro)
+    _tell(me, ())
+
+
+def withdraw(
+    amount: Annotated[
+        str | None, typer.Argument(metavar="[AMOUNT]", help="By default all that is not locked.", show_default=False)
+    ] = None,
+    name: _Name = None,
+    rpc: Rpc = DEVNET,
+    deployments: Deployments = DEPLOYMENTS,
+    keystore: Keystore = None,
+) -> None:
+    """Take money out of the vault, first freeing your locks on days that have ended or stalled."""
+    from plugbid.live import funds
+
+    micro, me = None if amount is None else funds.parse_amount(amount), _me(rpc, deployments, keystore, name)
+    _tell(me, funds.withdraw(me.site, me.sender, micro))
+
+
+def _me(rpc: str, deployments: Path, keystore: Path | None, name: str | None) -> "Participant":
+    from plugbid.live.participant import Participant, key_for
+    from plugbid.live.site import Site
+
+    site = Site.connect(rpc, deployments)
+    return Participant(site, key_for(site.node, keystore, name))
+
+
+def _tell(me: "Participant", news: Iterable[str]) -> None:
+    from plugbid.live.funds import account_of
+
+    for line in news:
+        typer.echo(line)
+    typer.echo(f"{me.key.address} has {account_of(me.site, me.key.address)}.")

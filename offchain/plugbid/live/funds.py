@@ -1,0 +1,110 @@
+"""Money into the vault and out again."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from decimal import Decimal, InvalidOperation
+
+from plugbid.chain.days import DayState, MarketDay
+from plugbid.chain.deployment import development_sender
+from plugbid.chain.keys import development_key
+from plugbid.chain.sender import Sender
+from plugbid.chain.stages import Stage
+from plugbid.errors import InputError
+from plugbid.live.site import Site, clock, title
+from plugbid.units import MICRO, money
+
+_MOST = 10**15
+
+
+@dataclass(frozen=True)
+class Account:
+    balance: int
+    locked: int
+
+    @property
+    def free(self) -> int:
+        return self.balance - self.locked
+
+    def __str__(self) -> str:
+        return f"{money(self.balance):,} on deposit, of which {money(self.locked):,} is locked"
+
+
+def account_of(site: Site, address: str) -> Account:
+    return Account(*site.contract("vault").view("accountOf", address))
+
+
+def parse_amount(text: str) -> int:
+    """An amount of currency in token units."""
+    try:
+        amount = Decimal(text)
+        if 0 < amount < _MOST and amount == round(amount, 6):
+            return int(amount * MICRO)
+    except InvalidOperation:
+        pass
+    raise InputError(f"{text} is not an amount.", "Give one above zero with at most six decimals, such as 25.50.")
+
+
+def has_play_money(site: Site) -> bool:
+    """Whether anyone can mint the token, because the public development key deployed it."""
+    if not site.node.is_development:
+        return False
+    return site.deployment.administrator == development_key("administrator", "role").address
+
+
+def deposit(site: Site, owner: Sender, amount: int) -> None:
+    """Where the token is play money, whatever the owner's wallet lacks is minted."""
+    token, vault = site.contract("token"), site.contract("vault")
+    held = token.view("balanceOf", owner.address)
+    if held < amount and not has_play_money(site):
+        raise InputError(
+            f"{owner.address} holds {money(held):,} of the token, and {money(amount):,} is to be deposited.",
+            f"Send it more of the token at {token.address}.",
+        )
+    if held < amount:
+        development_sender(site.node, "administrator").send(token.call("mint", owner.address, amount - held))
+    if token.view("allowance", owner.address, vault.address) < amount:
+        owner.send(token.call("approve", vault.address, amount))
+    owner.send(vault.call("deposit", amount))
+
+
+def withdraw(site: Site, owner: Sender, amount: int | None = None) -> Iterator[str]:
+    """Free what can be freed of the owner's locks, then take out `amount`, or all that is free. Yields the news."""
+    for market in site.deployment.markets:
+        for day_id in range(site.day_count(market), 0, -1):
+            if not account_of(site, owner.address).locked:
+                break
+            yield from _free(MarketDay(site.node, site.deployment, market, day_id), owner)
+
+    account = account_of(site, owner.address)
+    if amount is not None and amount > account.free:
+        raise InputError(f"{owner.address} has {account}.", f"Withdraw at most {money(account.free):,}.")
+    if amount := amount or account.free:
+        owner.send(site.contract("vault").call("withdraw", amount))
+    yield f"Withdrew {money(amount):,}." if amount else "There is nothing to withdraw."
+
+
+def _free(day: MarketDay, owner: Sender) -> Iterator[str]:
+    """A participant pays the gas for its own entry only. A party's lock goes when the whole day ends."""
+    state = day.state()
+    if state.is_over:
+        return
+    own_lock = day.contract.view("entryOf", day.id, owner.address)["lock"]
+    is_party = owner.address in (state.parties.operator, state.parties.dispatcher)
+    if not (own_lock or is_party):
+        return
+    if state.is_overdue:
+        owner.send(day.call("expire"))
+        yield f"Expired {title(day)}, which had missed its deadline."
+        state = day.state()
+    if state.stage < Stage.SETTLING:
+        yield f"Locks on {title(day)} stay until it is settled, or else until {clock(_last_deadline(state))}."
+    elif is_party and state.stage == Stage.SETTLING:
+        day.finish(owner)
+        yield f"Settled {title(day)}."
+    elif own_lock:
+        owner.send(day.call("settle" if state.stage == Stage.SETTLING else "release", [owner.address]))
+        yield f"Freed your lock of {money(own_lock):,} on {title(day)}."
+
+
+def _last_deadline(state: DayState) -> int:
+    return state.deadlines.meter_by if state.stage == Stage.METERING else state.deadlines.agree_by

@@ -1,0 +1,28 @@
+"""A service's log. It holds plugbid's own lines only, since web3's name the node's whole URL."""
+
+import logging
+import re
+import sys
+
+from plugbid.errors import PlugbidError
+
+log = logging.getLogger("plugbid")
+
+
+def log_to_stderr() -> None:
+    handler = logging.StreamHandler(sys.stderr)
+    handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)-7s %(message)s", "%Y-%m-%d %H:%M:%S"))
+    log.handlers, log.propagate = [handler], False
+    log.setLevel(logging.INFO)
+
+
+def log_failure(subject: str, error: Exception, pause: float) -> None:
+    """One line for a failure that we know, and a traceback for any other."""
+    known = isinstance(error, PlugbidError)
+    words = re.sub(r"\s*\n\s*", " ", str(error)) if known else f"{type(error).__name__}."
+    log.error("%s: %s Trying again in %g s.", subject, words, round(pause, 1), exc_info=None if known else error)
+
+
+def pause_after(earlier_failures: int, poll: float) -> float:
+    """Twice as long after each failure, up to half a minute."""
+    return min(poll * 2.0 ** min(earlier_failures, 16), 30)

@@ -1,0 +1,139 @@
+"""A participant's own steps: bid, trade and cancel, on the chain or through the API."""
+
+import datetime as dt
+import time
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Protocol, cast
+
+from plugbid.chain.crew import Crew
+from plugbid.chain.days import Bid, MarketDay
+from plugbid.chain.keys import Key, development_key
+from plugbid.chain.node import Node
+from plugbid.chain.sender import Sender
+from plugbid.chain.stages import Stage, Status
+from plugbid.chain.wallet import HOW_TO_GIVE_A_KEY, own_key
+from plugbid.errors import ChainError, InputError, PlugbidError
+from plugbid.live import funds
+from plugbid.live.client import ApiClient
+from plugbid.live.log import log_failure
+from plugbid.live.site import Site, clock, is_replayed, title
+from plugbid.units import money
+
+_POLL = 1
+
+
+class TradingCrew(Crew, Protocol):
+    """The crew of a market whose members sign orders slot by slot."""
+
+    def bids(self, day: MarketDay, *, renewed: bool = False) -> dict[str, tuple[Bid, int]]: ...
+
+    def trade(self, day: MarketDay, keys: Mapping[str, Key], relay: Sender | ApiClient) -> None: ...
+
+
+def bids_of(crew: Crew, day: MarketDay, *, trading: bool) -> dict[str, tuple[Bid, int]]:
+    return cast(TradingCrew, crew).bids(day, renewed=True) if trading else crew.bids(day)
+
+
+def key_for(node: Node, keystore: Path | None, name: str | None) -> Key:
+    """The participant's own key or, on a development chain, the public one of that name."""
+    if key := own_key(keystore):
+        return key
+    node.require_development("You have given no key", HOW_TO_GIVE_A_KEY)
+    if name is None:
+        raise InputError("You have given no key.", f"{HOW_TO_GIVE_A_KEY} On this chain --name NAME will do.")
+    return development_key(name)
+
+
+def choose_day(site: Site, market: str, date: dt.date | None, *, last_stage: Stage = Stage.BIDDING) -> MarketDay:
+    """The day of that date, or else the only one that is open."""
+    days = [
+        day
+        for day_id in range(1, site.day_count(market) + 1)
+        if (state := (day := MarketDay(site.node, site.deployment, market, day_id)).state()).stage <= last_stage
+        and not state.is_overdue
+        and not is_replayed(day)
+    ]
+    chosen = [day for day in days if date in (None, day.day.date)]
+    if len(chosen) == 1:
+        return chosen[0]
+    dates = ", ".join(str(day.day.date) for day in days)
+    if chosen:
+        raise InputError(f"The {market} market is open for {dates}.", "Choose one with --date.")
+    remedy = f"It is open for {dates}." if days else "The dispatcher opens days, and each closes at its gate."
+    raise InputError(f"The {market} market takes no bids {f'for {date}' if date else 'now'}.", remedy)
+
+
+def own_name(names: Collection[str], name: str | None, address: str) -> str:
+    """Which of the inputs' participants is bidding: the one so named, the one of this address, or the only one."""
+    if name is None and len(names) == 1:
+        return next(iter(names))
+    if found := next((each for each in names if each == name or (name is None and each.lower() == address)), None):
+        return found
+    listed = ", ".join(list(names)[:5]) + ", …" * (len(names) > 5)
+    cause = f"The inputs have no participant called {name}." if name else "The inputs have several participants."
+    raise InputError(cause, f"Give --name with one of {listed}. A driver can instead give --arrival and so on.")
+
+
+@dataclass(frozen=True)
+class Participant:
+    """Each step yields its news, a line at a time."""
+
+    site: Site
+    key: Key
+    api: ApiClient | None = None
+
+    @property
+    def sender(self) -> Sender:
+        if self.site.node.is_development:
+            self.site.node.give_gas(self.key.address)
+        sender = Sender(self.site.node, self.key)
+        sender.wait_for_earlier()
+        return sender
+
+    def bid(self, day: MarketDay, wanted: Bid, lock: int) -> Iterator[str]:
+        """Deposit whatever the lock needs, and place the bid in place of any earlier one. Safe to repeat."""
+        owner, entry = self.key.address, day.contract.view("entryOf", day.id, self.key.address)
+        bid = {**wanted, "owner": owner, "nonce": entry["nonce"]}
+        if entry["status"] == Status.PLACED and day.contract.view("bidOf", day.id, owner) == bid:
+            yield f"This bid already stands on {title(day)}."
+            return
+        if (state := day.state()).stage != Stage.BIDDING:
+            raise InputError(f"The gate of {title(day)} closed at {clock(state.deadlines.gate_closes)}.")
+        if (lacking := lock - entry["lock"] - funds.account_of(self.site, owner).free) > 0:
+            funds.deposit(self.site, self.sender, lacking)
+            yield f"Deposited {money(lacking):,} {day.opened.args['opening']['currency']}."
+
+        bid["nonce"] = self._next_nonce(day)
+        if self.api is None:
+            transaction: str | None = self.sender.send(day.contract.call("submitBid", bid)).transaction
+        else:
+            (standing,) = self.api.post("bid", [(bid, self.key.sign(day.typed_struct().digest(bid)))])
+            yield f"The API has accepted bid {standing.id}."
+            if (standing := self.api.outcome(standing)).status != "placed":
+                raise ChainError(f"The contract skipped the bid: {standing.reason}.")
+            transaction = standing.transaction
+        yield f"Your bid is placed on {title(day)}, in transaction {transaction}."
+        yield f"You can replace or cancel it until {clock(state.deadlines.gate_closes)}."
+
+    def cancel(self, day: MarketDay) -> Iterator[str]:
+        """Also voids a bid that is signed and still on its way."""
+        stood = day.contract.view("entryOf", day.id, self.key.address)["status"] == Status.PLACED
+        self.sender.send(day.call("cancelBid", self._next_nonce(day)))
+        yield f"Cancelled your bid on {title(day)}." if stood else f"You have no bid on {title(day)}."
+
+    def trade(self, market: str, day_id: int, crew: Crew, name: str) -> None:
+        """Renew the member's orders until trading is over."""
+        while True:
+            try:
+                if (state := (day := self.site.day(market, day_id)).state()).stage > Stage.PLANNING or state.is_overdue:
+                    return
+                cast(TradingCrew, crew).trade(day, {name: self.key}, self.api or self.sender)
+            except PlugbidError as error:
+                log_failure("Trading", error, _POLL)
+            time.sleep(_POLL)
+
+    def _next_nonce(self, day: MarketDay) -> int:
+        """The chain's time, so that it also exceeds the nonce of any earlier bid that has not arrived yet."""
+        return int(max(day.contract.view("entryOf", day.id, self.key.address)["nonce"] + 1, self.site.node.now()))

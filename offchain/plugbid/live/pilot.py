@@ -1,0 +1,184 @@
+"""`plugbid pilot`: one live day on a chain of its own, with every party in a process of its own."""
+
+import secrets
+import shlex
+import threading
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import cast
+
+from plugbid.chain.crew import Crew
+from plugbid.chain.days import MarketDay
+from plugbid.chain.deployment import Parties, deploy, development_sender, record
+from plugbid.chain.devnet import Devnet, devnet
+from plugbid.chain.keys import Key, development_key
+from plugbid.chain.stages import Stage
+from plugbid.chain.venue import Venue
+from plugbid.day import Day
+from plugbid.errors import ChainError, InputError
+from plugbid.ledger.index import sync
+from plugbid.ledger.store import Ledger
+from plugbid.live.client import ApiClient
+from plugbid.live.opening import delivery_ends
+from plugbid.live.participant import TradingCrew, bids_of
+from plugbid.live.processes import Processes, flags_of
+from plugbid.live.site import Site, has_orders, title
+from plugbid.live.worker import ROLES
+from plugbid.markets import Market
+from plugbid.options import Options
+from plugbid.progress import Progress
+from plugbid.reports.folder import LEDGER
+from plugbid.reports.tables import write_table
+from plugbid.units import MICRO, money
+
+_POLL = 0.1
+_SECONDS_TO_BID, _SECONDS_TO_TRADE = 3600, 4 * 24 * 3600
+"""The pilot moves the chain's clock on as soon as everyone has had their turn."""
+_LONGEST_ORDER_WINDOW = 400
+_COLLATERAL = 10**9 * MICRO
+_BILLS, _BILLS_SHOWN = "payments.csv", 12
+_NEWS = {
+    Stage.PLANNING: "The gate is closed, and the operator is at work.",
+    Stage.PROPOSED: "The operator has proposed its plan, and the dispatcher is checking it.",
+    Stage.METERING: "The plan stands, and the meter is posting readings.",
+    Stage.SETTLING: "The readings are in.",
+    Stage.SETTLED: "The day is settled.",
+    Stage.REJECTED: "The plan was rejected.",
+    Stage.EXPIRED: "The day has expired.",
+}
+
+
+@dataclass(frozen=True)
+class Pilot:
+    market: str
+    options: Options
+    out: Path
+    say: Callable[[str], None]
+    port: int = 0
+    window: int = 0
+    """Seconds for which the gate is held open for outside bids, unless `go_on` is set before."""
+    keep: bool = False
+    go_on: threading.Event = field(default_factory=threading.Event)
+
+    def run(self) -> None:
+        crew = Market(self.market).crew(self.options, lambda name: development_key(name).address, Progress())
+        self._claim_folder()
+        keys = {name: Key(secrets.token_bytes(32)) for name in (*ROLES, "api")}
+        with (
+            TemporaryDirectory(prefix="plugbid-pilot-") as scratch,
+            devnet(0, Path(scratch), Path(scratch)) as chain,
+            Processes(self.out / "logs") as processes,
+        ):
+            self.say(f"{'devnet':<11} process {chain.process.pid:<8} {chain.url}")
+            parties = Parties(*(keys[role].address for role in ROLES))
+            site = Site(chain.node, deploy(development_sender(chain.node, "administrator"), parties))
+            record(site.deployment, self._records)
+            url = self._start(processes, chain, keys, crew.offer().day)
+            while not site.day_count(self.market):
+                processes.check()
+                time.sleep(_POLL)
+            api = ApiClient(url, self.market)
+            members = self._bid(site.day(self.market, 1), crew, api, chain.url)
+            self._hold_gate(api, chain.url, url)
+            self._follow(site, processes, crew, members, api)
+            self._report(site, {key.address: name for name, key in members.items()})
+            if self.keep:
+                self.say(f"\nAll is still running, and the explorer is at {url}. Ctrl-C stops it.")
+                chain.process.wait()
+
+    @property
+    def _records(self) -> Path:
+        return self.out / "deployments"
+
+    def _claim_folder(self) -> None:
+        try:
+            self.out.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"{self.out} cannot be written to: {error.strerror}.", "Give another --out.") from None
+        if any(self.out.iterdir()):
+            raise InputError(f"{self.out} is not empty.", "Give a new folder with --out.")
+
+    def _start(self, processes: Processes, chain: Devnet, keys: Mapping[str, Key], day: Day) -> str:
+        """Returns the API's address."""
+        inputs = flags_of(replace(self.options, date=day.date, timezone=day.timezone))
+        commands = {role: ["worker", role, "--market", self.market, *inputs, "--poll", _POLL] for role in ROLES}
+        to_agree = max(delivery_ends(day) - chain.node.now(), 0) * 10 // 9 + _SECONDS_TO_TRADE
+        commands["dispatcher"] += ["--bidding", f"{_SECONDS_TO_BID + self.window}s", "--agree-within", f"{to_agree}s"]
+        commands["api"] = ["serve", "--port", self.port, "--state", chain.log.parent, "--poll", _POLL]
+        for name, command in commands.items():
+            process = processes.start(name, keys[name], [*command, "--rpc", chain.url, "--deployments", self._records])
+            self.say(f"{name:<11} process {process:<8} {keys[name].address}")
+        url = processes.wait_for_line("api", r"are at (http://\S+)\s")[1]
+        self.say(f"\nThe explorer and the API are at {url}")
+        return url
+
+    def _bid(self, day: MarketDay, crew: Crew, api: ApiClient, rpc: str) -> dict[str, Key]:
+        """Give everyone play money, and have each participant of the inputs sign its bid and post it."""
+        self.say(f"The dispatcher has opened {title(day)}.")
+        bids, parties = bids_of(crew, day, trading=has_orders(day.contract)), day.deployment.parties
+        keys, struct = {name: development_key(name) for name in bids}, day.typed_struct()
+        deposits = {keys[name].address: lock for name, (_, lock) in bids.items()}
+        collateral = dict.fromkeys((parties.operator, parties.dispatcher), _COLLATERAL)
+        Venue(Progress(), rpc, self._records).fund(day, deposits | collateral)
+        messages = {name: {**bid, "owner": keys[name].address} for name, (bid, _) in bids.items()}
+        accepted = api.post("bid", [(bid, keys[name].sign(struct.digest(bid))) for name, bid in messages.items()])
+        api.wait_until_idle()
+        self.say(f"{len(accepted):,} bids were posted over HTTP, and {len(day.bids()):,} are placed.")
+        return keys
+
+    def _hold_gate(self, api: ApiClient, rpc: str, url: str) -> None:
+        if self.window:
+            place = f"--rpc {rpc} --deployments {shlex.quote(str(self._records))}"
+            self.say(f"\nThe gate stays open for {self.window} s, or until you press Enter. To take part, give")
+            self.say(f"`plugbid deposit` or `plugbid bid` these flags: {place}")
+            self.say(f"or sign what {url}/api/open-days describes.\n")
+            self.go_on.wait(self.window)
+            api.wait_until_idle()
+
+    def _follow(self, site: Site, processes: Processes, crew: Crew, members: Mapping[str, Key], api: ApiClient) -> None:
+        """Close the gate, and watch the workers. Where members trade, be the members and the clock."""
+        day, shown, turn = site.day(self.market, 1), 0, None
+        trading = has_orders(day.contract)
+        site.node.advance_to(max(day.state().deadlines.gate_closes, delivery_ends(day.day) * trading))
+        while True:
+            state, reached = day.state(), [Stage(event.args["stage"]) for event in day.events("StageReached")]
+            for stage in [Stage.PLANNING, *reached[1:]][shown:]:
+                self.say(_NEWS[stage])
+            shown = len(reached)
+            if state.is_over:
+                return
+            processes.check()
+            slot = day.contract.view("tradingOf", day.id) if trading and state.stage == Stage.PLANNING else None
+            if slot and slot["phase"] and turn != (slot["nextSlot"], slot["phase"]):  # the plant waits for orders
+                turn = (slot["nextSlot"], slot["phase"])
+                cast(TradingCrew, crew).trade(day, members, api)
+                site.node.advance_to(site.node.now() + _LONGEST_ORDER_WINDOW + 1)
+            time.sleep(_POLL)
+
+    def _report(self, site: Site, names: Mapping[str, str]) -> None:
+        """The bills are the contract's events. The ledger outlives the chain."""
+        day = site.day(self.market, 1)
+        with Ledger.create(self.out / LEDGER, site.deployment) as ledger:
+            sync(ledger, site.node)
+            ledger.label(names)
+        folder = shlex.quote(str(self.out))
+        if day.state().stage != Stage.SETTLED:
+            rejected = day.events("ProposalRejected") if "ProposalRejected" in day.contract.interface.events else []
+            cause = " ".join(["The day ended unpaid, and every lock is free.", *(e.args["reason"] for e in rejected)])
+            raise ChainError(cause, f"See it with `plugbid explore {folder}`.")
+        paid = {owner: money(args["paid"]) for owner, args in day.by_owner("EntryClosed").items()}
+        owners = sorted(paid, key=lambda owner: owner in names)
+        columns = {"id": [names.get(owner, "") for owner in owners], "address": owners}
+        write_table(self.out / _BILLS, columns | {"paid": [paid[owner] for owner in owners]})
+
+        self.say(f"\n{'Participant':<43}{'Paid, ' + day.opened.args['opening']['currency']:>16}")
+        for owner in owners[:_BILLS_SHOWN]:
+            self.say(f"{names.get(owner, owner):<43}{paid[owner]:>16,}")
+        if len(owners) > _BILLS_SHOWN:
+            self.say(f"and {len(owners) - _BILLS_SHOWN:,} more")
+        self.say(f"{'All (negative is income)':<43}{sum(paid.values(), money(0)):>16,}")
+        self.say(f"\nBills    {self.out / _BILLS}\nLogs     {self.out / 'logs'}")
+        self.say(f"Explore  plugbid explore {folder}\nAudit    plugbid audit {folder}")

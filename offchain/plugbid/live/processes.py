@@ -1,0 +1,84 @@
+"""Other plugbid commands as child processes, each with a log and with no key but its own."""
+
+import os
+import re
+import subprocess
+import sys
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Self
+
+from plugbid.chain.keys import Key
+from plugbid.chain.node import to_hex
+from plugbid.chain.wallet import KEY_VARIABLE, PASSWORD_VARIABLE
+from plugbid.errors import PlugbidError
+from plugbid.options import Options
+
+_SECONDS_TO_STOP = 10
+
+
+def flags_of(options: Options) -> list[str]:
+    """The command line that gives these options."""
+    flags = [str(options.scenario.resolve())] if options.scenario else []
+    flags += [f"--column={field}={header}" for field, header in options.columns.items()]
+    for name, value in vars(options).items():
+        flag = name.replace("_", "-")
+        if name in ("scenario", "columns") or value is None:
+            continue
+        flags.append(f"--{'' if value else 'no-'}{flag}" if isinstance(value, bool) else f"--{flag}={value}")
+    return flags
+
+
+class Processes:
+    """Leaving the block stops them all."""
+
+    def __init__(self, logs: Path) -> None:
+        self._logs = logs
+        self._running: dict[str, subprocess.Popen[bytes]] = {}
+
+    def __enter__(self) -> Self:
+        self._logs.mkdir(parents=True, exist_ok=True)
+        return self
+
+    def __exit__(self, *failure: object) -> None:
+        for process in self._running.values():
+            process.terminate()
+        for process in self._running.values():
+            try:
+                process.wait(_SECONDS_TO_STOP)
+            except subprocess.TimeoutExpired:
+                process.kill()
+                process.wait()
+
+    def start(self, name: str, key: Key, arguments: Sequence[object]) -> int:
+        """Returns the process id."""
+        environment = {variable: value for variable, value in os.environ.items() if variable != PASSWORD_VARIABLE}
+        with self.log_of(name).open("ab") as output:
+            self._running[name] = subprocess.Popen(
+                [sys.executable, "-m", "plugbid", *map(str, arguments)],
+                env=environment | {KEY_VARIABLE: to_hex(key.secret)},
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=output,
+            )
+        return self._running[name].pid
+
+    def log_of(self, name: str) -> Path:
+        return self._logs / f"{name}.log"
+
+    def check(self, most_failures: int = 5) -> None:
+        """Raise if one has stopped, or keeps failing."""
+        for name, process in self._running.items():
+            lines = self.log_of(name).read_text(errors="replace").splitlines()
+            failures = [line for line in lines if " ERROR " in line]
+            if process.poll() is not None:
+                raise PlugbidError("\n".join([f"The {name} has stopped:", *lines[-3:]]), f"See {self.log_of(name)}.")
+            if len(failures) >= most_failures:
+                raise PlugbidError(f"The {name} keeps failing:\n{failures[-1]}", f"See {self.log_of(name)}.")
+
+    def wait_for_line(self, name: str, pattern: str) -> re.Match[str]:
+        while not (found := re.search(pattern, self.log_of(name).read_text(errors="replace"))):
+            self.check()
+            time.sleep(0.1)
+        return found
