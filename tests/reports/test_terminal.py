@@ -3,7 +3,8 @@ from decimal import Decimal
 import numpy as np
 import pytest
 
-from plugbid.reports.cells import text_of
+from plugbid.reports.cells import text_of, texts_of
+from plugbid.reports.content import Table
 from plugbid.reports.terminal import show
 
 
@@ -38,3 +39,8 @@ def test_a_replay_prints_the_command_that_opens_it(tmp_path, outcome, capsys):
 )
 def test_numbers_keep_the_digits_that_matter(value, text):
     assert text_of(value) == text
+
+
+def test_a_columns_floats_line_up():
+    table = Table("", ["large", "mixed"], [[55_389.2, 20_362.4], [9_015.1, -1e-12], [0.0, 0.00123]])
+    assert texts_of(table) == [["55,389", "20,362.40"], ["9,015", "0.00"], ["0", "0.00123"]]

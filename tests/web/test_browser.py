@@ -46,6 +46,8 @@ def test_a_visitor_goes_from_home_to_a_day_a_driver_and_the_settling_transaction
     arrive(NAMES[0])
     page.get_by_role("link", name="the settling transaction").click()
     arrive("settle")
+    expect(page.get_by_text("VehicleBilled")).to_have_count(1)
+    page.get_by_role("link", name="Show everyone's").click()
     expect(page.get_by_text("VehicleBilled")).to_have_count(3)
     page.get_by_role("searchbox").fill(NAMES[1])
     page.keyboard.press("Enter")

@@ -14,6 +14,7 @@ from plugbid.web.sources import run_source
 from tests.ledger.history import NAMES, history
 
 UNKNOWN = "0x" + "ab" * 32
+SKIPPED = ("/api/tx/", "/api/block/")  # their pages are made from the same model
 
 
 def statement_of(client, stage, index=0):
@@ -35,7 +36,7 @@ def test_every_link_leads_to_a_page_of_this_site_on_which_names_stay_text(client
             for link in re.findall(r'(?:href|src|action)="([^"#]*)', answer.text):
                 link = path.partition("?")[0] + html.unescape(link) if link.startswith("?") else link or path
                 assert link.startswith("/") and not link.startswith("//")
-                if link not in seen:
+                if link not in seen and not link.startswith(SKIPPED):
                     seen.add(link)
                     waiting.append(link)
     assert {"/api/day/day-ahead/5", "/blocks?page=2", "/block/0", "/openapi.json"} <= seen

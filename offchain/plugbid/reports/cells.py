@@ -1,12 +1,16 @@
 """How a value reads to a person, the same in the terminal, the report and the explorer."""
 
 import math
+from collections import defaultdict
+from collections.abc import Callable
 from decimal import Decimal
 from numbers import Integral, Real
+from typing import TypeGuard
 
 from plugbid.reports.content import Cell, Link, Table
 
 _NOTHING = "–"
+_NEGLIGIBLE = 1e-9
 
 
 def text_of(cell: Cell) -> str:
@@ -17,7 +21,7 @@ def text_of(cell: Cell) -> str:
     if isinstance(value, Integral):
         return f"{int(value):,}"
     if isinstance(value, Decimal):
-        return f"{value if value else abs(value):,f}"
+        return f"{value:z,f}"
     if isinstance(value, Real):
         return _rounded(float(value))
     return _NOTHING if value is None else str(value)
@@ -27,22 +31,44 @@ def headline_of(cell: Cell) -> str:
     """As `text_of`, but money goes to the cent, unless that would hide it."""
     value = _unlinked(cell)
     if isinstance(value, Decimal) and (not value or abs(value) >= Decimal("0.01")):
-        return f"{value if value else abs(value):,.2f}"
+        return f"{value:z,.2f}"
     return text_of(value)
 
 
+def texts_of(table: Table, text: Callable[[Cell], str] = text_of) -> list[list[str]]:
+    """Each cell's text. A column's floats have two decimals, or none if all are large; small ones keep their digits."""
+    sizes: defaultdict[int, list[float]] = defaultdict(list)
+    for row in table.rows:
+        for column, value in enumerate(map(_unlinked, row)):
+            if _is_float(value) and abs(value) >= _NEGLIGIBLE:
+                sizes[column].append(abs(value))
+    decimals = {column: 0 if min(found) >= 1000 else 2 for column, found in sizes.items()}
+
+    def aligned(column: int, cell: Cell) -> str:
+        value = _unlinked(cell)
+        if _is_float(value) and not _NEGLIGIBLE <= abs(value) < 1:
+            return f"{value:z,.{decimals.get(column, 2)}f}"
+        return text(cell)
+
+    return [[aligned(column, cell) for column, cell in enumerate(row)] for row in table.rows]
+
+
 def numeric_columns(table: Table) -> list[bool]:
-    """Which columns hold mostly numbers, and so line up on the right."""
+    """Which columns hold mostly numbers, and so line up on the right. The first names its rows, and never does."""
     leanings = [0] * len(table.header)
     for row in table.rows:
         for index, cell in enumerate(row[: len(leanings)]):
             if (value := _unlinked(cell)) not in (None, ""):
                 leanings[index] += 1 if _is_number(value) else -1
-    return [leaning > 0 for leaning in leanings]
+    return [column > 0 and leaning > 0 for column, leaning in enumerate(leanings)]
 
 
 def _unlinked(cell: Cell) -> Cell:
     return cell.value if isinstance(cell, Link) else cell
+
+
+def _is_float(value: Cell) -> TypeGuard[float]:
+    return isinstance(value, float) and math.isfinite(value)
 
 
 def _is_number(value: Cell) -> bool:
@@ -55,7 +81,7 @@ def _rounded(value: float) -> str:
     size = abs(value)
     if not math.isfinite(value):
         return _NOTHING
-    if size < 1e-9:
+    if size < _NEGLIGIBLE:
         return "0"
     if size >= 1:
         return f"{value:,.0f}" if size >= 10_000 else f"{value:,.2f}"

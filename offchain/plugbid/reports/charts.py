@@ -76,7 +76,8 @@ def _lines(chart: Chart) -> Drawing:
             shapes.append(Shape(_through(places, heights), style))
             if count <= 16:
                 shapes.append(Shape(_dots(places, heights), style.replace("line", "dots").removesuffix(" dashed")))
-    shapes = [*reversed(shapes), *_hovers(chart, values, upright=True)]
+    # The first series goes on top, but under dashes, which it would hide where they agree.
+    shapes = sorted(shapes[::-1], key=lambda shape: "dashed" in shape.style) + _hovers(chart, values, upright=True)
     ticks = label_ticks(chart.labels, places)
     return Drawing("plot", shapes, ticks, scale.ticks(), _legend(chart, styles), y_unit=chart.unit, x_unit=chart.axis)
 

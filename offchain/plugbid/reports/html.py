@@ -6,7 +6,7 @@ from typing import Any
 
 from jinja2 import BaseLoader, ChoiceLoader, Environment, PackageLoader, StrictUndefined
 
-from plugbid.reports.cells import headline_of, numeric_columns, text_of
+from plugbid.reports.cells import headline_of, numeric_columns, text_of, texts_of
 from plugbid.reports.charts import draw
 from plugbid.reports.content import Outcome
 
@@ -28,6 +28,7 @@ def environment(*loaders: BaseLoader) -> Environment:
     )
     jinja.filters.update(
         text=text_of,
+        texts=texts_of,
         headline=headline_of,
         numeric_columns=numeric_columns,
         draw=draw,

@@ -67,9 +67,9 @@ def _cell(value: object) -> str:
         case int():
             return str(value)
         case float():
-            return "" if math.isnan(value) else f"{value + 0.0:.15g}"
+            return "" if math.isnan(value) else f"{value:z.15g}"
         case Decimal():
-            return f"{value if value else abs(value):f}"
+            return f"{value:zf}"
         case dt.date():
             return value.isoformat()
     return guarded(str(value))

@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.table import Table as Grid
 from rich.text import Text
 
-from plugbid.reports.cells import headline_of, numeric_columns
+from plugbid.reports.cells import headline_of, numeric_columns, texts_of
 from plugbid.reports.content import Figures, Outcome, Table
 from plugbid.reports.folder import LEDGER, REPORT
 
@@ -70,8 +70,8 @@ def _print_table(block: Table, console: Console) -> None:
     grid = Grid(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True, header_style="")
     for name, numeric in zip(block.header, numeric_columns(block), strict=True):
         grid.add_column(_text(name), justify="right" if numeric else "left", overflow="fold")
-    for row in block.rows:
-        grid.add_row(*(_text(headline_of(cell)) for cell in row))
+    for index, row in enumerate(texts_of(block, headline_of)):
+        grid.add_row(*map(_text, row), style="bold" if index in block.sums else "")
     if block.title:
         console.print(_text(block.title, "bold"))
     console.print(grid)

@@ -38,7 +38,7 @@ _REFUSALS: dict[int | str, dict[str, Any]] = {
     404: {"model": Problem, "description": "The ledger has no such thing."},
     422: {"model": Problem, "description": "The request is malformed."},
 }
-_SHAPES = {"hash": "0x and 64 hex digits", "address": "0x and 40 hex digits"}
+_HEX_DIGITS = {"hash": 64, "address": 40, "owner": 40}
 
 
 def create_app(source: Source, **settings: Any) -> FastAPI:
@@ -57,7 +57,8 @@ def create_app(source: Source, **settings: Any) -> FastAPI:
         app.get(f"/api{path}".rstrip("/"), operation_id=view.__name__)(view)
         app.get(path, include_in_schema=False)(_page_of(view))
     app.get("/api/search", operation_id="search")(search)
-    for path, page in {"/search": _search, "/docs": _reference, "/api/docs": _reference, "/report": _report}.items():
+    app.get("/search", include_in_schema=False)(_search)
+    for path, page in {"/docs": _reference, "/api/docs": _reference, "/report": _report}.items():
         app.get(path, include_in_schema=False)(page)
     for name, media_type, text in _assets():
         app.get(f"/{name}", include_in_schema=False)(_constant(text, media_type))
@@ -125,5 +126,6 @@ def _refuse(request: Request, error: Exception) -> Response:
 
 def _fault(fault: dict[str, Any]) -> str:
     place = ".".join(map(str, fault["loc"][1:] or fault["loc"]))
-    sentence = f"The {place} should be {_SHAPES[place]}." if place in _SHAPES else f"{place}: {fault['msg']}."
-    return sentence.encode(errors="replace").decode()
+    if place in _HEX_DIGITS and fault["type"] == "string_pattern_mismatch":
+        return f"The {place} should be 0x and {_HEX_DIGITS[place]} hex digits."
+    return f"{place}: {fault['msg']}.".encode(errors="replace").decode()

@@ -72,6 +72,7 @@ class Transaction(TransactionRow):
     data: str
     call: Call | None
     revert_reason: str | None = Field(description="Null for a success, or where the node could no longer say.")
+    events_of: Account | None = Field(description="Whose events alone are listed, if the request named an owner.")
     events: Paged[Event]
 
 

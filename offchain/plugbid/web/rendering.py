@@ -51,7 +51,10 @@ def _jinja() -> Environment:
 def _href(request: Request, link: Link) -> str:
     if link.to == "statement":
         return "/day/{market}/{number}/".format_map(request.path_params) + link.target
-    return f"/{'tx' if link.to == 'transaction' else 'address'}/{link.target}"
+    if link.to == "address":
+        return f"/address/{link.target}"
+    owner = request.path_params.get("address")
+    return f"/tx/{link.target}?owner={owner}" if owner else f"/tx/{link.target}"
 
 
 def _turn(request: Request, parameter: str, page: int) -> str:

@@ -12,7 +12,18 @@ from plugbid.ledger.store import Ledger
 from plugbid.markets import Market
 from plugbid.units import money
 from plugbid.web import models, rows
-from plugbid.web.parameters import Hash, MarketName, Number, OpenLedger, OpenSource, Owner, PageNumber, not_found, paged
+from plugbid.web.parameters import (
+    Hash,
+    MarketName,
+    Number,
+    OnlyOwner,
+    OpenLedger,
+    OpenSource,
+    Owner,
+    PageNumber,
+    not_found,
+    paged,
+)
 
 _LATEST = 8
 _PARTIES = ("operator", "dispatcher", "meter")
@@ -69,12 +80,16 @@ def block(ledger: OpenLedger, number: Number, page: PageNumber = 1) -> models.Bl
     )
 
 
-def transaction(ledger: OpenLedger, hash: Hash, page: PageNumber = 1) -> models.Transaction:
-    """A transaction with its decoded call, its events and, if it failed, the reason."""
+def transaction(ledger: OpenLedger, hash: Hash, page: PageNumber = 1, owner: OnlyOwner = "") -> models.Transaction:
+    """A transaction with its decoded call, its events and, if it failed, the reason.
+
+    A batch has hundreds of events. `owner` narrows them to one participant's, if it has any there.
+    """
     mined, sent = ledger.receipt(hash), ledger.transaction(hash)
     if mined is None or sent is None:
         raise not_found(f"transaction {hash}")
     call = ledger.call_in(sent)
+    only = owner if owner and ledger.count_events(account=owner, transaction=hash) else None
     return models.Transaction(
         **dict(rows.transaction(ledger, mined)),
         nonce=sent.nonce,
@@ -83,7 +98,8 @@ def transaction(ledger: OpenLedger, hash: Hash, page: PageNumber = 1) -> models.
         data=to_hex(sent.data),
         call=models.Call(name=call[0], args=rows.hexed(call[1])) if call else None,
         revert_reason=describe(*decode_error(ledger.interface_at(sent.to), mined.revert)) if mined.revert else None,
-        events=rows.events(ledger, page, transaction=hash),
+        events_of=rows.account(ledger, only) if only else None,
+        events=rows.events(ledger, page, transaction=hash, account=only),
     )
 
 
@@ -99,7 +115,9 @@ def address(
 
     known = rows.account(ledger, address)
     return models.Address(
-        **dict(known) | {"role": known.role or ("participant" if keys else None)},
+        address=address,
+        name=known.name,
+        role=known.role or ("participant" if keys else None),
         balance=money(balance),
         locked=money(locked),
         days=paged(len(keys), day_page, participations, size=_LATEST),

@@ -1,0 +1,102 @@
+"""How long the explorer's pages take on the ledger of a large replay.
+
+Set PLUGBID_FLEET_RUN to the folder of a day-ahead replay of 50,000 vehicles to measure that, instead of making one.
+"""
+
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+
+import httpx
+
+from plugbid.chain.devnet import devnet
+from plugbid.ledger.records import LAST, Window
+from plugbid.ledger.store import Ledger
+from plugbid.web.parameters import PAGE_SIZE
+from scripts.bench.measure import Target, python, targets, timed
+
+TITLE = "Explorer"
+
+VEHICLES = 50_000
+LIMIT_MS = 200
+REQUESTS = 7
+
+
+def run() -> str:
+    if given := os.environ.get("PLUGBID_FLEET_RUN"):
+        return measure(Path(given))
+    with tempfile.TemporaryDirectory() as scratch:
+        out, records = Path(scratch) / "run", Path(scratch) / "deployments"
+        with devnet(0, Path(scratch) / "devnet", records) as net:
+            flags = "--vehicles", VEHICLES, "--rpc", net.url, "--deployments", records, "--out", out
+            python("-m", "plugbid", "replay", "day-ahead", *flags)
+        return measure(out)
+
+
+def measure(folder: Path) -> str:
+    summary, path = json.loads((folder / "summary.json").read_text()), folder / "ledger.sqlite"
+    with Ledger.open(path) as ledger:
+        pages, events, transactions = _pages(ledger), ledger.count_events(), ledger.count_transactions()
+    results = []
+    with _exploring(folder) as site:
+        for name, page in pages.items():
+            times = [1000 * timed(partial(site.get, page))[1] for _ in range(REQUESTS)]
+            measured = f"{statistics.median(times):.0f} ms, at worst {max(times):.0f}"
+            results.append(Target(name, f"< {LIMIT_MS} ms", measured, max(times) < LIMIT_MS))
+    indexed = f", and was indexed in {summary['seconds']['index']:.0f} s" if "index" in summary["seconds"] else ""
+    return (
+        f"The ledger of a day-ahead replay of {summary['participants']:,} vehicles on the devnet has {events:,} events"
+        f" in {transactions:,} transactions. It takes {path.stat().st_size / 1e6:.0f} MB{indexed}. Each page is fetched"
+        f" {REQUESTS} times over HTTP from a new `plugbid explore`, which keeps no page between requests. The figures"
+        f" are the median and the worst, first request included.\n\n{targets(results)}"
+    )
+
+
+def _pages(ledger: Ledger) -> dict[str, str]:
+    """Of each kind of page, the one with most behind it."""
+    market, number = ledger.days()[-1]
+    day, count = f"/day/{market}/{number}", ledger.count_bidders(market, number)
+    (driver,) = ledger.bidders(market, number, LAST)
+    first = Window(limit=1)
+    bid, metered, closed = (
+        next(ledger.events(market, number, name, window=first))
+        for name in ("BidPlaced", "VehicleMetered", "EntryClosed")
+    )
+    deposited = next(ledger.events("vault", name="Deposited", window=first))
+    return {
+        "Home": "/",
+        "The day": day,
+        "The day, last page of drivers": f"{day}?page={-(-count // PAGE_SIZE)}",
+        "The day as JSON": f"/api{day}",
+        "A driver's statement": f"{day}/{driver}",
+        "A driver's address": f"/address/{driver}",
+        "The operator's address": f"/address/{ledger.deployment.parties.operator}",
+        "The market's address": f"/address/{ledger.deployment.addresses[market]}",
+        "A batch of deposits": f"/tx/{deposited.transaction}",
+        "A batch of bids": f"/tx/{bid.transaction}",
+        "A batch of readings": f"/tx/{metered.transaction}",
+        "A batch of bills": f"/tx/{closed.transaction}",
+        "A block": f"/block/{closed.block}",
+        "Search for part of every name": "/search?q=v-",
+    }
+
+
+@contextmanager
+def _exploring(folder: Path) -> Iterator[httpx.Client]:
+    command = [sys.executable, "-m", "plugbid", "explore", str(folder), "--port", "0"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
+        try:
+            url = next(word for word in server.stdout.readline().split() if word.startswith("http"))
+            hooks = {"response": [httpx.Response.raise_for_status]}
+            with httpx.Client(base_url=url, trust_env=False, timeout=60, event_hooks=hooks) as site:
+                site.get("/style.css")  # returns once the server has started
+                yield site
+        finally:
+            server.terminate()
