@@ -12,6 +12,7 @@ def test_a_flag_that_does_not_fit_the_one_file_is_an_error(cli, write):
     path = write(*SESSIONS)
     assert "Did you mean 'Menge'?" in cli("inspect", "sessions", path, "--column", "energy=Mengen", expect=2).stderr
     assert "arrival, departure" in cli("inspect", "sessions", path, "--column", "kwh=Menge", expect=2).stderr
+    assert "names no field" in cli("inspect", "sessions", path, "--unit", "kwh=Wh", expect=2).stderr
 
 
 def test_prices_are_shown_by_hour_and_a_file_of_one_day_needs_no_date(cli, write):

@@ -42,6 +42,7 @@ def test_zero_an_empty_cell_an_absent_row_and_an_absent_participant_all_differ(w
     assert found.energy_wh.tolist() == [[0, 0, 0, 500], [0] * 4]
     assert (where(found.missing[0]), where(found.absent[0])) == ([1], [2])
     assert found.missing[1].all()
+    assert "slots of a have no row" in found.notes[0]
 
 
 def test_an_hour_is_split_into_whole_wh_that_keep_its_sum(write):

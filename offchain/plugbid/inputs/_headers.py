@@ -91,7 +91,7 @@ class Header:
 
 @lru_cache(maxsize=8192)
 def header_of(text: str) -> Header:
-    text = " ".join(text.split())
+    text = " ".join(unicodedata.normalize("NFKC", text).split())
     plain = _ZONE_NAME.sub(" ", text)
     forms = [_words(plain), _words(re.sub(r"\(.*?\)|\[.*?\]", " ", plain))]
     unit, unit_words = _unit_among(forms[0])
@@ -118,7 +118,7 @@ def squashed(text: str) -> str:
 
 
 def _words(text: str) -> list[str]:
-    text = re.sub(r"(?i)(?<=[km]wh)rs?\b", "", text)
+    text = re.sub(r"(?i)(?<=[km]wh)rs?\b|(?<=\b[km]) (?=w ?h?\b)", "", text)  # MWHr, K Wh
     text = re.sub(r"(?i)([kmg]wh)|(?<![a-z])(kwp?)(?![a-z])", r" \g<0> ", text)
     text = re.sub(
         r"(?<=[a-z]{2})(?=(?:Wh?|[kK][Ww]|MW|Percent|Pct|Seconds|Minutes|Hours|Km|EUR|Eur|DKK|USD)\b)", " ", text

@@ -83,6 +83,7 @@ def missing_column(path: Path, headers: Sequence[str], name: str) -> InputError:
 def lay_out(source: Source, fields: Sequence[Field], hints: Hints) -> Layout:
     layout = _find_header(source, fields, hints)
     _follow_hints(layout, fields, hints)
+    _check_unit_names(fields, hints)
     for by_pattern in (False, True):
         for wanted in fields:
             if wanted.name not in layout.columns and (columns := _recognise(layout, wanted, by_pattern=by_pattern)):
@@ -149,6 +150,14 @@ def _follow_hints(layout: Layout, fields: Sequence[Field], hints: Hints) -> None
             layout.warnings.append(hints.misfit(InputError(cause, "Use one of those.", file=layout.path)))
 
 
+def _check_unit_names(fields: Sequence[Field], hints: Hints) -> None:
+    measured = [each for each in fields if each.unit]
+    for name, _ in hints.units if hints.one_file else ():
+        if name and not any(names_field(name, each) for each in measured):
+            remedy = f"Use one of {listed([each.name for each in measured], 30)}."
+            raise InputError(f"--unit {name}=... names no field with a unit.", remedy)
+
+
 def _columns_named(texts: list[str], asked: str) -> tuple[int, ...]:
     for same in (str.strip, squashed):
         known = list(map(same, texts))
@@ -195,18 +204,28 @@ def _recognise(layout: Layout, wanted: Field, *, by_pattern: bool) -> tuple[int,
     named = {column: rank for column, rank in ranked if rank is not None}
     ranks = {column: rank for column, rank in named.items() if by_pattern or rank < _BY_PATTERN}
     if wanted.kind == "time":
-        contents = {column: _content(layout, column) for column in ranks}
-        for content in ("moment", "date", "clock"):
-            best = min((ranks[column] for column in ranks if contents[column]), default=0)
-            fitting = {c: rank for c, rank in ranks.items() if contents[c] == content and rank == best}
-            if fitting:
-                return _completed(layout, _choose(layout, wanted, fitting), named)
+        if (column := _time_column(layout, wanted, ranks)) is not None:
+            return _completed(layout, column, named)
         # Cells that are no times at all are blamed on a column only if nothing else could be meant.
-        ranks = {column: rank for column, rank in ranks.items() if by_pattern and rank < _BY_PATTERN}
-        ranks = ranks if wanted.required or wanted.allow_empty else {}
+        last_resort = by_pattern and (wanted.required or wanted.allow_empty)
+        ranks = {column: rank for column, rank in ranks.items() if last_resort and rank < _BY_PATTERN}
     elif wanted.kind == "number":
-        ranks = {c: rank for c, rank in ranks.items() if rank < _BY_PATTERN or layout.has_numbers(c)}
+        ranks = {column: rank for column, rank in ranks.items() if rank < _BY_PATTERN or layout.has_numbers(column)}
     return (_choose(layout, wanted, ranks),) if ranks else ()
+
+
+def _time_column(layout: Layout, wanted: Field, ranks: dict[int, int]) -> int | None:
+    """The best named of the columns that hold times, and among equals the one that says most."""
+    contents = {column: _content(layout, column) for column in ranks}
+    best = min((ranks[column] for column in ranks if contents[column]), default=0)
+    for content in ("moment", "date", "clock"):
+        if fitting := {column: best for column in ranks if contents[column] == content and ranks[column] == best}:
+            column, likeliest = _choose(layout, wanted, fitting), min(ranks, key=ranks.__getitem__)
+            if ranks[likeliest] < best == _BY_PATTERN:
+                passed, taken = layout.headers[likeliest].text, layout.headers[column].text
+                layout.warnings.append(f"{passed!r} holds no times, so the {wanted.name} was read from {taken!r}.")
+            return column
+    return None
 
 
 def _choose(layout: Layout, wanted: Field, ranks: dict[int, int]) -> int:

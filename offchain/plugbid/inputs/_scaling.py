@@ -93,14 +93,13 @@ def _is_typical(values: Floats, wanted: Field, unit: Unit) -> bool:
 def _asked_units(wanted: Field, hints: Hints) -> tuple[Unit | None, Unit | None]:
     """The unit given for this field by name, and one given with no name that could serve it."""
     named = general = None
-    for part in filter(str.strip, (hints.unit or "").split(",")):
-        name, _, text = part.rpartition("=")
-        unit = _known(text.strip()).serving(quantities_of(wanted))
+    for name, text in hints.units:
+        unit = _known(text).serving(quantities_of(wanted))
         if not name:
             general = general or unit
         elif names_field(name, wanted):
             if not unit:
-                raise InputError(f"--unit {part} is no unit of {quantities_of(wanted)[0]}.", "Give one that is.")
+                raise InputError(f"--unit {name}={text} is no unit of {quantities_of(wanted)[0]}.", "Give one that is.")
             named = unit
     return named, general
 

@@ -47,7 +47,7 @@ class Spans:
 
     @property
     def hours(self) -> Floats:
-        return np.maximum(self.end - self.begin, 1) / HOUR
+        return (self.end - self.begin).clip(1).astype(np.float64) / HOUR
 
 
 def skip_untimed(table: Table) -> None:

@@ -23,7 +23,7 @@ DEPARTURE = _names(
 )
 ARRIVAL_PATTERN = (
     r"^(?!.*(soc|meter|request|plan))"
-    r"(.*(start|arriv|begin|plugin|debut|inicio|inizio)|connect|(date|datum|fecha|time)(time|stamp)? )"
+    r"(.*(start|arriv|begin|plugin|debut|inicio|inizio)|connect|created|erstellt|(date|datum|fecha|time)(time|stamp)? )"
 )
 DEPARTURE_PATTERN = r"^(?!.*(soc|meter|request|plan|done))(.*(end|stop|depart|plugout|unplug|disconnect)|fin)"
 DURATION = _names(

@@ -28,6 +28,12 @@ class Hints:
         chosen = options.timezone or (None if timezone == "UTC" else timezone)
         return cls(chosen, options.columns, options.date_format, options.unit, options.node)
 
+    @property
+    def units(self) -> list[tuple[str, str]]:
+        """The field (empty if none is named) and the unit of each part of `unit`, such as `EUR/MWh,energy=Wh`."""
+        parts = (part.rpartition("=") for part in (self.unit or "").split(",") if part.strip())
+        return [(name.strip(), unit.strip()) for name, _, unit in parts]
+
     def misfit(self, error: InputError) -> str:
         """A warning that a hint was not applied, or the error itself when the hint can mean no other file."""
         if self.one_file:

@@ -110,6 +110,7 @@ def read_meters(path: Path, day: Day, hints: Hints | None = None, *, slots: int 
     # Rounding the running total keeps each participant's sum when an hour is split into quarters.
     running = np.rint(np.cumsum(np.where(missing, 0, on_slots(power)) * day.slot_hours, axis=1)).astype(np.int64)
     table.reading.warnings += _implausible(power, groups, ids)
+    table.reading.warnings += _holes(absent, groups[energy == 0], ids)
     if missing.any():
         whose = listed([ids[place] for place in np.flatnonzero(missing.any(axis=1))])
         table.reading.warnings.append(f"Readings are missing in {counted(int(missing.sum()), 'slot')}, for {whose}.")
@@ -195,6 +196,18 @@ def _warn_of_rising(table: Table, spans: Spans, groups: Ints, energy: Floats) ->
         table.reading.warnings.append(
             f'{header!r} only ever rises. If it is cumulative, give --column "register={header}".'
         )
+
+
+def _holes(absent: Bools, with_zeros: Ints, ids: list[str]) -> list[str]:
+    """A meter that reports its zeros has more likely lost a row than left it out."""
+    inside = np.logical_or.accumulate(~absent, axis=1) & np.logical_or.accumulate(~absent[:, ::-1], axis=1)[:, ::-1]
+    holed = np.intersect1d(np.flatnonzero((absent & inside).any(axis=1)), with_zeros)
+    if not holed.size:
+        return []
+    return [
+        f"Some slots of {listed([ids[place] for place in holed])} have no row, and were read as zero. To mark a "
+        "reading as missing, give it a row with an empty cell."
+    ]
 
 
 def _implausible(power: Floats, groups: Ints, ids: list[str]) -> list[str]:

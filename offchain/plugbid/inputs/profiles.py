@@ -83,5 +83,5 @@ def read_profiles(
 
 def _member_in(header: str) -> str:
     """`home_1` from `home_1_kw` or `home_1 (kWh)`, without a spreadsheet's guard."""
-    match = re.fullmatch(r"(.+?)[\s_]*[\s_(\[]([kKmM]?[wW][hH]?)[)\]]?", header)
+    match = re.fullmatch(r"(.+?)[\s_]*[\s_(\[]((?:[kKmM] ?)?[wW][hH]?)[)\]]?", header)
     return unguarded(match[1] if match and unit_named(match[2]) else header)

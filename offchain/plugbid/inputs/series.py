@@ -166,7 +166,12 @@ def _node_as_column(path: Path, hints: Hints) -> Hints:
         return hints
     table = _read(path, "UTC", _for_times(hints), _NODE)
     columns = [] if "node" in table else _matching(table.reading.headers, hints.node)
-    return replace(hints, columns={**hints.columns, "price": columns[0]}) if len(columns) == 1 else hints
+    if len(columns) == 1:
+        return replace(hints, columns={**hints.columns, "price": columns[0]})
+    if hints.one_file and "node" not in table:
+        cause = f"There is no column of nodes, and --node {hints.node} names no one column of prices."
+        raise InputError(cause, "Leave it out, or give --column node=HEADER.", file=path)
+    return hints
 
 
 def _matching(choices: list[str], asked: str) -> list[str]:

@@ -27,6 +27,7 @@ def _optional(name: str, unit: str | None, *aliases: str, **more: Any) -> Field:
 
 
 _BATTERY_WH, _LEVEL_WH, _CHARGER_W = (1_000, 990_000), (200, 190_000), (500, 490_000)
+_SESSION_WH = (300, 290_000)
 _FIELDS = (
     Field("arrival", "time", aliases=names.ARRIVAL, pattern=names.ARRIVAL_PATTERN),
     Field("departure", "time", None, names.DEPARTURE, False, allow_empty=True, pattern=names.DEPARTURE_PATTERN),
@@ -50,7 +51,8 @@ _FIELDS = (
     _optional("measured_max_w", "W", "max power", "pmax", "peak power", "maximum power", typical=_CHARGER_W),
     _optional("max_cost", None),
     _optional("efficiency", "fraction"),
-    _optional("energy", "Wh", *names.ENERGY, pattern=names.ENERGY_PATTERN, typical=(300, 290_000)),
+    _optional("energy", "Wh", *names.ENERGY, pattern=names.ENERGY_PATTERN, typical=_SESSION_WH),
+    _optional("requested", "Wh", "requested energy", "energy requested", unless="energy", typical=_SESSION_WH),
     _optional(
         "meter_start", "Wh", "start value", "start meter", "meter start value", "zahlerstand start", unless="energy"
     ),
@@ -159,7 +161,7 @@ def read_sessions(path: Path, hints: Hints | None = None) -> Sessions:
     table.skip(_departures(table) == table.times("arrival"), "zero length")
     table.skip(_departures(table) < table.times("arrival"), "departure before arrival")
     table.skip(np.isnan(_energies(table)), "no energy")
-    table.skip(_metered(table) < 0, "negative energy")
+    table.skip(_stated_energies(table) < 0, "negative energy")
     _skip_impossible(table)
     _skip_repeats(table)
     if not len(table):
@@ -179,14 +181,14 @@ def _check_columns(table: Table) -> None:
     levels = all(
         f"{end}_wh" in table or (f"{end}_soc" in table and "capacity_wh" in table) for end in ("initial", "target")
     )
-    if not ("energy" in table or levels or ("meter_start" in table and "meter_stop" in table)):
+    if not ("energy" in table or "requested" in table or levels or ("meter_start" in table and "meter_stop" in table)):
         raise missing_column(table.reading.path, table.reading.headers, "energy")
 
 
 def _departures(table: Table) -> Ints:
     arrival = table.times("arrival")
     if "departure" not in table:
-        return np.add(arrival, np.rint(table.numbers("duration").clip(-1e9, 1e9)).astype(np.int64))
+        return np.array(arrival + table.numbers("duration").clip(-1e9, 1e9).round(), dtype=np.int64)
     moments, mapping = table.moments["departure"], table.reading.mapping
     # In the hour that comes twice, a departure that would precede its arrival is in the second.
     departure: Ints = moments.seconds + np.where(moments.seconds <= arrival, np.maximum(moments.shift, 0), 0)
@@ -200,13 +202,14 @@ def _level(table: Table, name: str) -> Floats:
     return table.numbers(f"{name}_wh", table.numbers(f"{name}_soc") * table.numbers("capacity_wh"))
 
 
-def _metered(table: Table) -> Floats:
-    return table.numbers("energy", table.numbers("meter_stop") - table.numbers("meter_start"))
+def _stated_energies(table: Table) -> Floats:
+    between = table.numbers("meter_stop") - table.numbers("meter_start")
+    return table.numbers("energy", np.where(np.isnan(between), table.numbers("requested"), between))
 
 
 def _energies(table: Table) -> Floats:
-    metered = _metered(table)
-    return np.where(np.isnan(metered), _level(table, "target") - _level(table, "initial"), metered).round(6)
+    stated = _stated_energies(table)
+    return np.where(np.isnan(stated), _level(table, "target") - _level(table, "initial"), stated).round(6)
 
 
 def _skip_impossible(table: Table) -> None:
