@@ -94,7 +94,8 @@ def write_village(folder, settings=""):
         "scenario.toml": "date = 2021-06-01\nexport_price = 0.04\n"
         + "".join(f'{name} = "{name}.csv"\n' for name in ("members", "tariffs", "load", "pv", "trips"))
         + settings,
-        "members.csv": "member_id,type,tariff,contracted_kw,fixed_cost,battery_kwh,initial_kwh,charge_kw,efficiency,home\n"
+        "members.csv": "member_id,type,tariff,contracted_kw,fixed_cost,"
+        "battery_kwh,initial_kwh,charge_kw,efficiency,home\n"
         "roof,household,night,10,0.5,,,,,\nshop,commercial,night,10,,,,,,\ncar,vehicle,night,10,,40,,7,1,\n",
         "tariffs.csv": "tariff,from,price_per_kwh\nnight,08:00,0.2\nnight,22:00,0.1\n",
         "load.csv": "time,roof (kW),shop (kW)\n" + "".join(f"{hour:02}:00,0,1\n" for hour in range(24)),

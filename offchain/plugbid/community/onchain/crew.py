@@ -1,7 +1,6 @@
 """The community manager's and the meter's steps in a day."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -36,7 +35,6 @@ class Crew:
         options.refuse_all_but(MARKET, FLAGS)
         with progress.stage("read", "Reading the community"):
             self.setup = read_setup(options)
-        self._options = options
         self._address_of = address_of
         self._progress = progress
         self._solved: Result | None = None
@@ -97,12 +95,11 @@ class Crew:
         return [self._address_of(name) for name in self._setup_for(day).community.ids.tolist()]
 
     def _setup_for(self, day: MarketDay) -> Setup:
-        """A worker outlives the date that it was started with."""
         if self.setup.community.day != day.day:
-            self.setup = read_setup(replace(self._options, date=day.day.date, timezone=day.day.timezone))
-        if self.setup.community.day != day.day:
-            minutes = day.day.slot_seconds // 60
-            raise InputError(f"Day {day.id} has slots of {minutes} minutes.", f"Set slot_minutes = {minutes}.")
+            opened = f"{day.day.date} in {day.day.timezone}, in slots of {day.day.slot_seconds // 60} minutes"
+            raise InputError(
+                f"Day {day.id} is {opened}.", "Set the scenario's date, timezone and slot_minutes to that."
+            )
         return self.setup
 
     def _readings(self, day: MarketDay, deals: Sequence[structs.Deal]) -> list[tuple[int, int]]:

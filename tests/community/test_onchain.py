@@ -1,0 +1,199 @@
+"""The roles' steps, and a replay with its audit and pages."""
+
+import json
+import shutil
+from dataclasses import replace
+from decimal import Decimal
+
+import pytest
+
+from plugbid import api
+from plugbid.chain.days import DayHistory
+from plugbid.chain.stages import Stage
+from plugbid.community.onchain import pages, structs
+from plugbid.community.onchain.audit import recompute
+from plugbid.community.onchain.crew import Crew
+from plugbid.community.onchain.replay import replay
+from plugbid.errors import InputError
+from plugbid.ledger.audit.findings import Difference
+from plugbid.ledger.days import LedgerDay
+from plugbid.ledger.store import Ledger
+from plugbid.options import Options
+from plugbid.progress import Progress
+from tests.community.communities import write_village
+
+METERS = """member_id,start,energy_wh
+roof,2021-06-01T12:00Z,-500
+roof,2021-06-01T13:00Z,-2000
+car,2021-06-01T12:00Z,2000
+car,2021-06-01T13:00Z,
+"""
+
+
+def hourly_village(folder):
+    (folder / "meters.csv").write_text(METERS)
+    return write_village(folder, "slot_minutes = 60")
+
+
+class Village:
+    """A day whose gate has closed. Every step gets a new crew, as after a crash."""
+
+    def __init__(self, venue, folder, **changes):
+        self.venue, self.options = venue, Options(scenario=hourly_village(folder))
+        self.day = venue.open_day("community", self.crew().offer(), b"")
+        bids = {name: bid | changes.get(name, {}) for name, (bid, _) in self.crew().bids(self.day).items()}
+        bids = {name: bid for name, bid in bids.items() if bid["limitW"]}
+        venue.fund(self.day, dict.fromkeys([*map(venue.address_of, bids), venue.operator.address], 10**9))
+        assert venue.place_bids(self.day, bids, Crew.gas_per_bid) == {}
+
+    def crew(self, **flags):
+        return Crew(replace(self.options, **flags), self.venue.address_of, Progress())
+
+    def post(self, slot, energy_wh):
+        trade = (slot, self.venue.address_of("roof"), self.venue.address_of("car"), energy_wh)
+        self.venue.operator.send(self.day.call("postTrades", 0, [trade]))
+
+    def trades(self):
+        self.crew().operate(self.day, self.venue.operator)
+        return [(deal["slot"], deal["energyWh"], deal["price"]) for deal in structs.deals_on(self.day)]
+
+
+def periods(*rows):
+    return [dict(zip(("firstSlot", "available", "price"), row, strict=True)) for row in rows]
+
+
+@pytest.mark.parametrize(
+    ("changes", "trades"),
+    [
+        ({}, [(12, 2000, 70_000), (13, 2000, 70_000)]),
+        ({"roof": {"limitW": 700}}, [(12, 700, 70_000), (13, 700, 70_000)]),
+        ({"car": {"periods": periods((0, True, 100_000), (13, False, 200_000))}}, [(12, 2000, 70_000)]),
+        ({"roof": {"periods": periods((0, True, 40_000), (13, True, 60_000))}}, [(12, 2000, 70_000)]),
+        ({"roof": {"priceLimit": 70_001}}, []),
+        ({"car": {"limitW": 0}}, []),
+        ({"car": {"isVehicle": False}}, []),
+    ],
+    ids=["as forecast", "lower limit", "leaves early", "too dear at 13", "asks more", "no bid", "wrong side"],
+)
+def test_the_manager_plans_for_the_terms_signed_on_the_chain(venue, tmp_path, changes, trades):
+    village = Village(venue, tmp_path, **changes)
+
+    assert village.trades() == trades
+    assert village.day.state().stage == (Stage.METERING if trades else Stage.SETTLING)
+
+
+def test_each_step_carries_on_after_a_crash_and_does_nothing_twice(venue, tmp_path):
+    village = Village(venue, tmp_path)
+    village.crew().meter(village.day, venue.meter)
+    village.post(12, 2000)
+    assert village.trades() == village.trades() == [(12, 2000, 70_000), (13, 2000, 70_000)]
+
+    venue.meter.send(village.day.call("postReadings", 0, [(500, 2000)]))
+    for _ in range(2):
+        village.crew(meters=tmp_path / "meters.csv").meter(village.day, venue.meter)
+
+    readings = [tuple(deal["reading"].values()) for deal in structs.deals_on(village.day)]
+    assert readings == [(500, 2000), (2000, structs.NO_READING)]
+
+
+def test_half_of_another_plan_is_abandoned(venue, tmp_path):
+    village = Village(venue, tmp_path)
+    village.post(3, 10)
+    village.trades()
+
+    assert village.day.state().stage == Stage.REJECTED
+
+
+def test_inputs_for_another_day_are_refused(venue, tmp_path):
+    village = Village(venue, tmp_path)
+
+    with pytest.raises(InputError, match="is 2021-06-01 in UTC, in slots of 60 minutes"):
+        village.crew(timezone="Europe/Oslo").operate(village.day, venue.operator)
+
+
+def test_an_impossible_day_stops_a_replay_before_anything_is_sent(venue, tmp_path):
+    scenario, head = hourly_village(tmp_path), venue.node.head()
+    (tmp_path / "trips.csv").write_text("member_id,departure,arrival,energy_kwh\ncar,17:00,18:00,60\n")
+
+    with pytest.raises(InputError, match="car falls below"):
+        replay(Options(scenario=scenario), venue, Progress())
+    assert venue.node.head() == head
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("village")
+    api.replay("community", hourly_village(folder), out=folder / "run", meters=folder / "meters.csv")
+    return folder / "run"
+
+
+def day_of(run):
+    return LedgerDay(Ledger.open(run / "ledger.sqlite"), "community", 1)
+
+
+def test_a_replay_settles_on_the_meters_and_passes_the_audit(run, cli):
+    planned = run.parent / "planned"
+    api.plan("community", run.parent / "scenario.toml", out=planned, meters=run.parent / "meters.csv")
+    paid = {day_of(run).name_of(owner): args["paid"] for owner, args in day_of(run).by_owner("EntryClosed").items()}
+
+    assert paid == {"roof": -35_000, "shop": 0, "car": 35_000}
+    for table in ("trades.csv", "bills.csv", "schedule.csv"):
+        assert (run / table).read_text() == (planned / table).read_text()
+    assert json.loads((run / "summary.json").read_text())["chain"]["max_transaction_gas"] < 2**24
+    cli("audit", run)
+
+
+class Forged(DayHistory):
+    """A day's history with one argument of the first event of one name changed."""
+
+    def __init__(self, day, name, changes):
+        self._day, self._name, self._changes = day, name, changes
+        self.name_of = day.name_of
+
+    def events(self, name):
+        events = self._day.events(name)
+        if name == self._name:
+            events[0].args.update(self._changes)
+        return events
+
+    def typed_struct(self, function="submitBids"):
+        return self._day.typed_struct(function)
+
+
+@pytest.mark.parametrize(
+    ("event", "changes", "finding"),
+    [
+        ("TradeAgreed", {"slot": 13}, "roof has a partner already"),
+        ("TradeAgreed", {"slot": 17}, "car is not available"),
+        ("TradeAgreed", {"energyWh": 5001}, "roof may not trade 5001 Wh"),
+        ("TradeAgreed", {"price": 70_001}, "car has not accepted a price"),
+        ("TradeAgreed", {"seller": "0x" + "1" * 40}, "has no bid to sell"),
+        ("TradeMetered", {"paidWh": 501}, "energy paid for in trade 0 is 501, and should be 500"),
+        ("TradeMetered", {"payment": 35_001}, "payment for trade 0"),
+        ("TradeMetered", {"number": 7}, "number of readings"),
+    ],
+)
+def test_the_audit_names_an_event_that_the_bids_do_not_bear_out(run, event, changes, finding):
+    with pytest.raises(Difference, match=finding):
+        recompute(Forged(day_of(run), event, changes))
+
+
+def test_a_statement_leads_from_the_bid_through_both_meters_to_the_bill(run, venue):
+    bid, trades, bill = pages.statement(day_of(run), venue.address_of("car"))
+
+    def values(table):
+        return [[getattr(cell, "value", cell) for cell in row] for row in table.rows]
+
+    assert ["17:00", "no", Decimal("0.2")] in values(bid.blocks[1])
+    assert values(trades.blocks[1]) == [
+        ["12:00", "roof", 2, Decimal("0.07"), Decimal("0.5"), 2, Decimal("0.5"), Decimal("0.035")],
+        ["13:00", "roof", 2, Decimal("0.07"), 2, "missing", 0, 0],
+    ]
+    assert ["Without the market", Decimal("0.6")] in values(bill.blocks[0])
+
+
+def test_the_days_page_shows_private_figures_only_beside_its_own_run(run, tmp_path):
+    shutil.copy(run / "ledger.sqlite", tmp_path)
+
+    assert [section.title for section in pages.day_page(day_of(run))] == ["", "Trades", "Bills and batteries"]
+    assert [section.title for section in pages.day_page(day_of(tmp_path))] == ["", "Trades"]
