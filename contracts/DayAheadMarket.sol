@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 pragma solidity ^0.8.30;
 
+import {Memory} from "@openzeppelin/contracts/utils/Memory.sol";
 import {SafeCast} from "@openzeppelin/contracts/utils/math/SafeCast.sol";
 import {SignedMath} from "@openzeppelin/contracts/utils/math/SignedMath.sol";
 
@@ -10,6 +11,7 @@ import {
     Bid,
     Generation,
     IDayAheadMarket,
+    MAX_SLOTS,
     Price,
     Rates,
     Reading,
@@ -21,17 +23,20 @@ import {Bills, Lines, Takings, Tariff, Usage} from "./libraries/Bills.sol";
 import {Account, Memos} from "./libraries/Memos.sol";
 import {Money} from "./libraries/Money.sol";
 import {Profile} from "./libraries/Profile.sol";
+import {Runs, SLOT_ENDS} from "./libraries/Runs.sol";
 import {Stay, Stays} from "./libraries/Stays.sol";
 import {Market} from "./Market.sol";
 import {Roles} from "./Roles.sol";
 
 /// @title Day-ahead vehicle-to-grid bidding (Wang et al. 2020)
 /// @notice See IDayAheadMarket. The operator is the paper's agent.
+/// @dev Memory costs gas by its square, so each loop over vehicles hands the next the memory that the last one used.
+/// That is safe because nothing allocated for one vehicle outlives it.
 contract DayAheadMarket is IDayAheadMarket, Market {
     using Bills for Takings;
     using Bills for Tariff;
     using Money for int256;
-    using Profile for bytes;
+    using Runs for bytes;
     using SafeCast for int256;
     using SafeCast for uint256;
     using Stays for Bid;
@@ -39,7 +44,6 @@ contract DayAheadMarket is IDayAheadMarket, Market {
 
     uint256 private constant HOURS = 24;
     uint256 private constant SUBGROUPS = 12;
-    uint256 private constant MAX_SLOTS = 200; // a 26-hour day and the 24 hours after it
     // solhint-disable-next-line gas-small-strings
     bytes32 private constant BID_TYPEHASH = keccak256(
         "Bid(uint256 dayId,address owner,uint32 nonce,uint40 arrival,uint40 departure,uint24 capacityWh,"
@@ -72,8 +76,8 @@ contract DayAheadMarket is IDayAheadMarket, Market {
 
     /// @dev The sums over one batch of schedules, so that storage is written once for all of them.
     struct Batch {
-        uint256[] chargeWh;
-        uint256[] dischargeWh;
+        int256[SLOT_ENDS] chargeWh; // how much more than in the slot before, until `_addBatch` sums them up
+        int256[SLOT_ENDS] dischargeWh;
         int256 profit;
         int256 dischargedWh;
         int256 agentAtRisk;
@@ -101,7 +105,9 @@ contract DayAheadMarket is IDayAheadMarket, Market {
     /// @inheritdoc IDayAheadMarket
     function submitBids(Bid[] calldata bids, bytes[] calldata signatures) external {
         require(bids.length == signatures.length, SignaturesMissing(bids.length, signatures.length));
+        Memory.Pointer scratch = Memory.getFreeMemoryPointer();
         for (uint256 i; i < bids.length; ++i) {
+            Memory.unsafeSetFreeMemoryPointer(scratch);
             Bid memory bid = bids[i];
             bool signed = _signedBy(bid.owner, keccak256(abi.encode(BID_TYPEHASH, bid)), signatures[i]);
             Refusal refusal = signed ? _place(bid) : Refusal.BadSignature;
@@ -135,11 +141,11 @@ contract DayAheadMarket is IDayAheadMarket, Market {
 
         Tariff memory tariff = _tariff(book);
         Batch memory batch;
-        (batch.chargeWh, batch.dischargeWh) = (
-            new uint256[](tariff.charge.length),
-            new uint256[](tariff.charge.length)
-        );
-        for (uint256 i; i < awards.length; ++i) _award(dayId, subgroup, awards[i], tariff, batch);
+        Memory.Pointer scratch = Memory.getFreeMemoryPointer();
+        for (uint256 i; i < awards.length; ++i) {
+            Memory.unsafeSetFreeMemoryPointer(scratch);
+            _award(dayId, subgroup, awards[i], tariff, batch);
+        }
 
         _addBatch(book.subgroups[subgroup], awards.length, batch);
         book.unmetered += awards.length.toUint32();
@@ -192,7 +198,11 @@ contract DayAheadMarket is IDayAheadMarket, Market {
 
         Tariff memory tariff = _tariff(book);
         int256 income;
-        for (uint256 i; i < readings.length; ++i) income += _meter(dayId, readings[i], tariff);
+        Memory.Pointer scratch = Memory.getFreeMemoryPointer();
+        for (uint256 i; i < readings.length; ++i) {
+            Memory.unsafeSetFreeMemoryPointer(scratch);
+            income += _meter(dayId, readings[i], tariff);
+        }
 
         day.dispatcherIncome += income;
         book.unmetered -= readings.length.toUint32();
@@ -246,16 +256,20 @@ contract DayAheadMarket is IDayAheadMarket, Market {
     function _bill(uint256 dayId, address owner, Entry memory entry) internal override returns (int256) {
         if (entry.status != Status.Metered) return 0;
         Account memory account = Memos.accountIn(entry.memo);
-        Subgroup storage group = _books[dayId].subgroups[account.subgroup];
-        (uint256 shareBps, uint256 vehicles) = (_books[dayId].rates.profitShareBps, group.vehicles);
+        Book storage book = _books[dayId];
+        Subgroup storage group = book.subgroups[account.subgroup];
+        (uint256 shareBps, uint256 vehicles) = (book.rates.profitShareBps, group.vehicles);
 
         int256 share = SignedMath.min(
             group.metered.shareDown(shareBps, vehicles, account.dischargedWh),
             group.scheduled.shareDown(shareBps, vehicles, account.scheduledDischargeWh)
         );
-        int256 refund = (account.due - share - account.mostPayable).positivePart();
-        emit VehicleBilled(dayId, owner, share, refund);
-        return account.due - share - refund;
+        // Amounts of 48 bits, and a share of 128.
+        unchecked {
+            int256 refund = (account.due - share - account.mostPayable).positivePart();
+            emit VehicleBilled(dayId, owner, share, refund);
+            return account.due - share - refund;
+        }
     }
 
     function _setTerms(Book storage book, Terms calldata terms, Timetable storage timetable) private {
@@ -293,10 +307,17 @@ contract DayAheadMarket is IDayAheadMarket, Market {
         Timetable storage timetable = _days[bid.dayId].timetable;
         Book storage book = _books[bid.dayId];
         uint256 start = timetable.start;
-        int256 fullBattery = (book.topPrice * int256(uint256(bid.capacityWh))).worthTowardZero();
-        if (!bid.isValid(start, timetable.slots) || fullBattery > Stays.MAX_AMOUNT) return Refusal.Invalid;
-
-        refusal = _admit(bid.dayId, bid.owner, bid.nonce, uint256(int256(bid.maxCost).positivePart() + fullBattery));
+        // A 40-bit price times 24 bits, plus 48.
+        unchecked {
+            int256 fullBattery = (book.topPrice * int256(uint256(bid.capacityWh))).worthTowardZero();
+            if (!bid.isValid(start, timetable.slots) || fullBattery > Stays.MAX_AMOUNT) return Refusal.Invalid;
+            refusal = _admit(
+                bid.dayId,
+                bid.owner,
+                bid.nonce,
+                uint256(int256(bid.maxCost).positivePart() + fullBattery)
+            );
+        }
         if (refusal != Refusal.None) return refusal;
         book.stays[bid.owner] = bid.toStay(start);
         emit BidPlaced(bid.dayId, bid.owner, bid);
@@ -318,18 +339,20 @@ contract DayAheadMarket is IDayAheadMarket, Market {
         Entry storage entry = _entryAt(dayId, owner, Status.Placed);
         Stay memory stay = _books[dayId].stays[owner];
         stay.checkSchedule(owner, schedule);
-        Usage memory usage = tariff.sumSchedule(stay.firstSlot(), schedule);
+        Usage memory usage = tariff.sumSchedule(schedule);
         Lines memory lines = tariff.price(usage);
-        // These bounds let the metered Account fit its memo, so that no reading can make `_meter` revert.
-        int256 size = int256(SignedMath.abs(lines.energyCost)) + lines.wear + lines.compensation;
-        require(size <= Stays.MAX_AMOUNT && usage.dischargedWh < 2 ** 24, CostTooLarge(owner, lines.cost));
 
         (entry.status, entry.memo) = (Status.Awarded, Memos.ofAward(subgroup, schedule));
         emit VehicleScheduled(dayId, owner, subgroup, schedule);
 
-        int256 paidToDischarge = _addVolume(batch, tariff, stay.firstSlot(), schedule);
+        schedule.addSteps(batch.chargeWh, batch.dischargeWh);
         // Each term is below 2⁶⁴, and a batch is bounded by gas.
         unchecked {
+            // These bounds let the metered Account fit its memo, so that no reading can make `_meter` revert.
+            int256 size = int256(SignedMath.abs(lines.energyCost)) + lines.wear + lines.compensation;
+            require(size <= Stays.MAX_AMOUNT && usage.dischargedWh < 2 ** 24, CostTooLarge(owner, lines.cost));
+            int256 paidToDischarge = (tariff.worstDischarge * usage.dischargedWh + Money.WH_PER_KWH - 1)
+                .worthTowardZero();
             int256 refund = (lines.cost + tariff.fee - stay.maxCost).positivePart();
             batch.agentAtRisk += lines.compensation + (-lines.energyCost).positivePart() + refund + paidToDischarge;
             batch.dispatcherAtRisk += lines.revenue + paidToDischarge + lines.compensation - lines.energyCost;
@@ -346,28 +369,37 @@ contract DayAheadMarket is IDayAheadMarket, Market {
             reading.metered
         );
         Entry storage entry = _entryAt(dayId, owner, Status.Awarded);
-        uint8 subgroup = Memos.subgroupIn(entry.memo);
-        require(entry.memo == Memos.ofAward(subgroup, schedule), NotTheAgreedSchedule(owner));
+        uint160 memo = entry.memo;
+        uint8 subgroup = Memos.subgroupIn(memo);
+        require(memo == Memos.ofAward(subgroup, schedule), NotTheAgreedSchedule(owner));
         Stay memory stay = _books[dayId].stays[owner];
-        stay.checkLength(owner, metered);
 
-        Usage memory planned = tariff.sumSchedule(stay.firstSlot(), schedule);
-        Usage memory actual = tariff.sumReadings(stay.firstSlot(), schedule, metered, planned);
+        Usage memory planned = tariff.sumSchedule(schedule);
+        Usage memory actual = planned;
+        if (metered.length != 0) {
+            (uint256 first, uint256 end) = stay.slots();
+            require(metered.length == (end - first) * Profile.BYTES_PER_SLOT, ReadingsOutsideStay(owner));
+            actual = tariff.sumReadings(first, end, schedule, metered);
+            actual.movedWh = SignedMath.min(actual.movedWh, planned.movedWh);
+        }
         Lines memory lines = tariff.price(actual);
         (int256 cost, int256 excess) = tariff.costWithDeviation(stay, planned, actual, lines.cost);
-        int256 energyCost = lines.energyCost + cost - lines.cost;
+        // Each term is below 2⁶⁴.
+        unchecked {
+            int256 energyCost = lines.energyCost + cost - lines.cost;
 
-        Account memory account = Account({
-            subgroup: subgroup,
-            scheduledDischargeWh: uint24(uint256(planned.dischargedWh)),
-            dischargedWh: uint24(uint256(actual.dischargedWh)),
-            due: (cost + tariff.fee - lines.wear).toInt48(),
-            mostPayable: (stay.maxCost + excess - lines.wear).toInt48()
-        });
-        (entry.status, entry.memo) = (Status.Metered, Memos.ofAccount(account));
-        _add(_books[dayId].subgroups[subgroup].metered, lines.profit, actual.dischargedWh);
-        emit VehicleMetered(dayId, owner, metered, energyCost, cost - lines.cost, lines.wear, lines.compensation);
-        return energyCost - lines.revenue;
+            Account memory account = Account({
+                subgroup: subgroup,
+                scheduledDischargeWh: uint24(uint256(planned.dischargedWh)),
+                dischargedWh: uint24(uint256(actual.dischargedWh)),
+                due: (cost + tariff.fee - lines.wear).toInt48(),
+                mostPayable: (stay.maxCost + excess - lines.wear).toInt48()
+            });
+            (entry.status, entry.memo) = (Status.Metered, Memos.ofAccount(account));
+            _add(_books[dayId].subgroups[subgroup].metered, lines.profit, actual.dischargedWh);
+            emit VehicleMetered(dayId, owner, metered, energyCost, cost - lines.cost, lines.wear, lines.compensation);
+            return energyCost - lines.revenue;
+        }
     }
 
     function _endMetering(uint256 dayId) private {
@@ -385,17 +417,27 @@ contract DayAheadMarket is IDayAheadMarket, Market {
     function _addBatch(Subgroup storage group, uint256 vehicles, Batch memory batch) private {
         group.vehicles += vehicles;
         _add(group.scheduled, batch.profit, batch.dischargedWh);
-        for (uint256 slot; slot < batch.chargeWh.length; ++slot) {
-            if (batch.chargeWh[slot] != 0) group.chargeWh[slot] += batch.chargeWh[slot].toUint32();
-            if (batch.dischargeWh[slot] != 0) group.dischargeWh[slot] += batch.dischargeWh[slot].toUint32();
+        // The changes are sums of a few hundred 24-bit values.
+        unchecked {
+            (int256 chargeWh, int256 dischargeWh) = (0, 0);
+            for (uint256 slot; slot <= MAX_SLOTS; ++slot) {
+                batch.chargeWh[slot] = chargeWh += batch.chargeWh[slot];
+                batch.dischargeWh[slot] = dischargeWh += batch.dischargeWh[slot];
+                if (chargeWh != 0) group.chargeWh[slot] = (group.chargeWh[slot] + uint256(chargeWh)).toUint32();
+                if (dischargeWh != 0)
+                    group.dischargeWh[slot] = (group.dischargeWh[slot] + uint256(dischargeWh)).toUint32();
+            }
         }
     }
 
     function _add(Takings storage takings, int256 profit, int256 dischargedWh) private {
-        (takings.profit, takings.dischargedWh) = (
-            (takings.profit + profit).toInt128(),
-            (takings.dischargedWh + dischargedWh).toInt128()
-        );
+        // Fewer than 2³² vehicles add less than 2⁶⁴ each.
+        unchecked {
+            (takings.profit, takings.dischargedWh) = (
+                takings.profit + int128(profit),
+                takings.dischargedWh + int128(dischargedWh)
+            );
+        }
     }
 
     function _tariff(Book storage book) private view returns (Tariff memory) {
@@ -404,32 +446,6 @@ contract DayAheadMarket is IDayAheadMarket, Market {
 
     function _checkBand(uint256 hour, int256 price, int256 low, int256 high) private pure {
         require(low <= price && price <= high, PriceOutsideBand(hour, price, low, high));
-    }
-
-    /// @dev Also returns, rounded up, what the agent pays for this schedule's discharge at negative prices.
-    function _addVolume(
-        Batch memory batch,
-        Tariff memory tariff,
-        uint256 firstSlot,
-        bytes calldata schedule
-    ) private pure returns (int256 paidToDischarge) {
-        (uint256[] memory chargeWh, uint256[] memory dischargeWh) = (batch.chargeWh, batch.dischargeWh);
-        // Sums of a few hundred 57-bit products.
-        unchecked {
-            uint256 slots = schedule.length / Profile.BYTES_PER_SLOT;
-            for (uint256 i; i < slots; ++i) {
-                int256 wh = schedule.whAt(i);
-                if (wh == 0) continue;
-                if (wh > 0) {
-                    chargeWh[firstSlot + i] += uint256(wh);
-                } else {
-                    dischargeWh[firstSlot + i] += uint256(-wh);
-                    int256 price = tariff.discharge[firstSlot + i];
-                    if (price < 0) paidToDischarge += price * wh;
-                }
-            }
-            return (paidToDischarge + Money.WH_PER_KWH - 1).worthTowardZero();
-        }
     }
 
     function _isRate(uint256 rate) private pure returns (bool) {

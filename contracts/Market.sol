@@ -128,14 +128,15 @@ abstract contract Market is IMarket, EIP712 {
     /// @dev Enters or replaces a bid and locks `lock` for it. Returns why not instead of reverting, for batches.
     function _admit(uint256 dayId, address owner, uint32 nonce, uint256 lock) internal returns (Refusal) {
         Day storage day = _days[dayId];
-        Entry memory entry = _entries[dayId][owner];
+        Entry storage entry = _entries[dayId][owner];
+        (Status status, uint32 lastNonce, uint256 lastLock) = (entry.status, entry.nonce, entry.lock);
         if (_stageOf(day) != Stage.Bidding) return Refusal.GateClosed;
-        if (entry.status != Status.Absent && nonce <= entry.nonce) return Refusal.StaleNonce;
+        if (status != Status.Absent && nonce <= lastNonce) return Refusal.StaleNonce;
         if (lock > type(uint56).max) return Refusal.Invalid;
-        if (!VAULT.tryLock(owner, int256(lock) - int256(uint256(entry.lock)))) return Refusal.Unfunded;
+        if (!VAULT.tryLock(owner, int256(lock) - int256(lastLock))) return Refusal.Unfunded;
 
-        if (entry.status != Status.Placed) ++day.openEntries;
-        _entries[dayId][owner] = Entry({status: Status.Placed, nonce: nonce, lock: uint56(lock), memo: 0});
+        if (status != Status.Placed) ++day.openEntries;
+        (entry.status, entry.nonce, entry.lock, entry.memo) = (Status.Placed, nonce, uint56(lock), 0);
         return Refusal.None;
     }
 
@@ -213,11 +214,12 @@ abstract contract Market is IMarket, EIP712 {
         uint32 closed;
         for (uint256 i; i < owners.length; ++i) {
             address owner = owners[i];
-            Entry memory entry = _entries[dayId][owner];
+            Entry storage stored = _entries[dayId][owner];
+            Entry memory entry = stored;
             if (entry.status < Status.Placed || entry.status == Status.Closed) continue;
 
             int256 paid = billed ? _bill(dayId, owner, entry) : int256(0);
-            _entries[dayId][owner] = Entry({status: Status.Closed, nonce: entry.nonce, lock: 0, memo: entry.memo});
+            (stored.status, stored.lock) = (Status.Closed, 0);
             emit EntryClosed(dayId, owner, paid);
             Posting memory posting = postings[closed++];
             (posting.owner, posting.balanceChange, posting.lockChange) = (owner, -paid, -int256(uint256(entry.lock)));

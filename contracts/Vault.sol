@@ -11,7 +11,6 @@ import {IVault, Posting} from "./interfaces/IVault.sol";
 /// @title The vault that all markets share
 /// @notice See IVault.
 contract Vault is IVault, ReentrancyGuardTransient {
-    using SafeCast for int256;
     using SafeCast for uint256;
     using SafeERC20 for IERC20;
 
@@ -78,7 +77,7 @@ contract Vault is IVault, ReentrancyGuardTransient {
 
     /// @inheritdoc IVault
     function tryLock(address owner, int256 lockChange) external onlyMarket returns (bool locked) {
-        if (lockChange > _unlocked(owner).toInt256()) return false;
+        if (lockChange > int256(_unlocked(owner))) return false;
 
         _update(owner, 0, lockChange);
         emit Posted(owner, 0, lockChange);
@@ -126,17 +125,25 @@ contract Vault is IVault, ReentrancyGuardTransient {
         require(received >= amount, TransferFellShort(amount, received));
     }
 
-    /// @dev Every change to an account passes through here. The callers keep `locked <= balance`.
+    /// @dev Every change to an account passes through here.
     function _update(address owner, int256 balanceChange, int256 lockChange) private {
         Account storage account = _accounts[owner];
-        (account.balance, account.locked) = (
-            (int256(uint256(account.balance)) + balanceChange).toUint256().toUint128(),
-            (int256(uint256(account.locked)) + lockChange).toUint256().toUint128()
-        );
+        // Modulo 2²⁵⁶, a sum below zero comes out far above 128 bits, and is refused with those that are too large.
+        unchecked {
+            (uint256 balance, uint256 locked) = (
+                account.balance + uint256(balanceChange),
+                account.locked + uint256(lockChange)
+            );
+            if (balance > type(uint128).max || locked > balance) revert AccountOutOfRange(owner);
+            (account.balance, account.locked) = (uint128(balance), uint128(locked));
+        }
     }
 
     function _unlocked(address owner) private view returns (uint256) {
         Account storage account = _accounts[owner];
-        return account.balance - account.locked;
+        // `_update` keeps a lock within its balance.
+        unchecked {
+            return account.balance - account.locked;
+        }
     }
 }

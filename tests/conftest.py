@@ -35,3 +35,21 @@ def cli(tmp_path):
         return done
 
     return run
+
+
+@pytest.fixture(scope="session")
+def anvil_on_path():
+    """The anvil that `make test` installs from npm, for this process and its children."""
+    tools = os.pathsep.join([str(ROOT / "node_modules" / ".bin"), str(Path(sys.executable).parent)])
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PATH", tools + os.pathsep + os.environ["PATH"])
+        yield
+
+
+@pytest.fixture
+def devnet(tmp_path, anvil_on_path):
+    """A running devnet, recorded where the `cli` fixture's commands look for it."""
+    from plugbid.chain.devnet import devnet
+
+    with devnet(0, tmp_path / "devnet", tmp_path / "deployments") as running:
+        yield running

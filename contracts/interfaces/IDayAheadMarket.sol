@@ -1,7 +1,11 @@
 // SPDX-License-Identifier: MIT
 pragma solidity ^0.8.30;
 
+import {SLOT_ENDS} from "../libraries/Runs.sol";
 import {IMarket, Opening} from "./IMarket.sol";
+
+/// @dev A 26-hour day and the 24 hours after it.
+uint256 constant MAX_SLOTS = 200;
 
 /// @notice What a driver signs, as the EIP-712 type of the same name and fields.
 struct Bid {
@@ -50,13 +54,14 @@ struct Terms {
     bytes clockHours; // one byte for each slot of the day and of the 24 hours after it
 }
 
-/// @notice A vehicle's schedule: a Profile over the slots of its stay, negative for discharge.
+/// @notice A vehicle's schedule, as Runs.
 struct Award {
     address owner;
     bytes schedule;
 }
 
-/// @notice A vehicle's readings, over the same slots as its schedule. A missing slot is settled as scheduled.
+/// @notice A vehicle's readings: a Profile over the slots of its stay, or nothing where each equals the schedule.
+/// A missing slot is settled as scheduled.
 struct Reading {
     address owner;
     bytes schedule; // the contract keeps only its hash
@@ -84,8 +89,8 @@ interface IDayAheadMarket is IMarket {
         uint256 indexed dayId,
         uint8 subgroup,
         uint256 vehicles,
-        uint256[] chargeWh,
-        uint256[] dischargeWh
+        int256[SLOT_ENDS] chargeWh,
+        int256[SLOT_ENDS] dischargeWh
     );
     event ProposalAccepted(uint256 indexed dayId, Generation generation);
     event ProposalRejected(uint256 indexed dayId, string reason);
@@ -110,6 +115,7 @@ interface IDayAheadMarket is IMarket {
     error PriceOutsideBand(uint256 hour, int256 price, int256 low, int256 high);
     error NoSuchSubgroup(uint256 subgroup);
     error CostTooLarge(address owner, int256 cost);
+    error ReadingsOutsideStay(address owner);
     error NotTheAgreedSchedule(address owner);
 
     /// @notice The dispatcher opens a day.

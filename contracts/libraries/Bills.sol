@@ -6,6 +6,7 @@ import {SignedMath} from "@openzeppelin/contracts/utils/math/SignedMath.sol";
 import {Price, Rates} from "../interfaces/IDayAheadMarket.sol";
 import {Money} from "./Money.sol";
 import {Profile} from "./Profile.sol";
+import {Runs, SLOT_ENDS} from "./Runs.sol";
 import {Stay} from "./Stays.sol";
 
 /// @notice What it takes to price a day's energy, copied from storage once for a whole batch.
@@ -16,8 +17,9 @@ struct Tariff {
     int256 runningCost;
     int256 deviationPrice;
     int256 topPrice; // the top of the charging bands, and not negative
-    int256[] charge; // by slot
-    int256[] discharge;
+    int256 worstDischarge; // the most that discharging a kWh can cost the agent, at a negative price
+    int256[SLOT_ENDS] chargeBefore; // for each slot, the sum of the prices of all slots before it
+    int256[SLOT_ENDS] dischargeBefore;
 }
 
 /// @notice One vehicle's schedule or readings, summed. The values are sums of price × Wh, not yet rounded.
@@ -26,7 +28,7 @@ struct Usage {
     int256 dischargedWh; // only as far as it was scheduled
     int256 chargeValue;
     int256 dischargeValue;
-    int256 movedWh; // either way, only as far as it was scheduled
+    int256 movedWh; // either way
     int256 netWh;
     int256 deviationWh;
 }
@@ -53,6 +55,7 @@ struct Takings {
 library Bills {
     using Money for int256;
     using Profile for bytes;
+    using Runs for bytes;
 
     function toTariff(
         Rates storage rates,
@@ -60,83 +63,60 @@ library Bills {
         uint8[] storage clockHours,
         int256 topPrice
     ) internal view returns (Tariff memory tariff) {
-        tariff = Tariff({
-            fee: int256(uint256(rates.fee)),
-            compensation: int256(uint256(rates.compensation)),
-            wear: int256(uint256(rates.wear)),
-            runningCost: int256(uint256(rates.runningCost)),
-            deviationPrice: int256(uint256(rates.deviationPrice)),
-            topPrice: topPrice,
-            charge: new int256[](clockHours.length),
-            discharge: new int256[](clockHours.length)
-        });
-        for (uint256 slot; slot < clockHours.length; ++slot) {
-            Price storage hourly = prices[clockHours[slot]];
-            (tariff.charge[slot], tariff.discharge[slot]) = (hourly.charge, hourly.discharge);
+        tariff.fee = int256(uint256(rates.fee));
+        tariff.compensation = int256(uint256(rates.compensation));
+        tariff.wear = int256(uint256(rates.wear));
+        tariff.runningCost = int256(uint256(rates.runningCost));
+        tariff.deviationPrice = int256(uint256(rates.deviationPrice));
+        tariff.topPrice = topPrice;
+        unchecked {
+            (int256 charge, int256 discharge, uint256 slots) = (0, 0, clockHours.length);
+            for (uint256 slot; slot < slots; ++slot) {
+                Price storage hourly = prices[clockHours[slot]];
+                (int256 chargePrice, int256 dischargePrice) = (hourly.charge, hourly.discharge);
+                tariff.chargeBefore[slot + 1] = charge += chargePrice;
+                tariff.dischargeBefore[slot + 1] = discharge += dischargePrice;
+                if (-dischargePrice > tariff.worstDischarge) tariff.worstDischarge = -dischargePrice;
+            }
         }
     }
 
-    /// @dev Sums a schedule whose length has been checked.
-    function sumSchedule(
-        Tariff memory tariff,
-        uint256 firstSlot,
-        bytes calldata schedule
-    ) internal pure returns (Usage memory usage) {
+    /// @dev Sums a schedule that has been checked.
+    function sumSchedule(Tariff memory tariff, bytes calldata schedule) internal pure returns (Usage memory usage) {
+        (usage.chargedWh, usage.chargeValue, usage.dischargedWh, usage.dischargeValue) = schedule.sum(
+            tariff.chargeBefore,
+            tariff.dischargeBefore
+        );
         unchecked {
-            uint256 slots = schedule.length / Profile.BYTES_PER_SLOT;
-            for (uint256 i; i < slots; ++i) {
-                int256 wh = schedule.whAt(i);
-                if (wh == 0) continue;
-                if (wh > 0) {
-                    usage.chargedWh += wh;
-                    usage.chargeValue += tariff.charge[firstSlot + i] * wh;
-                } else {
-                    usage.dischargedWh -= wh;
-                    usage.dischargeValue -= tariff.discharge[firstSlot + i] * wh;
-                }
-            }
             usage.movedWh = usage.chargedWh + usage.dischargedWh;
             usage.netWh = usage.chargedWh - usage.dischargedWh;
         }
     }
 
-    /// @dev Sums readings, as the schedule's sums corrected in each slot that differs.
+    /// @dev Sums a reading for each slot from `first` up to `end`, against a schedule within those slots.
     function sumReadings(
         Tariff memory tariff,
-        uint256 firstSlot,
+        uint256 first,
+        uint256 end,
         bytes calldata schedule,
-        bytes calldata metered,
-        Usage memory planned
+        bytes calldata metered
     ) internal pure returns (Usage memory usage) {
-        usage = Usage({
-            chargedWh: planned.chargedWh,
-            dischargedWh: planned.dischargedWh,
-            chargeValue: planned.chargeValue,
-            dischargeValue: planned.dischargeValue,
-            movedWh: planned.movedWh,
-            netWh: planned.netWh,
-            deviationWh: 0
-        });
         unchecked {
-            uint256 slots = schedule.length / Profile.BYTES_PER_SLOT;
-            for (uint256 i; i < slots; ++i) {
-                (int256 agreed, int256 wh) = (schedule.whAt(i), metered.whAt(i));
-                if (wh == agreed || wh == Profile.MISSING) continue;
-
-                int256 moreCharged = wh.positivePart() - agreed.positivePart();
-                usage.chargedWh += moreCharged;
-                usage.chargeValue += tariff.charge[firstSlot + i] * moreCharged;
-                if (agreed < 0 && wh > agreed) {
-                    int256 undelivered = (wh < 0 ? wh : int256(0)) - agreed;
-                    usage.dischargedWh -= undelivered;
-                    usage.dischargeValue -= tariff.discharge[firstSlot + i] * undelivered;
+            uint256 slot = first;
+            for (uint256 cursor; slot < end; cursor += Runs.BYTES_PER_RUN) {
+                (uint256 from, uint256 to, int256 agreed) = cursor < schedule.length
+                    ? schedule.runAt(cursor)
+                    : (end, end, int256(0));
+                for (; slot < from; ++slot) {
+                    int256 wh = metered.whAt(slot - first);
+                    if (wh != 0 && wh != Profile.MISSING) _addSlot(usage, tariff, slot, 0, wh);
                 }
-                usage.movedWh += _size(wh) - _size(agreed);
-                usage.netWh += wh - agreed;
-                usage.deviationWh += _size(wh - agreed);
+                for (; slot < to; ++slot) {
+                    int256 wh = metered.whAt(slot - first);
+                    _addSlot(usage, tariff, slot, agreed, wh == Profile.MISSING ? agreed : wh);
+                }
             }
         }
-        usage.movedWh = SignedMath.min(usage.movedWh, planned.movedWh);
     }
 
     function price(Tariff memory tariff, Usage memory usage) internal pure returns (Lines memory lines) {
@@ -172,25 +152,42 @@ library Bills {
     }
 
     /// @dev The drivers' part of a subgroup's profit (11). None on a loss.
-    function poolDown(Takings memory takings, uint256 profitShareBps) internal pure returns (int256) {
-        return (int256(takings.profit).positivePart() * int256(profitShareBps)) / Money.BASIS_POINTS;
+    function poolDown(Takings storage takings, uint256 profitShareBps) internal view returns (int256) {
+        // A 128-bit profit times 14 bits.
+        unchecked {
+            return (int256(takings.profit).positivePart() * int256(profitShareBps)) / Money.BASIS_POINTS;
+        }
     }
 
     /// @dev One vehicle's part of the pool: by discharged energy, or equally if there was none.
     function shareDown(
-        Takings memory takings,
+        Takings storage takings,
         uint256 profitShareBps,
         uint256 vehicles,
         uint256 dischargedWh
-    ) internal pure returns (int256) {
-        int256 pool = poolDown(takings, profitShareBps);
-        return
-            takings.dischargedWh == 0 ? pool / int256(vehicles) : (pool * int256(dischargedWh)) / takings.dischargedWh;
+    ) internal view returns (int256) {
+        (int256 pool, int256 allWh) = (poolDown(takings, profitShareBps), takings.dischargedWh);
+        // A 128-bit pool times 24 bits.
+        unchecked {
+            return allWh == 0 ? pool / int256(vehicles) : (pool * int256(dischargedWh)) / allWh;
+        }
     }
 
-    function _size(int256 wh) private pure returns (int256) {
+    function _addSlot(Usage memory usage, Tariff memory tariff, uint256 slot, int256 agreed, int256 wh) private pure {
         unchecked {
-            return wh < 0 ? -wh : wh;
+            usage.netWh += wh;
+            usage.deviationWh += wh < agreed ? agreed - wh : wh - agreed;
+            if (wh >= 0) {
+                usage.movedWh += wh;
+                usage.chargedWh += wh;
+                usage.chargeValue += wh * (tariff.chargeBefore[slot + 1] - tariff.chargeBefore[slot]);
+                return;
+            }
+            usage.movedWh -= wh;
+            if (agreed >= 0) return;
+            int256 delivered = wh > agreed ? -wh : -agreed;
+            usage.dischargedWh += delivered;
+            usage.dischargeValue += delivered * (tariff.dischargeBefore[slot + 1] - tariff.dischargeBefore[slot]);
         }
     }
 }

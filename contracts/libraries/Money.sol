@@ -24,6 +24,6 @@ library Money {
     }
 
     function positivePart(int256 amount) internal pure returns (int256) {
-        return amount > 0 ? amount : int256(0);
+        return amount & ~(amount >> 255); // the shift gives all ones for a negative amount, and costs less than a branch
     }
 }

@@ -1,9 +1,11 @@
 // SPDX-License-Identifier: MIT
 pragma solidity ^0.8.30;
 
+import {Math} from "@openzeppelin/contracts/utils/math/Math.sol";
+
 import {Bid} from "../interfaces/IDayAheadMarket.sol";
 import {Money} from "./Money.sol";
-import {Profile} from "./Profile.sol";
+import {Runs} from "./Runs.sol";
 
 /// @notice A day-ahead bid as stored, in exactly one word. Times are in seconds after the day's start.
 struct Stay {
@@ -22,32 +24,37 @@ struct Stay {
 /// @title What a day-ahead bid allows
 /// @notice Wang et al. eqs. 1-3, with continuous power and an efficiency.
 library Stays {
-    using Profile for bytes;
+    using Runs for bytes;
 
     uint256 internal constant SLOT_SECONDS = 900;
+    uint256 internal constant SLOTS_PER_HOUR = 4;
     uint256 internal constant LONGEST_STAY = 24 hours;
     /// @dev 35 million in currency. Sums of a few such amounts fit the 48 bits that a bill is kept in.
     int256 internal constant MAX_AMOUNT = 2 ** 45;
 
-    error ScheduleOutsideStay(address owner, uint256 profileBytes, uint256 slotsOfStay);
+    error ScheduleMalformed(address owner);
+    error ScheduleOutsideStay(address owner, uint256 from, uint256 to);
     error PowerExceeded(address owner, uint256 slot, int256 wh);
     error BatteryOverfilled(address owner, uint256 slot);
     error BatteryBelowFloor(address owner, uint256 slot);
     error TargetMissed(address owner, int256 storedWh, uint256 targetWh);
 
     function isValid(Bid memory bid, uint256 dayStart, uint256 daySlots) internal pure returns (bool) {
-        return
-            dayStart <= bid.arrival &&
-            bid.arrival < dayStart + daySlots * SLOT_SECONDS &&
-            bid.arrival < bid.departure &&
-            bid.departure <= dayStart + type(uint24).max &&
-            bid.initialWh <= bid.targetWh &&
-            bid.targetWh <= bid.capacityWh &&
-            bid.floorWh <= bid.capacityWh &&
-            bid.efficiencyBps != 0 &&
-            int256(uint256(bid.efficiencyBps)) <= Money.BASIS_POINTS &&
-            -MAX_AMOUNT <= bid.maxCost &&
-            bid.maxCost <= MAX_AMOUNT;
+        // A day starts within 40 bits and has at most 255 slots.
+        unchecked {
+            return
+                dayStart <= bid.arrival &&
+                bid.arrival < dayStart + daySlots * SLOT_SECONDS &&
+                bid.arrival < bid.departure &&
+                bid.departure <= dayStart + type(uint24).max &&
+                bid.initialWh <= bid.targetWh &&
+                bid.targetWh <= bid.capacityWh &&
+                bid.floorWh <= bid.capacityWh &&
+                bid.efficiencyBps != 0 &&
+                int256(uint256(bid.efficiencyBps)) <= Money.BASIS_POINTS &&
+                -MAX_AMOUNT <= bid.maxCost &&
+                bid.maxCost <= MAX_AMOUNT;
+        }
     }
 
     /// @dev The bid must be valid, so that its times fit.
@@ -67,18 +74,12 @@ library Stays {
             });
     }
 
-    function firstSlot(Stay memory stay) internal pure returns (uint256) {
-        return stay.arrival / SLOT_SECONDS;
-    }
-
-    /// @dev Reverts unless the profile has one value for each slot that the stay touches, and returns how many.
-    function checkLength(
-        Stay memory stay,
-        address owner,
-        bytes calldata profile
-    ) internal pure returns (uint256 slots) {
-        slots = (_readyBy(stay) - 1) / SLOT_SECONDS + 1 - firstSlot(stay);
-        require(profile.length == slots * Profile.BYTES_PER_SLOT, ScheduleOutsideStay(owner, profile.length, slots));
+    /// @dev The slots that the stay touches: from `first` up to, but not including, `end`.
+    function slots(Stay memory stay) internal pure returns (uint256 first, uint256 end) {
+        // A stay ends after it begins, so not at zero.
+        unchecked {
+            return (stay.arrival / SLOT_SECONDS, (_readyBy(stay) - 1) / SLOT_SECONDS + 1);
+        }
     }
 
     /// @dev Reverts unless the schedule keeps to the stay, the charger and the battery, and ends on the target or
@@ -87,47 +88,87 @@ library Stays {
     /// With efficiency e/B (B is 10,000), a metered Wh stores e/B Wh when charging and draws B/e Wh when discharging.
     /// Counting the battery in units of 1/(e·B) Wh makes both whole: e² and B².
     function checkSchedule(Stay memory stay, address owner, bytes calldata schedule) internal pure {
-        uint256 slots = checkLength(stay, owner, schedule);
+        require(schedule.length % Runs.BYTES_PER_RUN == 0, ScheduleMalformed(owner));
+        (uint256 first, uint256 end) = slots(stay);
+        if (schedule.length != 0) _checkEnds(stay, owner, schedule, first, end);
         // Energy has 24 bits, efficiency 14 and a stay at most 97 slots, so nothing here comes near 256 bits.
         unchecked {
-            int256 efficiency = int256(uint256(stay.efficiencyBps));
+            int256 efficiency = _signed(stay.efficiencyBps);
             int256 oneWh = efficiency * Money.BASIS_POINTS;
             int256 stored = _signed(stay.initialWh) * oneWh;
-            bool flatOut = true;
-            for (uint256 i; i < slots; ++i) {
-                int256 wh = schedule.whAt(i);
-                if (wh == 0 && !flatOut) continue;
-
-                uint256 slot = firstSlot(stay) + i;
-                uint256 plugged = i == 0 || i == slots - 1 ? _secondsPlugged(stay, slot) : SLOT_SECONDS;
-                if (wh >= 0) {
-                    int256 limit = _signed((stay.maxChargeW * plugged) / 1 hours);
-                    require(wh <= limit, PowerExceeded(owner, slot, wh));
-                    stored += wh * efficiency * efficiency;
-                    require(stored <= _signed(stay.capacityWh) * oneWh, BatteryOverfilled(owner, slot));
-                    flatOut = flatOut && wh == limit;
+            (int256 full, int256 floor) = (_signed(stay.capacityWh) * oneWh, _signed(stay.floorWh) * oneWh);
+            (int256 most, int256 least) = (
+                _signed(stay.maxChargeW / SLOTS_PER_HOUR),
+                -_signed(stay.maxDischargeW / SLOTS_PER_HOUR)
+            );
+            uint256 free;
+            for (uint256 cursor; cursor < schedule.length; cursor += Runs.BYTES_PER_RUN) {
+                (uint256 from, uint256 to, int256 wh) = schedule.runAt(cursor);
+                if (from < free || to <= from) revert ScheduleMalformed(owner);
+                if (wh > most || wh < least) revert PowerExceeded(owner, from, wh);
+                free = to;
+                // The battery moves one way through a run, so its end is the extreme.
+                if (wh < 0) {
+                    stored += wh * _signed(to - from) * Money.BASIS_POINTS ** 2;
+                    if (stored < floor) revert BatteryBelowFloor(owner, to - 1);
                 } else {
-                    require(-wh <= _signed((stay.maxDischargeW * plugged) / 1 hours), PowerExceeded(owner, slot, wh));
-                    stored += wh * Money.BASIS_POINTS * Money.BASIS_POINTS;
-                    require(stored >= _signed(stay.floorWh) * oneWh, BatteryBelowFloor(owner, slot));
-                    flatOut = false;
+                    stored += wh * _signed(to - from) * efficiency * efficiency;
+                    if (stored > full) revert BatteryOverfilled(owner, to - 1);
                 }
             }
             int256 over = stored - _signed(stay.targetWh) * oneWh;
-            require(over < oneWh && (over > -oneWh || flatOut), TargetMissed(owner, stored / oneWh, stay.targetWh));
+            if (-oneWh < over && over < oneWh) return;
+            int256 flatOut = _signed(stay.initialWh) * oneWh + _mostWh(stay, first, end) * efficiency * efficiency;
+            require(over < 0 && stored == flatOut, TargetMissed(owner, stored / oneWh, stay.targetWh));
         }
     }
 
+    /// @dev Runs are in order, so only the first and the last can reach outside the stay or into a part of a slot.
+    function _checkEnds(
+        Stay memory stay,
+        address owner,
+        bytes calldata schedule,
+        uint256 first,
+        uint256 end
+    ) private pure {
+        unchecked {
+            (uint256 from, , int256 firstWh) = schedule.runAt(0);
+            (, uint256 to, int256 lastWh) = schedule.runAt(schedule.length - Runs.BYTES_PER_RUN);
+            require(first <= from && to <= end, ScheduleOutsideStay(owner, from, to));
+            if (from == first) _checkPower(stay, owner, first, firstWh);
+            if (to == end) _checkPower(stay, owner, end - 1, lastWh);
+        }
+    }
+
+    function _checkPower(Stay memory stay, address owner, uint256 slot, int256 wh) private pure {
+        unchecked {
+            (uint256 size, uint256 watts) = wh < 0
+                ? (uint256(-wh), stay.maxDischargeW)
+                : (uint256(wh), stay.maxChargeW);
+            require(size * 1 hours <= watts * _secondsPlugged(stay, slot), PowerExceeded(owner, slot, wh));
+        }
+    }
+
+    /// @dev What charging flat out takes from the meter, in whole Wh a slot.
+    function _mostWh(Stay memory stay, uint256 first, uint256 end) private pure returns (int256 wh) {
+        unchecked {
+            for (uint256 slot = first; slot < end; ++slot) {
+                wh += _signed((stay.maxChargeW * _secondsPlugged(stay, slot)) / 1 hours);
+            }
+        }
+    }
+
+    /// @dev For a slot that the stay touches.
     function _secondsPlugged(Stay memory stay, uint256 slot) private pure returns (uint256) {
-        (uint256 from, uint256 to) = (slot * SLOT_SECONDS, (slot + 1) * SLOT_SECONDS);
-        if (from < stay.arrival) from = stay.arrival;
-        if (to > _readyBy(stay)) to = _readyBy(stay);
-        return to - from;
+        unchecked {
+            return Math.min((slot + 1) * SLOT_SECONDS, _readyBy(stay)) - Math.max(slot * SLOT_SECONDS, stay.arrival);
+        }
     }
 
     function _readyBy(Stay memory stay) private pure returns (uint256) {
-        uint256 latest = stay.arrival + LONGEST_STAY;
-        return stay.departure < latest ? stay.departure : latest;
+        unchecked {
+            return Math.min(stay.departure, stay.arrival + LONGEST_STAY);
+        }
     }
 
     /// @dev Only for values far below 2²⁵⁵.

@@ -19,7 +19,7 @@ Bid = Mapping[str, Any]
 """A market's Bid struct. Every market's has `dayId`, `owner` and `nonce`."""
 Report = Callable[[str], None]
 
-_GAS_PER_CLOSED_ENTRY = 60_000
+_GAS_PER_CLOSED_ENTRY = 45_000
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from plugbid.chain import profiles
 from plugbid.chain.days import Bid, DayHistory
 from plugbid.dayahead.accounts import Bills
 from plugbid.dayahead.model import MAX_SUBGROUPS, Agreement, Fleet, Prices, Profiles, Terms
+from plugbid.dayahead.onchain import runs
 from plugbid.units import Ints
 
 _BID_FIELDS = {
@@ -89,15 +90,19 @@ def posted_on(day: DayHistory, order: Iterable[str] | None = None) -> Posted:
     assert prices is not None
     owners = [owner for owner in (bids if order is None else order) if owner in scheduled]
     awards = [scheduled[owner] for owner in owners]
-    agreement = Agreement(prices, _column(awards, "subgroup"), profiles.unpack([each["schedule"] for each in awards]))
-    return Posted(owners, fleet_of([bids[owner] for owner in owners]), terms_of(day), agreement)
+    fleet, terms = fleet_of([bids[owner] for owner in owners]), terms_of(day)
+    schedule = runs.unpack([award["schedule"] for award in awards], fleet, terms.start)
+    return Posted(owners, fleet, terms, Agreement(prices, _column(awards, "subgroup"), schedule))
 
 
 def metered_on(day: DayHistory, posted: Posted) -> Profiles:
     """The readings, with the schedule where one is missing."""
     events = day.by_owner("VehicleMetered")
-    metered = profiles.unpack([events[owner]["metered"] for owner in posted.owners])
-    return np.where(metered == profiles.MISSING, posted.agreement.schedule, metered)
+    packed = [events[owner]["metered"] for owner in posted.owners]
+    listed = np.flatnonzero([len(each) for each in packed])
+    read, metered = profiles.unpack([packed[i] for i in listed]), posted.agreement.schedule.copy()
+    metered[listed, : read.shape[1]] = np.where(read == profiles.MISSING, metered[listed, : read.shape[1]], read)
+    return metered
 
 
 def bills_on(day: DayHistory, posted: Posted) -> Bills:
