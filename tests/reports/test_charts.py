@@ -65,3 +65,11 @@ def test_a_crowd_is_thinned_and_the_chart_says_so():
 )
 def test_an_empty_chart_draws_nothing(block):
     assert draw(block) is None
+
+
+@pytest.mark.parametrize(("count", "layout"), [(5, "bars"), (30, "plot")])
+def test_every_name_of_a_small_group_is_shown(count, layout):
+    names = [f"household-{number}" for number in range(count)]
+    drawing = draw(Chart("", "bars", names, [Series("bill", range(count))], "EUR"))
+    assert drawing.layout == layout
+    assert [tick.label for tick in (drawing.y_ticks if layout == "bars" else drawing.x_ticks)] == names

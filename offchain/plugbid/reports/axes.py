@@ -13,6 +13,8 @@ from plugbid.units import Floats
 PHONE_CHARACTERS = 40
 """How many characters of tick labels fit across a phone. A wide screen shows twice as many ticks."""
 
+_SLANTED_ROOM = 18
+_SLANTED_CHARACTERS = 14
 _CLOCK = re.compile(r"(\d\d):(\d\d)")
 
 
@@ -22,6 +24,7 @@ class Tick:
     label: str
     minor: bool = False
     """Left out on a narrow screen."""
+    slanted: bool = False
 
 
 @dataclass(frozen=True)
@@ -67,17 +70,30 @@ def is_clock(labels: Sequence[str]) -> bool:
     return all(_CLOCK.fullmatch(label) for label in labels)
 
 
-def all_fit(labels: Sequence[str]) -> bool:
+def _all_fit(labels: Sequence[str]) -> bool:
     return len(labels) * (max(map(len, labels), default=0) + 1) <= PHONE_CHARACTERS
+
+
+def are_crowded_names(labels: Sequence[str]) -> bool:
+    """Unlike numbers and times, names cannot be told from their neighbours, so a chart should show every one."""
+    return not _all_fit(labels) and any(label[:1].isalpha() for label in labels)
 
 
 def label_ticks(labels: Sequence[str], positions: Floats) -> list[Tick]:
     """As many of the labels as fit, evenly spaced. Clock times keep to round hours."""
-    if all_fit(labels):
+    if _all_fit(labels):
         return [Tick(float(at), label) for at, label in zip(positions, labels, strict=True)]
+    if are_crowded_names(labels):
+        major, minor = _every_nth(len(labels), _SLANTED_ROOM)
+        return [Tick(float(positions[index]), _cut(labels[index]), index not in major, slanted=True) for index in minor]
     room = max(2, PHONE_CHARACTERS // (max(map(len, labels)) + 2))
     major, minor = _round_hours(labels, room) or _every_nth(len(labels), room)
     return [Tick(float(positions[index]), labels[index], index not in major) for index in sorted({*major, *minor})]
+
+
+def _cut(name: str) -> str:
+    """Names tend to differ at the end."""
+    return name if len(name) <= _SLANTED_CHARACTERS else f"…{name[1 - _SLANTED_CHARACTERS :]}"
 
 
 def _round_hours(labels: Sequence[str], room: int) -> tuple[Sequence[int], Sequence[int]] | None:

@@ -10,14 +10,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from plugbid.reports.axes import Scale, Tick, all_fit, is_clock, label_ticks
+from plugbid.reports.axes import Scale, Tick, are_crowded_names, is_clock, label_ticks
 from plugbid.reports.cells import text_of
 from plugbid.reports.content import Chart, Heatmap, Numbers, Scatter, Series
 from plugbid.units import Floats
 
 _COLOURS = 12
 _SHADES = 6
-_MAX_NAMED_BARS = 24
+_MAX_NAMED_BARS = 12
 _MAX_DOTS = 3_000
 _MAX_HEATMAP_ROWS = 60
 
@@ -77,7 +77,9 @@ def _lines(chart: Chart) -> Drawing:
             if count <= 16:
                 shapes.append(Shape(_dots(places, heights), style.replace("line", "dots").removesuffix(" dashed")))
     # The first series goes on top, but under dashes, which it would hide where they agree.
-    shapes = sorted(shapes[::-1], key=lambda shape: "dashed" in shape.style) + _hovers(chart, values, upright=True)
+    shapes.reverse()
+    shapes.sort(key=lambda shape: "dashed" in shape.style)
+    shapes += _hovers(chart, values, upright=True)
     ticks = label_ticks(chart.labels, places)
     return Drawing("plot", shapes, ticks, scale.ticks(), _legend(chart, styles), y_unit=chart.unit, x_unit=chart.axis)
 
@@ -90,7 +92,7 @@ def _bars(chart: Chart) -> Drawing:
     sizes = np.nan_to_num(values, nan=0, posinf=0, neginf=0)
     ends = np.where(sizes < 0, np.minimum(sizes, 0).cumsum(0), np.maximum(sizes, 0).cumsum(0)) if stacked else sizes
     scale = Scale.covering(ends, zero=True)
-    upright = all_fit(labels) or count > _MAX_NAMED_BARS or not any(label[:1].isalpha() for label in labels)
+    upright = count > _MAX_NAMED_BARS or not are_crowded_names(labels)
 
     band, lanes = 100 / count, 1 if stacked else len(values)
     height = 230 if upright else count * (26 + 12 * lanes)

@@ -33,7 +33,7 @@ def _ledger(source: OpenSource) -> Iterator[Ledger]:
 
 
 OpenLedger = Annotated[Ledger, Depends(_ledger, scope="function")]
-PageNumber = Annotated[int, Query(ge=1, le=10**9, description=f"Of {PAGE_SIZE} rows each, from 1.")]
+PageNumber = Annotated[int, Query(ge=1, le=10**9, description="Counts from 1.")]
 Hash = Annotated[str, Path(pattern=HASH, description="0x and 64 hex digits."), AfterValidator(str.lower)]
 Owner = Annotated[str, Path(pattern=ADDRESS, description="0x and 40 hex digits."), AfterValidator(str.lower)]
 OnlyOwner = Annotated[str, Query(pattern=f"{ADDRESS}|^$", description="An address."), AfterValidator(str.lower)]

@@ -1,5 +1,6 @@
 """Putting an app on a port."""
 
+import gc
 import os
 import socket
 
@@ -32,4 +33,5 @@ def serve(app: FastAPI, listener: socket.socket) -> None:
     config = uvicorn.Config(
         app, log_level="warning", access_log=False, server_header=False, timeout_graceful_shutdown=3
     )
+    gc.freeze()  # or now and then a request waits a tenth of a second while every imported object is scanned
     uvicorn.Server(config).run([listener])

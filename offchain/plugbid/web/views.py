@@ -83,7 +83,7 @@ def block(ledger: OpenLedger, number: Number, page: PageNumber = 1) -> models.Bl
 def transaction(ledger: OpenLedger, hash: Hash, page: PageNumber = 1, owner: OnlyOwner = "") -> models.Transaction:
     """A transaction with its decoded call, its events and, if it failed, the reason.
 
-    A batch has hundreds of events. `owner` narrows them to one participant's, if it has any there.
+    A batch has hundreds of events. An owner narrows them to one participant's, if it has any there.
     """
     mined, sent = ledger.receipt(hash), ledger.transaction(hash)
     if mined is None or sent is None:
@@ -106,7 +106,7 @@ def transaction(ledger: OpenLedger, hash: Hash, page: PageNumber = 1, owner: Onl
 def address(
     ledger: OpenLedger, address: Owner, page: PageNumber = 1, tx_page: PageNumber = 1, day_page: PageNumber = 1
 ) -> models.Address:
-    """An address's role, deposit and history, newest first. `page` turns its events. Any address has a page."""
+    """An address's role, deposit and history, newest first. The parameter page turns its events. Any address has a page."""
     keys, (balance, locked) = ledger.days_of(address)[::-1], ledger.deposit_of(address)
 
     def participations(window: Window) -> list[models.Participation]:
