@@ -68,6 +68,23 @@ def replay(
     return outcome
 
 
+def audit(
+    folder: Path | str | None = None,
+    *,
+    rpc: str | None = None,
+    deployments: Path | str = "deployments",
+    progress: Progress | None = None,
+) -> list[str]:
+    """Check a run, a node's whole deployment, or a run against its node.
+
+    Returns what was verified, a sentence each. Raises PlugbidError naming the first difference.
+    """
+    from plugbid.ledger.audit.run import audit as run_audit
+
+    run = None if folder is None else Path(folder)
+    return run_audit(run, rpc, Path(deployments), lambda day: Market(day.market).recompute(day), progress or Progress())
+
+
 def example(market: str, folder: Path | str) -> list[Path]:
     """Write an editable scenario and its tables into a new or empty folder."""
     chosen, folder = Market(market), Path(folder)
@@ -78,3 +95,17 @@ def example(market: str, folder: Path | str) -> list[Path]:
         return chosen.write_example(folder)
     except OSError as error:
         raise InputError(f"{folder} cannot be written to: {error.strerror}.", "Give another folder.") from None
+
+
+def _index(venue: "Venue", path: Path, progress: Progress) -> dict[str, Any]:
+    """Write the ledger, and return summary.json's `chain`."""
+    from plugbid.ledger.index import sync
+    from plugbid.ledger.store import Ledger
+
+    day, node = venue.day, venue.node
+    assert day is not None
+    with progress.stage("index", "Indexing the chain"), Ledger.create(path, venue.deployment) as ledger:
+        sync(ledger, node, progress)
+        ledger.label(venue.names())
+        where = {"chain_id": node.chain_id, "client": node.client, "contract": day.contract.address, "day_id": day.id}
+        return ledger.gas_of(day.market, day.id) | where

@@ -9,6 +9,8 @@ from dataclasses import dataclass
 
 from plugbid.errors import ChainError
 
+EMBEDDED_CHAIN_ID = 131_277_322_940_537
+"""Fixed by eth-tester."""
 GAS_CAP = 2**24
 """The most gas that a transaction may use (EIP-7825)."""
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from plugbid.cli import dispatch, inspect, live, network, participant, runs
+from plugbid.cli import audit, dispatch, explore, inspect, live, network, participant, runs
 from plugbid.errors import PlugbidError
 
 app = typer.Typer(
@@ -15,7 +15,16 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (runs.plan, runs.replay, runs.example, dispatch.dispatch, network.devnet, network.deploy):
+for command in (
+    runs.plan,
+    runs.replay,
+    runs.example,
+    dispatch.dispatch,
+    explore.explore,
+    audit.audit,
+    network.devnet,
+    network.deploy,
+):
     app.command()(command)
 for command in (live.pilot, live.worker, live.serve):
     app.command()(command)

@@ -1,11 +1,13 @@
 """What the audit asks of a market, and how a difference is reported."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from plugbid.chain.days import DayHistory
+from plugbid.chain.contract import Event
 from plugbid.errors import PlugbidError
+from plugbid.ledger.days import LedgerDay
+from plugbid.ledger.store import Ledger
 from plugbid.reports.content import Columns
 
 
@@ -18,13 +20,25 @@ def expect(what: str, found: object, right: object) -> None:
         raise Difference(f"{what} is {found}, and should be {right}.")
 
 
-class AuditedDay(DayHistory):
-    """A day as a ledger holds it."""
+class AuditedDay(LedgerDay):
+    """A day as a ledger holds it. An audit reads every event of a name, and often more than once."""
 
-    name_of: Callable[[str], str]
-    """A participant's name if the ledger has it, or else its address."""
-    calls: Callable[[str], Iterator[tuple[str, Mapping[str, Any]]]]
-    """The sender and the arguments of each successful call of that function on the market's contract, on any day."""
+    def __init__(self, ledger: Ledger, market: str, day_id: int) -> None:
+        super().__init__(ledger, market, day_id)
+        self._names = ledger.names()
+        self._events: dict[tuple[str, str | None], list[Event]] = {}
+
+    def events(self, name: str, owner: str | None = None) -> list[Event]:
+        if (name, owner) not in self._events:
+            self._events[name, owner] = super().events(name, owner)
+        return self._events[name, owner]
+
+    def name_of(self, address: str) -> str:
+        return self._names.get(address, address)
+
+    def calls(self, function: str) -> Iterator[tuple[str, dict[str, Any]]]:
+        """The sender and the arguments of each successful call of that function of the market, on any day."""
+        return self.ledger.calls(self.market, function)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,103 @@
+"""An audit from start to finish."""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from plugbid.chain.deployment import Deployment, require_recorded
+from plugbid.chain.node import EMBEDDED_CHAIN_ID, Node
+from plugbid.chain.rpc import RpcNode
+from plugbid.chain.stages import Stage
+from plugbid.errors import InputError
+from plugbid.ledger.audit.code import check_code
+from plugbid.ledger.audit.consent import check_signatures
+from plugbid.ledger.audit.copies import compare_ledgers, rebuild
+from plugbid.ledger.audit.findings import AuditedDay, Difference, Recomputed, expect
+from plugbid.ledger.audit.money import check_money, check_payments
+from plugbid.ledger.audit.tables import compare_table
+from plugbid.ledger.index import sync
+from plugbid.ledger.store import Ledger
+from plugbid.progress import Progress
+from plugbid.reports.folder import LEDGER, SUMMARY, read_summary
+
+Recompute = Callable[[AuditedDay], Recomputed]
+
+
+def audit(folder: Path | None, rpc: str | None, records: Path, recompute: Recompute, progress: Progress) -> list[str]:
+    """What was verified, a sentence each. Raises `Difference` at the first thing that is not as it should be."""
+    if folder is None and rpc is None:
+        raise InputError("There is nothing to audit.", "Give the --out folder of a replay, or --rpc URL.")
+    with ExitStack() as stack:
+        try:
+            ledger, node, source = _evidence(stack, folder, rpc, records, progress)
+            with progress.stage("code", "Checking the code"):
+                verified = [source, check_code(ledger, node)]
+            verified += _days(ledger, folder, recompute, progress)
+            with progress.stage("money", "Following the money"):
+                return [*verified, check_money(ledger, node)]
+        except (LookupError, TypeError, ValueError, OverflowError, AssertionError, StopIteration) as error:
+            # No contract emits events that cannot be read together, so somebody has edited these.
+            raise Difference(f"The ledger's events do not fit together ({type(error).__name__}: {error}).") from error
+
+
+def _evidence(
+    stack: ExitStack, folder: Path | None, rpc: str | None, records: Path, progress: Progress
+) -> tuple[Ledger, Node | None, str]:
+    """The ledger to check, the chain that bears it out if there is one, and a sentence on which that is."""
+
+    def indexed(node: Node, deployment: Deployment) -> Ledger:
+        scratch = Path(stack.enter_context(TemporaryDirectory()))
+        fresh = stack.enter_context(Ledger.create(scratch / LEDGER, deployment))
+        with progress.stage("index", "Indexing the chain"):
+            sync(fresh, node, progress)
+        return fresh
+
+    if folder is None:
+        assert rpc is not None
+        remote = RpcNode(rpc)
+        return (
+            indexed(remote, require_recorded(remote, records)),
+            remote,
+            f"Chain {remote.chain_id} was read from the node.",
+        )
+
+    ledger = stack.enter_context(Ledger.open(folder / LEDGER))
+    node: Node
+    if rpc:
+        node, source = RpcNode(rpc), "The ledger's blocks, transactions and events equal the node's."
+        if mismatch := ledger.deployment.mismatch(node):
+            raise InputError(f"That run was not made on this chain: {mismatch}.", "Leave out --rpc, or correct it.")
+    elif ledger.is_embedded or ledger.deployment.chain_id == EMBEDDED_CHAIN_ID:
+        with progress.stage("execute", "Executing the transactions again"):
+            node = rebuild(ledger, progress)
+        source = f"Executed again, the signed transactions give the same {ledger.count_blocks():,} block hashes and the same events."
+    else:
+        return ledger, None, "The ledger was taken as it stands. Add --rpc URL to compare it with its chain as well."
+    compare_ledgers(ledger, indexed(node, ledger.deployment))
+    return ledger, node, source
+
+
+def _days(ledger: Ledger, folder: Path | None, recompute: Recompute, progress: Progress) -> Iterator[str]:
+    summary = read_summary(folder) if folder else {}
+    chain = summary.get("chain", {})
+    own = summary.get("market"), chain.get("day_id")
+    if folder and own not in ledger.days():
+        raise Difference(f"{SUMMARY} is about day {own[1]} of the {own[0]} market, which the ledger does not have.")
+    for market, day_id in ledger.days():
+        day = AuditedDay(ledger, market, day_id)
+        with progress.stage("days", f"Recomputing day {day_id} of the {market} market"):
+            try:
+                signed, recomputed = check_signatures(day), recompute(day)
+                payments = check_payments(day, recomputed)
+            except Difference as difference:
+                raise Difference(f"Day {day_id} of the {market} market: {difference.cause}") from None
+        yield f"Day {day_id} of the {market} market, {day.day.date}, {day.stage.name.lower()}: {signed}; {payments}."
+        if folder and (market, day_id) == own:
+            expect(f"The stage of the day in {SUMMARY}", day.stage.name, Stage.SETTLED.name)
+            with progress.stage("tables", "Comparing the tables"):
+                for name, table in recomputed.tables.items():
+                    compare_table(folder / f"{name}.csv", table)
+            for key, right in ledger.gas_of(market, day_id).items():
+                expect(f"{key} in {SUMMARY}", chain.get(key), right)
+            yield f"{', '.join(f'{name}.csv' for name in recomputed.tables)} agree with the chain."
