@@ -161,6 +161,7 @@ def test_a_runs_own_prices_reread_as_prices_and_as_base_load(tmp_path):
     write_table(path, {"slot": slots, "start": AUTUMN.labels(), **prices, **loads})
     with pytest.raises(InputError, match='--column "price=charge_price"'):
         read_prices(path, AUTUMN)
+    assert Day(series_days(path)[0], series_timezone(path)).labels() == AUTUMN.labels()
     hints = Hints(columns={"price": "charge_price"})
     assert read_prices(path, AUTUMN, hints).values.tolist() == prices["charge_price"].tolist()
     assert read_load(path, AUTUMN, hints).values.tolist() == loads["base_load_kw"].tolist()

@@ -12,7 +12,7 @@ from plugbid.inputs._body import Body
 from plugbid.inputs._cells import factorize, is_empty
 from plugbid.inputs._headers import header_of
 from plugbid.inputs._matching import Layout
-from plugbid.inputs._moments import Moments, OrderInDoubt, order_asked, place, settle_order
+from plugbid.inputs._moments import Moments, OrderInDoubt, order_asked, place, settle_order, to_wall
 from plugbid.inputs._stamps import ABSENT, Stamps, Style, parse_stamps
 from plugbid.inputs.fields import Field
 from plugbid.inputs.hints import Hints
@@ -23,6 +23,19 @@ ZONE_FIELD = Field(
 )
 UNTIL = " until"
 """After a field's name: the second halves of its cells, where they are intervals."""
+
+_CHANGING_ZONES: dict[float, str] = {
+    -8: "America/Los_Angeles",
+    -7: "America/Denver",
+    -6: "America/Chicago",
+    -5: "America/New_York",
+    0: "Europe/London",
+    1: "Europe/Brussels",
+    2: "Europe/Athens",
+    10: "Australia/Sydney",
+    12: "Pacific/Auckland",
+}
+"""By hours ahead of UTC in winter."""
 
 _Zones = list[tuple[ZoneInfo, Bools | None]]
 
@@ -52,7 +65,9 @@ def read_times(layout: Layout, body: Body, names: list[str], hints: Hints, defau
                 timing.moments[key], timing.readable[key] = place(each, order, zones)
                 timing.empty[key] = each.style == Style.EMPTY
         assumed |= bool(np.any(timing.moments[name].dated & (column.offset == ABSENT)))
-    timing.declared_zone = row_zones[0][0].key if row_zones else in_file or _offset_zone(list(stamps.values()))
+    timing.declared_zone = row_zones[0][0].key if row_zones else in_file
+    if not (timing.declared_zone or assumed):
+        timing.declared_zone = _offset_zone([timing.moments[name] for name in names])
     if assumed and not (hints.timezone or in_file or row_zones):
         layout.warnings.append(f"The times name no zone, and were read in {default_zone}. If not, give --timezone.")
     return timing
@@ -119,11 +134,13 @@ def _row_zones(layout: Layout, body: Body, hints: Hints) -> _Zones:
     return zones
 
 
-def _offset_zone(columns: list[Stamps]) -> str | None:
-    """A zone for a file whose times all carry the same offset of whole hours."""
-    offsets = np.unique(
-        np.concatenate([np.zeros(0, dtype=np.int32), *(each.offset[each.style >= Style.PLAIN] for each in columns)])
-    )
-    if len(offsets) != 1 or offsets[0] % 3600 or not -12 * 3600 <= offsets[0] <= 14 * 3600:
-        return None
-    return f"Etc/GMT{-int(offsets[0]) // 3600:+}" if offsets[0] else "UTC"
+def _offset_zone(columns: list[Moments]) -> str | None:
+    """A zone whose clocks agree with every offset in a file: a fixed one, or a common one that changes its clocks."""
+    none = np.zeros(0, dtype=np.int64)
+    seconds = np.concatenate([none, *(each.seconds[each.dated] for each in columns)])
+    wall = np.concatenate([none, *(each.wall[each.dated] for each in columns)])
+    offsets = np.unique(wall - seconds).tolist()
+    if len(offsets) == 1 and offsets[0] in range(-12 * 3600, 15 * 3600, 3600):
+        return f"Etc/GMT{-offsets[0] // 3600:+}" if offsets[0] else "UTC"
+    name = _CHANGING_ZONES.get(offsets[0] / 3600) if len(offsets) == 2 else None
+    return name if name and np.array_equal(to_wall(seconds, zone_named(name)), wall) else None

@@ -142,6 +142,17 @@ def series_days(path: Path, hints: Hints | None = None) -> list[dt.date]:
     return list(map(date_of, np.intersect1d(mornings // DAY_SECONDS, evenings // DAY_SECONDS)))
 
 
+def only_day(path: Path, hints: Hints) -> dt.date:
+    """The one date that a series covers. A profile by clock time covers today as well as any."""
+    days = series_days(path, hints)
+    if len(days) > 1:
+        cause = f"The file covers {len(days):,} days, from {days[0]} to {days[-1]}."
+        raise InputError(cause, "Choose one with --date.", file=path)
+    if not days and is_dated(_read(path, "UTC", _for_times(hints))):
+        raise InputError("The file covers no day from midnight to midnight.", "Check --timezone.", file=path)
+    return days[0] if days else dt.date.today()
+
+
 def series_timezone(path: Path, hints: Hints | None = None) -> str | None:
     """The zone that a series declares, which a market may take for its day."""
     return _read(path, "UTC", _for_times(hints)).reading.timezone

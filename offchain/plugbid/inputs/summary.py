@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 from plugbid.day import Day
-from plugbid.errors import InputError
 from plugbid.inputs._cells import rows_named
 from plugbid.inputs.hints import Hints
-from plugbid.inputs.series import read_prices, series_days, series_timezone
+from plugbid.inputs.series import only_day, read_prices, series_timezone
 from plugbid.inputs.sessions import read_sessions
 from plugbid.inputs.table import Reading
 from plugbid.units import WH_PER_KWH, Floats
@@ -42,13 +41,7 @@ def summarise_sessions(path: Path, date: dt.date | None, hints: Hints) -> dict[s
 
 def summarise_prices(path: Path, date: dt.date | None, hints: Hints) -> dict[str, Any]:
     """One day's prices. The date may be left out where the file has only one, or none."""
-    if date is None:
-        days = series_days(path, hints)
-        if len(days) > 1:
-            cause = f"The file covers {len(days):,} days, from {days[0]} to {days[-1]}."
-            raise InputError(cause, "Choose one with --date.", file=path)
-        date = days[0] if days else dt.date.today()
-    day = Day(date, hints.timezone or series_timezone(path, hints) or "UTC")
+    day = Day(date or only_day(path, hints), hints.timezone or series_timezone(path, hints) or "UTC")
     prices = read_prices(path, day, hints)
     return {
         **_account(prices.reading),
