@@ -194,7 +194,7 @@ def _weather(scenario: VppScenario, day: Day, slots: int, hints: Hints, notes: l
     for name, kw in (("solar", output.solar_kw), ("wind", output.wind_kw)):
         reference = getattr(scenario.plant, f"{name}_reference_kw")
         if reference is None:
-            reference = kw.max()
+            reference = kw[: day.slots].max()
             notes.append(f"The day's peak of {name} in {scenario.renewables.name} is taken as full output.")
         shares.append(np.minimum(kw / (reference or 1), 1).round(9))
     return shares

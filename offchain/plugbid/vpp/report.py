@@ -51,10 +51,12 @@ def _verdict(results: Results) -> list[str]:
     profit = money(results.plant.profit)
     lines.append(f"The plant {'makes' if profit >= 0 else 'loses'} {abs(profit):,.2f} {currency}.")
     if study.limits:
-        causes = ", ".join(f"{count:,} by the {limit}" for limit, count in Counter(study.limits.values()).items())
+        causes = ", ".join(
+            f"{count:,} because of the {limit}" for limit, count in Counter(study.limits.values()).items()
+        )
         short_kwh, stays = study.plan.shortfall_wh.sum() / WH_PER_KWH, len(study.plan.shortfall_wh)
         lines.append(
-            f"{len(study.limits):,} of {stays:,} stays end short, by {short_kwh:,.1f} kWh in all, held back: {causes}. "
+            f"{len(study.limits):,} of {stays:,} stays end short, by {short_kwh:,.1f} kWh in all: {causes}. "
             "bills.csv names them."
         )
     elif len(study.plan.shortfall_wh):

@@ -1,6 +1,6 @@
 """A day worked out again from the chain alone: who signed each order, each award against it, and each bill."""
 
-from typing import Any
+from itertools import groupby
 
 import numpy as np
 
@@ -40,20 +40,24 @@ def recompute(day: AuditedDay) -> Recomputed:
 
 
 def _check_signatures(day: AuditedDay) -> None:
-    def identity(order: dict[str, Any]) -> tuple[Any, ...]:
-        return tuple(order.values())
-
-    struct = day.typed_struct("submitOrders")
-    signed = {identity(call["order"]) for sender, call in day.calls("submitOrder") if sender == call["order"]["owner"]}
-    signed |= {
-        identity(order)
-        for _, call in day.calls("submitOrders")
-        for order, signature in zip(call["orders"], call["signatures"], strict=True)
-        if order["dayId"] == day.id and signer_of(struct.digest(order), signature) == order["owner"]
-    }
-    for event in day.events("OrderPlaced"):
-        if identity(event.args["order"]) not in signed:
-            raise Difference(f"{day.name_of(event.args['owner'])} did not sign its order in {event.transaction}.")
+    """An order that reached the market through another contract, such as a wallet, shows no signature to check."""
+    struct, market = day.typed_struct("submitOrders"), day.ledger.deployment.addresses[day.market]
+    for hash_, placed in groupby(day.events("OrderPlaced"), lambda event: event.transaction):
+        transaction = day.ledger.transaction(hash_)
+        if transaction and transaction.to != market:
+            continue
+        function, call = (transaction and day.ledger.call_in(transaction)) or ("", {})
+        signed = (
+            [call["order"]]
+            if transaction and function == "submitOrder" and transaction.sender == call["order"]["owner"]
+            else []
+        )
+        if function == "submitOrders":
+            relayed = zip(call["orders"], call["signatures"], strict=True)
+            signed = [order for order, by in relayed if signer_of(struct.digest(order), by) == order["owner"]]
+        for event in placed:
+            if event.args["order"] not in signed or event.args["order"]["owner"] != event.args["owner"]:
+                raise Difference(f"{day.name_of(event.args['owner'])} did not sign its order in {hash_}.")
 
 
 def _check_clearing(day: AuditedDay, record: Record, slot: PostedSlot) -> None:

@@ -1,0 +1,97 @@
+"""A replay from its files to the audit and the explorer."""
+
+import csv
+import shutil
+from dataclasses import replace
+
+import pytest
+from fastapi.testclient import TestClient
+
+from plugbid import api
+from plugbid.chain.keys import development_key
+from plugbid.ledger.audit.findings import Difference
+from plugbid.ledger.days import LedgerDay
+from plugbid.ledger.store import Ledger
+from plugbid.vpp.onchain import audit
+from plugbid.web.app import create_app
+from plugbid.web.sources import run_source
+
+FILES = {
+    "members.csv": "id,type,area,initial_kwh,ask_share\n<b>barn,1,1,10,0.2\n=van,2,2,,\nvilla,3,1,2,\nidle,2,2,,\n",
+    "stays.csv": "member_id,arrival,departure,energy_kwh\n=van,01:00,01:15,7.6\nvilla,23:45,00:15,1.9\n",
+    "meters.csv": "participant,slot,energy_wh\n<b>barn,4,-5000\n=van,4,9000\nvilla,99,2000\nvilla/home,99,-1500\n",
+    "scenario.toml": """
+        date = 2019-11-03
+        timezone = "America/Los_Angeles"
+        members = "members.csv"
+        stays = "stays.csv"
+        meters = "meters.csv"
+        market.external_price = 0.6
+        plant = {capacity_kwh = 100, discharge_kw = 60}
+    """,
+}
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    """A 25-hour day with a stay past midnight, deviations on the meter, and names that must stay text."""
+    folder = tmp_path_factory.mktemp("vpp")
+    for name, text in FILES.items():
+        (folder / name).write_text(text)
+    api.replay("vpp", folder / "scenario.toml", out=folder / "run")
+    return folder / "run"
+
+
+def test_the_contracts_bills_are_those_worked_out_by_hand_and_the_tables_are_the_plans(run):
+    totals = [row["total"] for row in csv.DictReader((run / "bills.csv").read_text().splitlines())]
+    assert totals == ["-1.000000", "4.800000", "0.301500", "0.000000"]
+    api.plan("vpp", run.parent / "scenario.toml", out=run.parent / "plan")
+    for name in ("bills.csv", "trades.csv", "metered_trades.csv", "slots.csv"):
+        assert (run / name).read_text() == (run.parent / "plan" / name).read_text()
+
+
+def test_the_run_passes_the_audit_until_a_trade_is_changed(run, tmp_path):
+    assert api.audit(run)
+    trades = shutil.copytree(run, tmp_path / "changed") / "trades.csv"
+    trades.write_text(trades.read_text().replace("sell,8000", "sell,8001"))
+    with pytest.raises(Difference, match=r"trades.csv, row 2.*8001"):
+        api.audit(trades.parent)
+
+
+@pytest.mark.parametrize(
+    ("name", "part", "change", "finding"),
+    [
+        ("OrderPlaced", "order", {"energyWh": 1}, "did not sign"),
+        ("MemberAwarded", "award", {"soldWh": 10**6}, "more than its sell order"),
+        ("MemberAwarded", "award", {"soldWh": 7_999}, "the Wh bought"),
+        ("MemberAwarded", "award", {"price": 200_001}, "a price that it did not sign"),
+        ("SlotOpened", None, {"feedInPrice": 200_001}, "outside the band"),
+        ("SlotCleared", None, {"procuredWh": 40_001}, "imports more"),
+        ("MemberMetered", None, {"value": 1}, "value of <b>barn's slot 4"),
+    ],
+)
+def test_the_recomputation_names_an_event_that_the_contract_could_not_have_emitted(run, name, part, change, finding):
+    class Forged(LedgerDay):
+        def events(self, asked, owner=None):
+            events = super().events(asked, owner)
+            if asked == name:
+                args = events[0].args
+                events[0] = replace(events[0], args=args | ({part: args[part] | change} if part else change))
+            return events
+
+    with Ledger.open(run / "ledger.sqlite") as ledger, pytest.raises(Difference, match=finding):
+        audit.recompute(Forged(ledger, "vpp", 1))
+
+
+def test_the_explorer_shows_the_day_and_each_members_statement(run):
+    with TestClient(create_app(run_source(run))) as client:
+        day = client.get("/day/vpp/1").text
+        assert all(title in day for title in ("Gains by type", "Energy by area", "sources of energy", "battery"))
+        assert "<b>barn" not in day
+        statements = {
+            name: client.get(f"/day/vpp/1/{development_key(name).address}").text
+            for name in ("<b>barn", "villa", "idle")
+        }
+    assert "1.000000" in statements["<b>barn"] and "<b>barn" not in statements["<b>barn"]
+    assert all(figure in statements["villa"] for figure in ("Swapped from home", "0.001500", "0.300000", "0.301500"))
+    assert "Enrolment" in statements["idle"] and "Awards" not in statements["idle"]
