@@ -106,7 +106,7 @@ def transaction(ledger: OpenLedger, hash: Hash, page: PageNumber = 1, owner: Onl
 def address(
     ledger: OpenLedger, address: Owner, page: PageNumber = 1, tx_page: PageNumber = 1, day_page: PageNumber = 1
 ) -> models.Address:
-    """An address's role, deposit and history, newest first. The parameter page turns its events. Any address has a page."""
+    """An address's role, deposit and history, newest first. Each of its three lists is paged by itself."""
     keys, (balance, locked) = ledger.days_of(address)[::-1], ledger.deposit_of(address)
 
     def participations(window: Window) -> list[models.Participation]:
