@@ -1,0 +1,69 @@
+"""Tiny days for the live tests, and the steps that a test takes itself."""
+
+import datetime as dt
+from pathlib import Path
+
+from plugbid.chain.deployment import development_sender
+from plugbid.chain.keys import development_key
+from plugbid.chain.node import to_hex
+from plugbid.live import funds
+from plugbid.live.inputs import Inputs
+from plugbid.live.opening import Opener, Timetable
+from plugbid.live.participant import Participant
+from plugbid.live.worker import ROLES, Worker
+from plugbid.options import Options
+
+DATE = dt.date(2020, 1, 13)
+PRICES = Path(__file__).with_name("synthetic_prices.csv")
+SIZES = {"day-ahead": {"vehicles": 3, "prices": PRICES}, "vpp": {"users": 4}, "community": {"users": 4}}
+
+
+def inputs_of(market, **flags):
+    return Inputs(market, Options.of(**{"date": DATE} | SIZES[market] | flags))
+
+
+def open_day(site, inputs, **timetable):
+    dispatcher = development_sender(site.node, "dispatcher")
+    Opener(site, dispatcher, inputs, Timetable(**{"bidding": 3600} | timetable)).open_what_is_due()
+    return site.day(inputs.market, site.day_count(inputs.market))
+
+
+def place_bids(site, day, inputs):
+    """Everyone in the inputs deposits and bids on the chain. Returns their addresses by name."""
+    bids = inputs.crew_for(day).bids(day)
+    for name, bid in bids.items():
+        list(Participant(site, development_key(name)).bid(day, *bid))
+    return {name: development_key(name).address for name in bids}
+
+
+def workers_of(site, inputs, roles=ROLES, **settings):
+    return [Worker(site, role, development_sender(site.node, role), inputs, poll=0, **settings) for role in roles]
+
+
+def work(workers, rounds=3):
+    for _ in range(rounds):
+        for worker in workers:
+            worker.look()
+
+
+def signed(day, name, bid, function="submitBids"):
+    """The body of a request to the API."""
+    key = development_key(name)
+    message = {**bid, "owner": key.address}
+    return {"message": message, "signature": to_hex(key.sign(day.typed_struct(function).digest(message)))}
+
+
+def deposit(site, name, amount):
+    if amount:
+        funds.deposit(site, Participant(site, development_key(name)).sender, amount)
+
+
+def close_gate(day):
+    day.node.advance_to(day.state().deadlines.gate_closes)
+
+
+def payments(day):
+    """What each participant paid. Nobody may appear twice."""
+    closed = [(event.args["owner"], event.args["paid"]) for event in day.events("EntryClosed")]
+    assert len(dict(closed)) == len(closed)
+    return dict(closed)

@@ -1,0 +1,69 @@
+"""A faulty way to a real node, on loopback."""
+
+import http.client
+import json
+import threading
+from contextlib import closing, suppress
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from urllib.parse import urlsplit
+
+import rlp
+
+from plugbid.chain.artifact import artifact
+from plugbid.chain.deployment import CONTRACTS
+
+
+def passing(method, parameters, forward):
+    return forward()
+
+
+def refusal(message):
+    return {"error": {"code": -32000, "message": message}}
+
+
+def function_in(raw_transaction):
+    """The name of the contract function that a signed EIP-1559 transaction calls."""
+    selector = rlp.decode(bytes.fromhex(raw_transaction[4:]))[7][:4]
+    functions = (each for name in CONTRACTS.values() for each in artifact(name).interface.functions.values())
+    return next((each.name for each in functions if each.selector == selector), None)
+
+
+class Proxy:
+    """`fault(method, parameters, forward)` returns the answer, a pair of HTTP status and answer, or None to hang up."""
+
+    def __init__(self, node_url, fault=passing):
+        self.fault = fault
+        proxy, node = self, urlsplit(node_url).netloc
+
+        class Handler(BaseHTTPRequestHandler):
+            protocol_version, disable_nagle_algorithm = "HTTP/1.1", True
+
+            def handle(self):
+                with closing(http.client.HTTPConnection(node)) as self.upstream, suppress(ConnectionError):
+                    super().handle()
+
+            def do_POST(self):
+                body = self.rfile.read(int(self.headers["Content-Length"]))
+                if len(body) < int(self.headers["Content-Length"]):
+                    raise ConnectionError("the client was killed")
+                request = json.loads(body)
+
+                def forward():
+                    self.upstream.request("POST", "/", body, {"Content-Type": "application/json"})
+                    return json.loads(self.upstream.getresponse().read())
+
+                answer = proxy.fault(request["method"], request["params"], forward)
+                if answer is None:
+                    self.close_connection = True
+                    return
+                status, answer = answer if isinstance(answer, tuple) else (200, answer)
+                text = json.dumps({"jsonrpc": "2.0", "id": request["id"]} | answer).encode()
+                self.wfile.write(b"HTTP/1.1 %d -\r\nContent-Length: %d\r\n\r\n%s" % (status, len(text), text))
+
+        self._server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
+        self.url = f"http://127.0.0.1:{self._server.server_port}"
+        threading.Thread(target=self._server.serve_forever, args=(0.05,), daemon=True).start()
+
+    def close(self):
+        self._server.shutdown()
+        self._server.server_close()
