@@ -24,15 +24,15 @@ def explore(
     deployments: Deployments = DEPLOYMENTS,
 ) -> None:
     """Browse a run or a live chain: days, statements, blocks and transactions."""
-    from plugbid.web.app import create_app
-    from plugbid.web.server import listen, serve, url_of
-    from plugbid.web.sources import run_source
-
     rpc = rpc or (None if folder else os.environ.get("PLUGBID_RPC"))
-    source = run_source(folder) if folder else None
+    if not folder and not rpc:
+        raise InputError("There is nothing to explore.", "Give the --out folder of a replay, or --rpc URL.")
     with until_stopped(), ExitStack() as stack:
-        if source is None and not rpc:
-            raise InputError("There is nothing to explore.", "Give the --out folder of a replay, or --rpc URL.")
+        from plugbid.web.app import create_app
+        from plugbid.web.server import listen, serve, url_of
+        from plugbid.web.sources import run_source
+
+        source = run_source(folder) if folder else None
         listener = stack.enter_context(listen(port))
         if rpc:
             source = _follow(stack, rpc, deployments, source)

@@ -11,7 +11,6 @@ from contextlib import suppress
 from functools import partial
 
 from plugbid.chain.node import Block, Node, NodeRefused, Receipt, Reverted, Transaction, from_hex
-from plugbid.chain.rpc import RpcNode
 from plugbid.errors import ChainError
 from plugbid.ledger.records import MAX_INTEGER, to_columns
 from plugbid.ledger.store import Ledger
@@ -116,7 +115,7 @@ def _fetch(node: Node, wanted: Callable[[Transaction], bool] | None, number: int
 
 def _revert_of(node: Node, transaction: Transaction, block: int) -> bytes | None:
     """Receipts carry no reason. Anvil remembers it; on other nodes the call is run again, if they have the state."""
-    if isinstance(node, RpcNode):
+    if hasattr(node, "request"):  # an RpcNode, which takes a second to import
         with suppress(NodeRefused, Reverted):
             if (reason := node.request("ots_getTransactionError", transaction.hash)) not in (None, "0x"):
                 return from_hex(reason)

@@ -1,10 +1,9 @@
 """Writing CSV that any tool reads back exactly, and that no spreadsheet runs."""
 
-import csv
 import datetime as dt
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
@@ -17,6 +16,7 @@ from plugbid.reports.content import Columns
 _CHUNK_ROWS = 100_000
 _FORMULA = re.compile(r"'*[\t\r]|['\s]*[=+@-]")
 """Apostrophes before a formula count as part of it, so that a guard can always be told from the text's own."""
+_NEEDS_QUOTES = re.compile(r'[",\r\n]')
 _NEGATIVE_NUMBER = re.compile(r"-[0-9]+(\.[0-9]+)?")
 
 
@@ -36,25 +36,22 @@ def write_table(path: Path, columns: Columns) -> None:
     if len(set(lengths.values())) > 1:
         raise ValueError(f"The columns of {path.name} differ in length: {lengths}")
     with path.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file)
-        writer.writerow(map(guarded, columns))
+        file.write(",".join(map(_cell, columns)) + "\n")
         for first in range(0, max(lengths.values(), default=0), _CHUNK_ROWS):
             chunk = (_cells(column[first : first + _CHUNK_ROWS]) for column in columns.values())
-            writer.writerows(zip(*chunk, strict=True))
+            file.write("\n".join(map(",".join, zip(*chunk, strict=True))) + "\n")
 
 
 def _is_formula(text: str) -> bool:
     return bool(_FORMULA.match(text)) and not _NEGATIVE_NUMBER.fullmatch(text)
 
 
-def _cells(column: Sequence[Any] | NDArray[Any]) -> Sequence[object]:
+def _cells(column: Sequence[Any] | NDArray[Any]) -> Iterable[str]:
     values: Sequence[Any] = column.tolist() if isinstance(column, np.ndarray) else column
     kinds = set(map(type, values))
-    if kinds == {int}:
-        return values
-    if len(kinds) == 1 and Decimal not in kinds:  # names, times and prices repeat, so each is formatted once
-        return list(map({value: _cell(value) for value in set(values)}.__getitem__, values))
-    return [_cell(value) for value in values]
+    if len(kinds) == 1 and Decimal not in kinds:  # most values repeat, and formatting each once beats csv.writer
+        return map({value: _cell(value) for value in set(values)}.__getitem__, values)
+    return map(_cell, values)
 
 
 def _cell(value: object) -> str:
@@ -72,4 +69,5 @@ def _cell(value: object) -> str:
             return f"{value:zf}"
         case dt.date():
             return value.isoformat()
-    return guarded(str(value))
+    text = guarded(str(value))
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
