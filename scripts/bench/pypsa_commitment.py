@@ -9,6 +9,7 @@ import logging
 import sys
 import time
 import warnings
+from collections import defaultdict
 from itertools import pairwise
 from pathlib import Path
 
@@ -101,15 +102,19 @@ def add_colder_starts(model, units, hours):
     # PyPSA bounds starts and stops only from below, which would let a made-up stop keep a unit warm.
     model.add_constraints(on - (1 * on).shift(snapshot=1).fillna(0) - start + stop == was_on)
     model.add_constraints(start + stop <= 1)
-    for name, unit in units.iterrows():
-        start, stop = (1 * model[f"Generator-{each}"].sel(name=name, drop=True) for each in ("start_up", "shut_down"))
-        for hotter, colder in pairwise(unit.starts):
-            lag = colder["hours_off"]
-            paid = model.add_variables(lower=0, coords=[pd.RangeIndex(hours, name="snapshot")], name=f"{name}-{lag}")
-            recent = stop.shift(snapshot=1).fillna(0).rolling(snapshot=min(lag - 1, hours)).sum()
-            still_warm = (unit.initial_hours < 0) * (np.arange(hours) - unit.initial_hours < lag)
-            model.add_constraints(start - recent - paid <= by_hour(still_warm.astype(float)))
-            model.objective += (colder["cost"] - hotter["cost"]) * paid.sum()
+    steps = defaultdict(dict)
+    for name, starts in units.starts.items():
+        for hotter, colder in pairwise(starts):
+            steps[colder["hours_off"]][name] = colder["cost"] - hotter["cost"]
+    for lag, step in steps.items():
+        these = units.loc[list(step)]
+        start, stop = variables(model, these, "start_up", "shut_down")
+        paid = model.add_variables(lower=0, coords=start.coords, name=f"off_for_{lag}")
+        recent = (1 * stop).shift(snapshot=1).fillna(0).rolling(snapshot=min(lag - 1, hours)).sum()
+        initial = by_unit(these.initial_hours)
+        still_warm = (initial < 0) & (by_hour(np.arange(hours)) - initial < lag)
+        model.add_constraints(start - recent - paid <= still_warm.astype(float))
+        model.objective += (by_unit(pd.Series(step, index=these.index)) * paid).sum()
 
 
 def solve(case):
