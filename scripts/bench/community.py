@@ -17,7 +17,7 @@ TITLE = "Community market: speed"
 
 EXPORT_PRICE = 0.05
 GAP = 0.001
-PAIRWISE_SECONDS = 60
+PAIRWISE_SECONDS = 90
 
 
 def run() -> str:

@@ -8,15 +8,14 @@ from decimal import Decimal
 import pytest
 
 from plugbid import api
-from plugbid.chain.days import DayHistory
 from plugbid.chain.stages import Stage
 from plugbid.community.onchain import pages, structs
 from plugbid.community.onchain.audit import recompute
 from plugbid.community.onchain.crew import Crew
 from plugbid.community.onchain.replay import replay
 from plugbid.errors import InputError
-from plugbid.ledger.audit.findings import Difference
-from plugbid.ledger.days import LedgerDay
+from plugbid.ledger.audit.findings import AuditedDay, Difference
+from plugbid.ledger.audit.tables import compare_table
 from plugbid.ledger.store import Ledger
 from plugbid.options import Options
 from plugbid.progress import Progress
@@ -128,7 +127,7 @@ def run(tmp_path_factory):
 
 
 def day_of(run):
-    return LedgerDay(Ledger.open(run / "ledger.sqlite"), "community", 1)
+    return AuditedDay(Ledger.open(run / "ledger.sqlite"), "community", 1)
 
 
 def test_a_replay_settles_on_the_meters_and_passes_the_audit(run, cli):
@@ -141,23 +140,6 @@ def test_a_replay_settles_on_the_meters_and_passes_the_audit(run, cli):
         assert (run / table).read_text() == (planned / table).read_text()
     assert json.loads((run / "summary.json").read_text())["chain"]["max_transaction_gas"] < 2**24
     cli("audit", run)
-
-
-class Forged(DayHistory):
-    """A day's history with one argument of the first event of one name changed."""
-
-    def __init__(self, day, name, changes):
-        self._day, self._name, self._changes = day, name, changes
-        self.name_of = day.name_of
-
-    def events(self, name):
-        events = self._day.events(name)
-        if name == self._name:
-            events[0].args.update(self._changes)
-        return events
-
-    def typed_struct(self, function="submitBids"):
-        return self._day.typed_struct(function)
 
 
 @pytest.mark.parametrize(
@@ -174,8 +156,23 @@ class Forged(DayHistory):
     ],
 )
 def test_the_audit_names_an_event_that_the_bids_do_not_bear_out(run, event, changes, finding):
+    day = day_of(run)
+    day.events(event)[0].args.update(changes)
+
     with pytest.raises(Difference, match=finding):
-        recompute(Forged(day_of(run), event, changes))
+        recompute(day)
+
+
+@pytest.mark.parametrize("column", range(2, 8))
+@pytest.mark.parametrize("amount", ["9.000000", "much"])
+def test_any_changed_amount_in_the_bills_fails_the_audit(run, tmp_path, column, amount):
+    copy = shutil.copytree(run, tmp_path / "run")
+    rows = [line.split(",") for line in (run / "bills.csv").read_text().splitlines()]
+    rows[3][column] = amount
+    (copy / "bills.csv").write_text("\n".join(map(",".join, rows)))
+
+    with pytest.raises(Difference, match=r"bills\.csv"):
+        compare_table(copy / "bills.csv", recompute(day_of(copy)).tables["bills"])
 
 
 def test_a_statement_leads_from_the_bid_through_both_meters_to_the_bill(run, venue):

@@ -7,7 +7,7 @@ import numpy as np
 from plugbid.community import accounts
 from plugbid.community.model import Community, Plan, Trades
 from plugbid.day import Day
-from plugbid.reports.content import Block, Chart, Heatmap, Section, Series, clock_labels
+from plugbid.reports.content import Block, Cell, Chart, Heatmap, Section, Series, Table, clock_labels
 from plugbid.units import MICRO, WH_PER_KWH, Floats, Ints
 
 HOW_TRADES_WORK = (
@@ -15,6 +15,7 @@ HOW_TRADES_WORK = (
     "the seller's export price and the lowest price of the buyer's tariff."
 )
 _MOST_SHOWN = 40
+_MOST_PAIRS = 10
 
 
 def foremost(sizes: Floats | Ints) -> Ints:
@@ -26,10 +27,10 @@ def cut_short(shown: Ints, count: int) -> str:
     return f"The {len(shown)} foremost of {count:,} are shown." if len(shown) < count else ""
 
 
-def who_and_when(day: Day, names: Sequence[str], trades: Trades) -> list[Block]:
-    """Sellers against buyers, and each side against the clock."""
+def who_and_when(day: Day, names: Sequence[str], trades: Trades, prices: Chart) -> list[Block]:
+    """Sellers against buyers, and each side against the clock, beside a chart of the prices."""
     if not len(trades):
-        return []
+        return [prices]
 
     def totals(members: Ints) -> tuple[Ints, str]:
         energy = np.bincount(members, trades.energy_wh)
@@ -61,7 +62,22 @@ def who_and_when(day: Day, names: Sequence[str], trades: Trades) -> list[Block]:
         Heatmap(
             "When vehicles buy", clock_labels(day), rows(trades.buyer, buyers, trades.slot, slots), "kWh", buyers_note
         ),
+        prices,
+        _largest_pairs(day, names, trades),
     ]
+
+
+def _largest_pairs(day: Day, names: Sequence[str], trades: Trades) -> Table:
+    pairs, which = np.unique(np.column_stack([trades.seller, trades.buyer]), axis=0, return_inverse=True)
+    energy_wh, labels = np.bincount(which, trades.energy_wh), clock_labels(day)
+    shown = np.argsort(-energy_wh, kind="stable")[:_MOST_PAIRS]
+    rows: list[list[Cell]] = []
+    for pair in shown:
+        slots, (seller, buyer) = trades.slot[which == pair], pairs[pair]
+        when = [labels[slots.min()], labels[slots.max()]]
+        rows.append([names[seller], names[buyer], *when, len(slots), float(energy_wh[pair]) / WH_PER_KWH])
+    header = ("Seller", "Buyer", "First slot", "Last slot", "Trades", "kWh")
+    return Table("The largest pairs", header, rows, cut_short(shown, len(pairs)))
 
 
 def mean_by_slot(day: Day, trades: Trades, prices: Ints) -> Floats:
@@ -82,7 +98,7 @@ def trades(community: Community, agreed: Trades, currency: str) -> Section:
     series = [Series("Trades", mean_by_slot(day, agreed, prices))]
     series += [Series(name, price.mean(axis=0) / MICRO, dashed=True) for name, price in sides if len(price)]
     chart = Chart("Prices", "step", clock_labels(day), series, f"{currency} per kWh", note="Means over the members.")
-    return Section("Trades", [*who_and_when(day, community.ids.tolist(), agreed), chart], HOW_TRADES_WORK)
+    return Section("Trades", who_and_when(day, community.ids.tolist(), agreed, chart), HOW_TRADES_WORK)
 
 
 def energy(community: Community, plan: Plan, fallback: Plan) -> Section:

@@ -77,7 +77,8 @@ class Program(LinearProgram):
         return Schedule(*(np.where(flow > NOTHING_WH, flow, 0.0) for flow in map(self.values, flows)))
 
     def break_ties(self) -> None:
-        """Prefer the quiet plan among equally cheap ones. The objective is no lower bound after this."""
+        """Among equally cheap plans prefer the quiet one, and charging at home. The objective is then no bound."""
+        self.set_costs(self._home, -TIE_BREAK)
         self.set_costs(self._discharge, TIE_BREAK)
         self.set_costs(self._curtailed, TIE_BREAK)
 

@@ -4,7 +4,9 @@ from collections import Counter
 
 from plugbid.chain.days import Bid
 from plugbid.community.onchain import structs
+from plugbid.community.onchain.run_tables import bills_of
 from plugbid.community.onchain.structs import Deal
+from plugbid.errors import InputError
 from plugbid.ledger.audit.findings import AuditedDay, ChainTable, Difference, Recomputed, expect
 from plugbid.reports.content import Columns
 from plugbid.units import money, worth
@@ -74,8 +76,17 @@ def _trades(day: AuditedDay, deals: list[Deal]) -> ChainTable:
 
 
 def _bills(day: AuditedDay, paid: Counter[str]) -> ChainTable:
-    """Retail bills are not settled here, so the chain knows only the market's part of each."""
+    """Retail bills are not settled here, so the chain knows only the market's part of each. The rest must add up."""
     owners = list(day.by_owner("BidPlaced") | day.by_owner("BidSkipped"))
+    try:
+        bills = bills_of(day)
+    except InputError as error:
+        raise Difference(error.cause) from None
+    for owner in owners:
+        if bill := bills.get(name := day.name_of(owner)):
+            parts = bill["fixed_cost"] + bill["retail_cost"] + paid[owner]
+            expect(f"In bills.csv, by its parts, the total of {name}", money(bill["total"]), money(parts))
+            expect(f"In bills.csv, the saving of {name}", money(bill["saving"]), money(bill["fallback_cost"] - parts))
     columns: Columns = {
         "member_id": list(map(day.name_of, owners)),
         "market_cost": [money(paid[owner]) for owner in owners],

@@ -7,8 +7,9 @@ import numpy as np
 from plugbid.chain.contract import Event
 from plugbid.community import charts
 from plugbid.community.onchain import structs
-from plugbid.community.onchain.run_tables import Private, private_by_name
+from plugbid.community.onchain.run_tables import Bill, bills_of, stored_wh_of
 from plugbid.community.onchain.structs import Deal
+from plugbid.errors import InputError
 from plugbid.ledger.days import LedgerDay
 from plugbid.ledger.links import linked, linked_kwh, linked_money
 from plugbid.reports.content import (
@@ -24,7 +25,7 @@ from plugbid.reports.content import (
     Table,
     clock_labels,
 )
-from plugbid.units import WH_PER_KWH, money
+from plugbid.units import WH_PER_KWH, Floats, money
 
 _OFF_CHAIN = "From the manager's tables beside this ledger. Retail bills and batteries are not on the chain."
 
@@ -34,10 +35,10 @@ def day_page(day: LedgerDay) -> list[Section]:
     sections = [Section("", [Figures(list(_headlines(day, deals)))])]
     if deals:
         sections.append(Section("Trades", _trade_charts(day, deals), charts.HOW_TRADES_WORK))
-    if private := private_by_name(day):
-        names = list(private)
-        totals, fallback = (np.array([private[n].bill[line] for n in names]) for line in ("total", "fallback_cost"))
-        blocks = [*charts.bills(names, totals, fallback, day.currency), _batteries(day, private)]
+    bills, stored_wh = _off_chain(day)
+    if bills:
+        totals, fallback = (np.array([bill[line] for bill in bills.values()]) for line in ("total", "fallback_cost"))
+        blocks = [*charts.bills(list(bills), totals, fallback, day.currency), *_batteries(day, stored_wh)]
         sections.append(Section("Bills and batteries", blocks, _OFF_CHAIN))
     return sections
 
@@ -50,12 +51,22 @@ def statement(day: LedgerDay, owner: str) -> list[Section]:
     sections = [Section("Bid", [_terms(day, placed), _periods(day, placed)])]
     if deals:
         sections.append(Section("Trades and meters", _own_trades(day, owner, deals)))
-    if closed and (private := private_by_name(day).get(day.name_of(owner))):
-        sections.append(Section("Bill and battery", _whole_bill(day, closed, private), _OFF_CHAIN))
+    (bills, stored_wh), name = _off_chain(day), day.name_of(owner)
+    if closed and name in bills:
+        blocks = _whole_bill(day, closed, bills[name], stored_wh.get(name))
+        sections.append(Section("Bill and battery", blocks, _OFF_CHAIN))
     elif closed:
         paid = Figure("Paid from the deposit", linked_money(closed, closed.args["paid"]), day.currency)
         sections.append(Section("Bill", [Figures([paid])], "Negative is income. The retailer's bill is apart."))
     return sections
+
+
+def _off_chain(day: LedgerDay) -> tuple[dict[str, Bill], dict[str, Floats]]:
+    """A damaged table is the audit's to report. The page still shows what the chain holds."""
+    try:
+        return bills_of(day), stored_wh_of(day)
+    except InputError:
+        return {}, {}
 
 
 def _headlines(day: LedgerDay, deals: Sequence[Deal]) -> Iterator[Figure]:
@@ -71,17 +82,15 @@ def _trade_charts(day: LedgerDay, deals: Sequence[Deal]) -> list[Block]:
     owners = sorted(names, key=lambda owner: (names[owner].rstrip("0123456789"), len(names[owner]), names[owner]))
     trades = structs.trades_of(deals, {owner: row for row, owner in enumerate(owners)})
     prices = Series("Price", charts.mean_by_slot(day.day, trades, np.array([deal["price"] for deal in deals])))
-    return [
-        *charts.who_and_when(day.day, [names[owner] for owner in owners], trades),
-        Chart("Price of the trades", "step", clock_labels(day.day), [prices], f"{day.currency} per kWh"),
-    ]
+    chart = Chart("Price of the trades", "step", clock_labels(day.day), [prices], f"{day.currency} per kWh")
+    return charts.who_and_when(day.day, [names[owner] for owner in owners], trades, chart)
 
 
-def _batteries(day: LedgerDay, private: dict[str, Private]) -> Heatmap:
-    rows = [Series(name, own.stored_wh / WH_PER_KWH) for name, own in private.items() if own.stored_wh.any()]
-    shown = charts.foremost(np.array([np.ptp(row.values) for row in rows]))
-    note = charts.cut_short(shown, len(rows))
-    return Heatmap("Planned charge of each battery", clock_labels(day.day), [rows[each] for each in shown], "kWh", note)
+def _batteries(day: LedgerDay, stored_wh: dict[str, Floats]) -> list[Block]:
+    rows = [Series(name, own / WH_PER_KWH) for name, own in stored_wh.items()]
+    shown = charts.foremost(np.array([np.ptp(own) for own in stored_wh.values()]))
+    title, note = "Planned charge of each battery", charts.cut_short(shown, len(rows))
+    return [Heatmap(title, clock_labels(day.day), [rows[each] for each in shown], "kWh", note)] if rows else []
 
 
 def _terms(day: LedgerDay, placed: Event) -> Table:
@@ -133,18 +142,17 @@ def _own_trades(day: LedgerDay, owner: str, deals: Sequence[Deal]) -> list[Block
     ]
 
 
-def _whole_bill(day: LedgerDay, closed: Event, private: Private) -> list[Block]:
-    bill = private.bill
+def _whole_bill(day: LedgerDay, closed: Event, bill: Bill, stored_wh: Floats | None) -> list[Block]:
     rows: list[list[Cell]] = [
         ["Trades, paid from the deposit", linked_money(closed, closed.args["paid"])],
         ["Energy from and to the retailer", money(bill["retail_cost"])],
         ["Fixed cost", money(bill["fixed_cost"])],
         ["Total", money(bill["total"])],
         ["Without the market", money(bill["fallback_cost"])],
-        ["Saving", money(bill["fallback_cost"] - bill["total"])],
+        ["Saving", money(bill["saving"])],
     ]
     blocks: list[Block] = [Table("Bill", ("Line", day.currency), rows, "Negative is income.", sums=(3, 5))]
-    if private.stored_wh.any():
-        stored = [Series("Stored", private.stored_wh / WH_PER_KWH)]
+    if stored_wh is not None:
+        stored = [Series("Stored", stored_wh / WH_PER_KWH)]
         blocks.append(Chart("Planned charge of the battery", "line", clock_labels(day.day), stored, "kWh"))
     return blocks

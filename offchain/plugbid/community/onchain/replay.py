@@ -56,5 +56,4 @@ def _outcome(crew: Crew, day: MarketDay, refused: Mapping[str, Refusal]) -> Outc
     outcome = Report(crew.setup, result, Settlement(paid_wh, payments, ours.retail_costs)).outcome()
     left_out = [f"The contract refused the bid of {name}: {refusal.reason}." for name, refusal in refused.items()]
     simulated = [] if crew.setup.meters else ["No meter file was given, so every trade was read as delivered."]
-    summary = {**outcome.summary, "opened_in": day.opened.transaction}
-    return replace(outcome, notes=[*outcome.notes, *left_out, *simulated], summary=summary)
+    return replace(outcome, notes=[*outcome.notes, *left_out, *simulated])

@@ -2,10 +2,11 @@
 
 import csv
 from collections import defaultdict
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
 from decimal import Decimal
 from functools import lru_cache
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
@@ -14,39 +15,49 @@ from plugbid.ledger.days import LedgerDay
 from plugbid.reports.folder import SUMMARY, read_summary, unguarded
 from plugbid.units import MICRO, Floats
 
-BILL_LINES = ("fixed_cost", "retail_cost", "total", "fallback_cost")
+Bill = dict[str, int]
+"""The amounts of a row of bills.csv, in token units."""
+
+_Rows = Iterable[dict[str, str]]
+_Value = TypeVar("_Value")
+_AMOUNTS = ("fixed_cost", "retail_cost", "total", "fallback_cost", "saving")
 
 
-@dataclass(frozen=True)
-class Private:
-    """What a run's tables say of one member. Amounts are in token units."""
-
-    bill: dict[str, int]
-    stored_wh: Floats
+def bills_of(day: LedgerDay) -> dict[str, Bill]:
+    """By member's name. Empty unless the ledger lies in the folder of this very day's replay."""
+    return _table(day, "bills.csv", _bills)
 
 
-def private_by_name(day: LedgerDay) -> dict[str, Private]:
-    """Empty unless the ledger lies in the folder of this very day's replay, and its tables can be read."""
-    folder = day.ledger.path.parent
-    try:
-        if read_summary(folder).get("opened_in") != day.opened.transaction:
-            return {}
-        return _read(folder, (folder / SUMMARY).stat().st_mtime_ns, day.day.slots)
-    except (InputError, OSError, csv.Error, LookupError, ValueError, TypeError, ArithmeticError):
+def stored_wh_of(day: LedgerDay) -> dict[str, Floats]:
+    """Likewise, what each battery that is ever charged holds after each slot."""
+    return _table(day, "schedule.csv", _stored_wh)
+
+
+def _table(day: LedgerDay, name: str, parse: Callable[[_Rows], dict[str, _Value]]) -> dict[str, _Value]:
+    path = day.ledger.path.parent / name
+    summary = read_summary(path.parent) if path.with_name(SUMMARY).exists() else {}
+    if (summary.get("market"), summary.get("chain", {}).get("day_id")) != (day.market, day.id):
         return {}
+    try:
+        return _parsed(path, path.stat().st_mtime_ns, parse)
+    except (OSError, csv.Error, LookupError, ValueError, TypeError, ArithmeticError):
+        raise InputError("This is not the table that the replay wrote.", file=path) from None
 
 
-@lru_cache(maxsize=1)
-def _read(folder: Path, written_at: int, slots: int) -> dict[str, Private]:
-    """`written_at` only tells the cache of a newer run."""
-    stored: dict[str, Floats] = defaultdict(lambda: np.zeros(slots))
-    with (folder / "schedule.csv").open(encoding="utf-8-sig", newline="") as schedule:
-        for row in csv.DictReader(schedule):
-            stored[row["member_id"]][int(row["slot"])] = float(row["stored_wh"])
-    with (folder / "bills.csv").open(encoding="utf-8-sig", newline="") as bills:
-        return {
-            unguarded(row["member_id"]): Private(
-                {line: int(Decimal(row[line]) * MICRO) for line in BILL_LINES}, stored[row["member_id"]]
-            )
-            for row in csv.DictReader(bills)
-        }
+@lru_cache(maxsize=2)
+def _parsed(path: Path, written_at: int, parse: Callable[[_Rows], dict[str, _Value]]) -> dict[str, _Value]:
+    """`written_at` only tells the cache of a change."""
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        return parse(csv.DictReader(file))
+
+
+def _bills(rows: _Rows) -> dict[str, Bill]:
+    return {unguarded(row["member_id"]): {name: int(Decimal(row[name]) * MICRO) for name in _AMOUNTS} for row in rows}
+
+
+def _stored_wh(rows: _Rows) -> dict[str, Floats]:
+    by_slot: dict[str, dict[int, float]] = defaultdict(dict)
+    for row in rows:
+        by_slot[row["member_id"]][int(row["slot"])] = float(row["stored_wh"])
+    in_order = {unguarded(name): np.array([own[slot] for slot in range(len(own))]) for name, own in by_slot.items()}
+    return {name: stored for name, stored in in_order.items() if stored.any()}
