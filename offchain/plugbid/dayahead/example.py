@@ -7,7 +7,7 @@ import numpy as np
 from plugbid.dayahead.case import load_case
 from plugbid.options import Options
 from plugbid.progress import Progress
-from plugbid.reports.content import clock_labels
+from plugbid.reports.content import Columns, clock_labels
 from plugbid.reports.tables import write_table
 from plugbid.units import WH_PER_KWH
 
@@ -91,7 +91,7 @@ def write_example(folder: Path) -> list[Path]:
     scenario, sessions, base_load = (folder / name for name in ("scenario.toml", "sessions.csv", "base-load.csv"))
     folder.mkdir(parents=True, exist_ok=True)
     scenario.write_text(_SCENARIO, encoding="utf-8")
-    stays = {
+    stays: Columns = {
         "vehicle_id": case.ids,
         "arrival": [day.iso(moment) for moment in fleet.arrival],
         "departure": [day.iso(moment) for moment in fleet.departure],

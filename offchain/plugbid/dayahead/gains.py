@@ -117,7 +117,7 @@ class Sample:
         )
 
     def _in_subgroup(self, values: Floats) -> Floats:
-        return np.bincount(self.subgroup, values, MAX_SUBGROUPS)[self.subgroup]
+        return np.asarray(np.bincount(self.subgroup, values, MAX_SUBGROUPS)[self.subgroup], dtype=np.float64)
 
     def _load_kw(self, metered: Floats) -> Floats:
         return fleet_load_kw(self._first_slot, metered, self.objective.typical) * self.weight

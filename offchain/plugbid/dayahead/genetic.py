@@ -93,7 +93,8 @@ def _crossed(population: States, fitness: Floats, slots: slice, random: np.rando
     mothers, fathers = np.take_along_axis(rivals, fitness[rivals].argmin(axis=2, keepdims=True), axis=2)[..., 0]
     cuts = random.integers(slots.start, slots.stop + 1, size=(2, len(population), 1))
     genes = np.arange(population.shape[1])
-    return np.where((genes < cuts[0]) ^ (genes < cuts[1]), population[fathers], population[mothers])
+    children: States = np.where((genes < cuts[0]) ^ (genes < cuts[1]), population[fathers], population[mothers])
+    return children
 
 
 def _mutated(population: States, slots: slice, random: np.random.Generator) -> States:
@@ -101,7 +102,7 @@ def _mutated(population: States, slots: slice, random: np.random.Generator) -> S
     draws, genes = random.random((3, len(population), 1)), np.arange(population.shape[1])
     first = slots.start + np.floor(draws[0] * (slots.stop - slots.start))
     inside = (genes >= first) & (genes <= first + draws[1] ** 3 * _LONGEST_RUN)
-    return np.where(inside, (3 * draws[2]).astype(np.int8) - 1, population)
+    return np.asarray(np.where(inside, (3 * draws[2]).astype(np.int8) - 1, population))
 
 
 @njit(cache=True)

@@ -42,7 +42,7 @@ def volumes(
 def fleet_load_kw(first_slot: Ints, metered: Profiles | Floats, typical: Ints) -> Floats:
     """The fleet's net load in each slot of the typical day."""
     charged, discharged = volumes(first_slot, metered, typical)
-    return np.asarray(charged[0] - discharged[0]) / WH_PER_KW
+    return np.asarray((charged[0] - discharged[0]) / WH_PER_KW)
 
 
 def relative_gap(objective: float, bound: float) -> float:
@@ -86,8 +86,8 @@ class Objective:
         """Prices are in token units per kWh, by clock hour or by vehicle and clock hour."""
         per_wh = self.per_money / MICRO / WH_PER_KWH
         return Costs(
-            buy=np.atleast_2d(charge_price + self.terms.wear + self.terms.running_cost) * per_wh,
-            sell=np.atleast_2d(discharge_price - self.terms.wear) * per_wh,
+            buy=np.array(charge_price + self.terms.wear + self.terms.running_cost, np.float64, ndmin=2) * per_wh,
+            sell=np.array(discharge_price - self.terms.wear, np.float64, ndmin=2) * per_wh,
             weight=self.per_variance / WH_PER_KW**2 / len(self.base_load_kw),
             clock_hours=np.array(self.terms.clock_hours, dtype=np.int64),
             typical=self.typical,

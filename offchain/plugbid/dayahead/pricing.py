@@ -119,4 +119,4 @@ class GradientSearch:
             scheduler.improve(costs, self._passes)
             charged, discharged = self._sample.hourly_kwh(scheduler.metered)
             traded.append(np.concatenate([charged.sum(axis=0), -discharged.sum(axis=0)]))
-        return np.asarray(traded[0] - traded[1]) / (2 * nudge) * self._sample.weight
+        return np.asarray((traded[0] - traded[1]) / (2 * nudge) * self._sample.weight)

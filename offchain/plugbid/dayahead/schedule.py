@@ -56,7 +56,7 @@ class Scheduler:
         self.responses += passes * len(self.metered)
         state = (self.metered, self._load, *self._scratch)
         met = sweep(self.stays, costs, self._lifts, self._stale, strict, passes, *state)
-        return np.asarray(met - met.mean()) / (passes * len(self.metered))
+        return np.asarray((met - met.mean()) / (passes * len(self.metered)))
 
     def converge(self, prices: Prices, gap: float, *, strict: bool, cutoff: float = np.inf) -> float:
         """Sweep until the gap is proven, the bound passes `cutoff` or the work allowed is spent. Returns the bound."""

@@ -6,8 +6,11 @@ import numpy as np
 from numba import njit
 
 from plugbid.day import SLOT_SECONDS
-from plugbid.dayahead.model import Fleet, Profiles
+from plugbid.dayahead.model import LONGEST_STAY_SECONDS, MAX_QUANTITY, Fleet, Profiles
 from plugbid.units import BASIS_POINTS, Floats, Ints
+
+_MOST_DISCHARGE_W = MAX_QUANTITY * 3600 // LONGEST_STAY_SECONDS
+"""699 kW. Any more could add up to a discharge that the contract refuses, and so let one bid fail the day."""
 
 
 class Stays(NamedTuple):
@@ -47,7 +50,7 @@ def stays_of(fleet: Fleet, day_start: int) -> Stays:
         fleet.target_wh,
         fleet.floor_wh,
         fleet.max_charge_w,
-        fleet.max_discharge_w * two_way,
+        np.minimum(fleet.max_discharge_w, _MOST_DISCHARGE_W) * two_way,
         fleet.efficiency_bps,
     )
     return Stays(*(np.array(column, dtype=np.int64) for column in stays))

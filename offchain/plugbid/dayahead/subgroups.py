@@ -23,7 +23,7 @@ def subgroups_of(stays: Stays, random: np.random.Generator) -> Ints:
     hours = np.column_stack([stays.arrival, stays.ready_by]) / 3600
     cluster = vq(hours, _centres(hours[:_MOST_FITTED], random))[0].astype(np.int64)
     charge = stays.initial_wh / np.maximum(stays.capacity_wh, 1)
-    subgroup = cluster * QUARTILES
+    subgroup: Ints = cluster * QUARTILES
     for members in (np.flatnonzero(cluster == each) for each in range(CLUSTERS)):
         # By rank, since over a quarter of the paper's fleet has the same initial charge.
         by_charge = members[np.argsort(charge[members], kind="stable")]

@@ -22,7 +22,8 @@ _BASE_SHARE = 0.85
 """Of the ten units' demand. At 1.0 they have no reserve left at noon."""
 _PAPER_FLEET_KWH = 1_075_000
 """What 50,000 vehicles of Table 1 are expected to need."""
-_TIME_LIMIT = 100.0
+_USUAL_SECONDS, _LEAST_SECONDS = 100.0, 10.0
+"""For one unit commitment. A short limit on the price search must not leave it without any plan."""
 _FEW_UNITS, _GAP_FOR_FEW_UNITS = 20, 1e-4
 """On the ten units this gap nearly always finds the optimum, in a fifth of the time that it takes to prove it."""
 
@@ -71,7 +72,7 @@ class Supply:
         self.base_load_kw = shape_kw * self.scale if grid.base_load_kw is None else grid.base_load_kw
         self._system = grid.system.serving(hourly(self.base_load_kw) / KW_PER_MW).scaled(self.scale, grid.cost_factor)
         self._wholesale = None if grid.wholesale is None else grid.wholesale * grid.cost_factor
-        self._time_limit = time_limit or _TIME_LIMIT
+        self._time_limit = max(time_limit or _USUAL_SECONDS, _LEAST_SECONDS)
         self._served: dict[bytes, Generation] = {}
 
     def serve(self, fleet_load_kw: Floats) -> Generation:

@@ -120,9 +120,8 @@ def _best_response(
         work[SELL, t] = (costs.sell[row, hour] + extra) * efficiency
         work[MOST_IN, t], work[MOST_OUT, t] = most_in, most_out
         reach += most_in
-    target = min(float(stays.target_wh[i]), reach)
-    floor = (min(float(stays.floor_wh[i]), target) if discharge_w else initial) - leeway
-    end = target - leeway, min(target + leeway, capacity)
+    end = min(stays.target_wh[i] - leeway, reach), min(stays.target_wh[i] + leeway, reach, capacity)
+    floor = min(stays.floor_wh[i] - leeway, end[0]) if discharge_w else initial - leeway
     return respond(work, ranks, count, initial, end, floor, capacity, (lifts[i, 0], lifts[i, 1]))
 
 

@@ -40,9 +40,8 @@ def notes_of(case: Case, plan: Plan, gains: Gains, strategies: dict[str, Strateg
             notes.append(f"Under the {name} strategy the generators lack {listed(lacks)}, which is priced at {cost}.")
     doubt = max(strategies[name].generation.uncertainty for name in ("market", case.settings.market.fallback))
     if doubt > max(0.05 * abs(gains.grid), 0.01):
-        notes.append(
-            f"Unit commitment is proven only to within {amount(doubt, case.settings.currency)}, and so is the grid's gain."
-        )
+        within = amount(doubt, case.settings.currency)
+        notes.append(f"Unit commitment, and so the grid's gain, is proven only to within {within}.")
     if case.settings.solver.name == "exact" and plan.gap > max(case.settings.solver.gap, 1e-3):
         notes.append(f"The schedules are proven only to within {plan.gap:.2%} of the best.")
     return notes

@@ -1,0 +1,66 @@
+"""Table 5 of Wang et al. beside ours, and how the gains move with the cost of generation and the fallback."""
+
+from plugbid.dayahead.case import load_case
+from plugbid.dayahead.plan import PAPER_VEHICLES
+from plugbid.dayahead.solve import solve
+from plugbid.dayahead.strategies import strategies_of
+from plugbid.dayahead.supply import CALIBRATED_COST_FACTOR
+from plugbid.options import Options
+from plugbid.progress import Progress
+from scripts.bench.measure import table
+
+TITLE = "Day-ahead results beside the paper's"
+
+COST_FACTORS = (7, 40, CALIBRATED_COST_FACTOR, 120)
+COLUMNS = ("dispatch_cost", "battery_wear", "driver_cost", "agent_profit")
+TABLE_5 = {
+    "market": (76.02, 39.95, 108.50, 13.26),
+    "orderly": (112.27, 22.88, 113.43, 0),
+    "disordered": (160.55, 22.88, 157.48, 0),
+}
+
+
+def run(vehicles: int = PAPER_VEHICLES) -> str:
+    solved = {}
+    for fallback in ("disordered", "orderly"):
+        for factor in COST_FACTORS:
+            case = load_case(Options(fallback=fallback, cost_factor=factor), Progress(), vehicles)
+            solved[fallback, factor] = case, solve(case, Progress())
+
+    case, plan = solved["disordered", CALIBRATED_COST_FACTOR]
+    strategies = strategies_of(case, plan, plan.bills)
+    beside = [
+        (
+            name.capitalize(),
+            *(
+                f"{getattr(each, key) / 1e4:.2f} ({paper:.2f})"
+                for key, paper in zip(COLUMNS, TABLE_5[name], strict=True)
+            ),
+            f"{each.load_variance / strategies['disordered'].load_variance:.0%}",
+        )
+        for name, each in strategies.items()
+    ]
+    gains = [
+        (
+            fallback,
+            f"{factor:g}",
+            *(f"{gain / 1e4:.2f}" for gain in found.gains),
+            ", ".join(party for party, gain in found.gains._asdict().items() if gain < 0) or "nobody",
+        )
+        for (fallback, factor), (_, found) in solved.items()
+    ]
+    need_kwh = (case.fleet.target_wh - case.fleet.initial_wh).mean() / 1000
+    return "\n\n".join(
+        [
+            f"Table 5 for {vehicles:,} synthetic vehicles (seed 0), in 10,000 CNY, with the paper's in brackets. "
+            f"Our vehicles need {need_kwh:.1f} kWh each, as Table 1 gives, where the paper's wear implies 32.7. "
+            "[The day-ahead page](day-ahead.md#why-our-table-5-differs) gives the other reasons for the differences.",
+            table(
+                ("Strategy", "Dispatch cost", "Battery wear", "Drivers' cost", "Agent's profit", "Load variance"),
+                beside,
+            ),
+            "Gains over the fallback in 10,000 CNY, with prices searched afresh for each row. A cost factor of 7 is an "
+            "exchange rate, and 83 is calibrated to Table 5.",
+            table(("Fallback", "Cost factor", "Drivers", "Agent", "Grid", "Who loses"), gains),
+        ]
+    )
