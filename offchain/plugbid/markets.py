@@ -10,7 +10,10 @@ from plugbid.errors import InputError
 if TYPE_CHECKING:
     from plugbid.chain.crew import Crew
     from plugbid.chain.venue import Venue
+    from plugbid.charging.schedule import Schedule
+    from plugbid.inputs.scenario import Scenario
     from plugbid.ledger.audit.findings import AuditedDay, Recomputed
+    from plugbid.ledger.days import LedgerDay
     from plugbid.options import Options
     from plugbid.progress import Progress
     from plugbid.reports.content import Outcome
@@ -44,6 +47,20 @@ class Market:
     @property
     def recompute(self) -> Callable[["AuditedDay"], "Recomputed"]:
         return cast(Callable[..., "Recomputed"], self.part("onchain.audit").recompute)
+
+    @property
+    def scenario(self) -> type["Scenario"]:
+        part = self.part("scenario")
+        models: list[type[Scenario]] = part.Scenario.__subclasses__()
+        return next(model for model in models if model.__module__ == part.__name__)
+
+    @property
+    def agreed_schedules(self) -> Callable[["LedgerDay", str | None], dict[str, "Schedule"]]:
+        return cast(Callable[..., dict[str, "Schedule"]], self.part("onchain.charging").agreed)
+
+    @property
+    def planned_schedules(self) -> Callable[[Path], dict[str, "Schedule"]]:
+        return cast(Callable[..., dict[str, "Schedule"]], self.part("onchain.charging").planned)
 
     def part(self, module: str) -> Any:
         return import_module(f"plugbid.{_FOLDERS[self.name]}.{module}")

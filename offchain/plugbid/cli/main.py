@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from plugbid.cli import audit, dispatch, explore, inspect, live, network, participant, runs
+from plugbid.cli import audit, backtest, dispatch, explore, inspect, live, network, ocpp, participant, runs
 from plugbid.errors import PlugbidError
 
 app = typer.Typer(
@@ -19,9 +19,11 @@ for command in (
     runs.plan,
     runs.replay,
     runs.example,
+    backtest.backtest,
     dispatch.dispatch,
     explore.explore,
     audit.audit,
+    ocpp.ocpp,
     network.devnet,
     network.deploy,
 ):

@@ -14,7 +14,7 @@ from starlette.exceptions import HTTPException
 from plugbid.errors import PlugbidError
 from plugbid.ledger.store import Ledger
 from plugbid.reports.html import stylesheet
-from plugbid.web import reference, rows, views
+from plugbid.web import profiles, reference, rows, views
 from plugbid.web.models import Problem, Search
 from plugbid.web.parameters import OpenLedger, not_found
 from plugbid.web.rendering import compile_templates, render
@@ -56,6 +56,8 @@ def create_app(source: Source, **settings: Any) -> FastAPI:
     for path, view in _VIEWS.items():
         app.get(f"/api{path}".rstrip("/"), operation_id=view.__name__)(view)
         app.get(path, include_in_schema=False)(_page_of(view))
+    ocpp = "/api/day/{market}/{number}/{address}/ocpp"
+    app.get(ocpp, operation_id="charging_profile", responses=profiles.REFUSALS)(profiles.charging_profile)
     app.get("/api/search", operation_id="search")(search)
     app.get("/search", include_in_schema=False)(_search)
     for path, page in {"/docs": _reference, "/api/docs": _reference, "/report": _report}.items():

@@ -16,7 +16,9 @@ def agreed(day: LedgerDay, owner: str | None = None) -> dict[str, Schedule]:
         cause = "The chain holds a community's trades, and not its vehicles' whole charging schedules."
         raise InputError(cause, "Give the folder of this day's replay or plan, without --rpc.")
     by_name = planned(day.ledger.path.parent)
-    return {each: by_name[name] for each in day.bids() if owner in (None, each) and (name := day.name_of(each)) in by_name}
+    return {
+        each: by_name[name] for each in day.bids() if owner in (None, each) and (name := day.name_of(each)) in by_name
+    }
 
 
 def planned(folder: Path) -> dict[str, Schedule]:

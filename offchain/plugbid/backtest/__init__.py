@@ -1,0 +1,1 @@
+"""Planning many days of the same files."""

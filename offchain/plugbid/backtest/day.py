@@ -1,0 +1,89 @@
+"""Planning one day in a process of its own, so that even a crash costs that day alone."""
+
+import datetime as dt
+import os
+import pickle
+import shutil
+import signal
+import subprocess
+import sys
+import threading
+from dataclasses import dataclass, replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from plugbid.backtest.job import Job
+from plugbid.errors import InputError, PlugbidError
+from plugbid.markets import Market
+from plugbid.progress import Progress
+from plugbid.reports.content import Outcome
+
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+
+
+@dataclass(frozen=True)
+class Planned:
+    date: dt.date
+    outcome: Outcome
+    seconds: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Failed:
+    date: dt.date
+    cause: str
+    is_bad_input: bool = False
+
+
+def plan_day(job: Job, date: dt.date) -> Planned | Failed:
+    command = [sys.executable, "-P", "-c", f"from {__name__} import _serve; _serve()"]
+    try:
+        with TemporaryDirectory(prefix="plugbid-day-", ignore_cleanup_errors=True) as scratch:
+            task, result, log = (Path(scratch) / name for name in ("task", "result", "log"))
+            task.write_bytes(pickle.dumps((job, date)))
+            with (
+                log.open("wb") as output,
+                subprocess.Popen(
+                    [*command, scratch],
+                    stdin=subprocess.PIPE,
+                    stdout=output,
+                    stderr=output,
+                    env=_ONE_THREAD | os.environ,
+                ) as process,
+            ):
+                code = process.wait()
+            if code:
+                return Failed(date, _crash(code, log.read_text(errors="replace")))
+            answer: Planned | Failed = pickle.loads(result.read_bytes())
+            return answer
+    except OSError as error:
+        return Failed(date, f"Its process could not be run: {error}.")
+
+
+def _crash(code: int, log: str) -> str:
+    if code < 0:
+        hint = ", perhaps for lack of memory" * (code == -signal.SIGKILL)
+        return f"Its process was ended by signal {-code} ({signal.strsignal(-code)}){hint}."
+    last_line = log.strip().rpartition("\n")[2]
+    return f"Its process crashed with exit code {code}. {last_line}".strip()
+
+
+def _serve() -> None:
+    scratch = Path(sys.argv[1])
+    threading.Thread(target=_end_with_parent, args=[scratch], daemon=True).start()
+    job, date = pickle.loads((scratch / "task").read_bytes())
+    root, progress = scratch / "files", Progress()
+    answer: Planned | Failed
+    try:
+        outcome = Market(job.market).plan(replace(job.unpack(root), date=date), progress)
+        answer = Planned(date, outcome, progress.seconds)
+    except PlugbidError as error:
+        answer = Failed(date, str(error).replace(str(root), ""), isinstance(error, InputError))
+    (scratch / "result").write_bytes(pickle.dumps(answer))
+
+
+def _end_with_parent(scratch: Path) -> None:
+    """The parent writes nothing to the pipe, which closes however the parent ends."""
+    os.read(sys.stdin.fileno(), 1)
+    shutil.rmtree(scratch, ignore_errors=True)
+    os._exit(1)

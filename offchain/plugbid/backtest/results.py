@@ -1,0 +1,107 @@
+"""The days of a backtest as a verdict, a table and charts."""
+
+import datetime as dt
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from plugbid.backtest.folder import DAYS, KIND, Kept
+from plugbid.backtest.job import Job
+from plugbid.reports.content import Block, Cell, Chart, Columns, Figure, Figures, Outcome, Section, Series, Table
+
+_MONTH = 31
+"""The most days that the terminal lists, and that a chart draws as bars."""
+
+
+class Results:
+    """Each day is either kept, or has the cause of its failure. At least one is kept."""
+
+    def __init__(self, job: Job, kept: Mapping[dt.date, Kept], causes: Mapping[dt.date, str]) -> None:
+        self._job, self._kept, self._dates = job, dict(sorted(kept.items())), sorted({*kept, *causes})
+        self._causes = {date: " ".join(causes[date].splitlines()) for date in sorted(causes)}
+        parties = dict.fromkeys(party for day in self._kept.values() for party in day.gains)
+        self._gains = {
+            party: np.array([kept[date].gains.get(party, 0) if date in kept else math.nan for date in self._dates])
+            for party in parties
+        }
+        self._totals = {party: round(float(np.nansum(gains)), 6) for party, gains in self._gains.items()}
+
+    def outcome(self) -> Outcome:
+        first, last, is_short = self._dates[0], self._dates[-1], len(self._dates) <= _MONTH
+        failed = Table("Days that failed", ("Date", "Cause"), [[str(date), why] for date, why in self._causes.items()])
+        blocks: list[Block] = [*self._charts(is_short), *([] if is_short else [self._table()])]
+        return Outcome(
+            market=self._job.market,
+            title=f"Backtest of the {self._job.market} market, {first} to {last}",
+            participants=max(day.participants for day in self._kept.values()),
+            verdict=self._verdict(),
+            highlights=[self._figures(), *([self._table()] if is_short else []), *([failed] if self._causes else [])],
+            notes=self._notes(),
+            sections=[Section("Gains", blocks, "What each party gains over its fallback.")],
+            summary={
+                "kind": KIND,
+                "from": first,
+                "to": last,
+                "currency": self._job.currency,
+                "gains": self._totals,
+                "planned": list(self._kept),
+                "failed": self._causes,
+            },
+            tables={"gains": self._columns()},
+            gains=self._totals,
+        )
+
+    def _verdict(self) -> list[str]:
+        planned = len(self._kept)
+        all_well = sum(round(min(day.gains.values()), 2) >= 0 for day in self._kept.values())
+        sentences = [f"Days planned: {planned:,} of {len(self._dates):,}. No party loses on {all_well:,} of them."]
+        return sentences + ["The totals leave out the days that failed."] * bool(self._causes)
+
+    def _figures(self) -> Figures:
+        figures = []
+        for party, gains in self._gains.items():
+            total, worst = round(self._totals[party], 2), int(np.nanargmin(gains))
+            note = f"at worst {gains[worst]:z,.2f}, on {self._dates[worst]}"
+            label = f"Gain, {party.lower()}"
+            figures.append(
+                Figure(label, total, self._job.currency, note, "good" if total > 0 else "bad" if total else "plain")
+            )
+        return Figures(figures)
+
+    def _table(self) -> Table:
+        rows: list[Sequence[Cell]] = [
+            [str(date), day.participants, *(round(float(day.gains.get(party, 0)), 2) for party in self._gains)]
+            for date, day in self._kept.items()
+        ]
+        rows.append(["Total", None, *(round(total, 2) for total in self._totals.values())])
+        header = ("Date", "Participants", *(party.capitalize() for party in self._gains))
+        return Table(f"Gains by day, in {self._job.currency}", header, rows, sums=(len(rows) - 1,))
+
+    def _charts(self, is_short: bool) -> list[Chart]:
+        labels, currency = list(map(str, self._dates)), self._job.currency
+        daily = [Series(party.capitalize(), gains) for party, gains in self._gains.items()]
+        running = [Series(each.name, np.nancumsum(each.values)) for each in daily]
+        note = "A day that failed leaves a gap." * bool(self._causes)
+        return [
+            Chart("Gains by day", "bars" if is_short else "line", labels, daily, currency, note=note),
+            Chart("Gains so far", "line", labels, running, currency),
+        ]
+
+    def _notes(self) -> list[str]:
+        """Those that every day has. The rest would run to pages."""
+        counts = Counter(note for day in self._kept.values() for note in dict.fromkeys(day.notes))
+        return [
+            *(note for note, count in counts.items() if count == len(self._kept)),
+            "Each day is planned alone: no battery's charge carries over to the next.",
+            f"{DAYS}/DATE/report.html has each day's own results, assumptions and warnings.",
+        ]
+
+    def _columns(self) -> Columns:
+        return {
+            "date": self._dates,
+            "participants": [self._kept[date].participants if date in self._kept else None for date in self._dates],
+            **{f"{party.lower().replace(' ', '_')}_gain": gains.round(6) for party, gains in self._gains.items()},
+            "failure": [self._causes.get(date) for date in self._dates],
+        }

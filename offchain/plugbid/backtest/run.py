@@ -1,0 +1,85 @@
+"""A backtest from start to finish."""
+
+import datetime as dt
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import closing
+from pathlib import Path
+
+from plugbid.backtest.day import Failed
+from plugbid.backtest.folder import Folder, opened
+from plugbid.backtest.job import Job
+from plugbid.backtest.pools import Days, locally, on_cluster
+from plugbid.backtest.results import Results
+from plugbid.errors import InputError, PlugbidError
+from plugbid.options import Options
+from plugbid.progress import Progress
+from plugbid.reports.content import Outcome
+from plugbid.reports.folder import write_run
+
+_SAMPLE = 3
+"""So many days with the very same input error, and none planned, show that it is no one day's."""
+_CAUSES_SHOWN = 5
+
+
+def backtest(
+    market: str,
+    options: Options,
+    first: dt.date,
+    last: dt.date,
+    out: Path,
+    progress: Progress,
+    *,
+    overwrite: bool = False,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+) -> Outcome:
+    """Plan the days from `first` to `last` that `out` lacks. The summary's `failed` has the causes, by date."""
+    if last < first:
+        raise InputError(f"--to {last} is before --from {first}.", "Swap them.")
+    if jobs and scheduler:
+        raise InputError("--jobs counts local processes, and a cluster has its own workers.", "Leave one of them out.")
+    job, dates = Job.of(market, options), [first + dt.timedelta(each) for each in range((last - first).days + 1)]
+    with opened(out, job.identity(), overwrite) as folder:
+        left, failed = _spread([date for date in dates if folder.kept(date) is None]), []
+        done = len(dates) - len(left)
+        doing = f"Resuming with {done:,} of {len(dates):,} days planned" if done else "Planning the days"
+        with progress.stage("plan", doing):
+            if left:
+                days = on_cluster(job, left, scheduler, progress) if scheduler else locally(job, left, jobs)
+                failed = _gather(days, folder, done, len(dates), progress)
+        if len(failed) == len(dates):
+            raise _nothing_planned(failed)
+        kept = {date: day for date in dates if (day := folder.kept(date))}
+        outcome = Results(job, kept, {each.date: each.cause for each in failed}).outcome()
+        write_run(out, outcome, progress.seconds)
+    return outcome
+
+
+def _spread(dates: Sequence[dt.date]) -> list[dt.date]:
+    """The first, middle and last day lead, so that a bad stretch is not taken for a bad file."""
+    return list(dict.fromkeys([*dates[:1], *dates[len(dates) // 2 :][:1], *dates[-1:], *dates]))
+
+
+def _gather(days: Days, folder: Folder, planned: int, total: int, progress: Progress) -> list[Failed]:
+    failed: list[Failed] = []
+    bad_input: Counter[str] = Counter()
+    with closing(days):
+        for day in days:
+            if isinstance(day, Failed):
+                failed.append(day)
+                bad_input[day.cause] += day.is_bad_input
+                if not planned and bad_input[day.cause] == min(_SAMPLE, total):
+                    raise InputError(day.cause)
+            else:
+                folder.keep(day)
+                planned += 1
+            progress.update(f"{planned:,} of {total:,} planned" + f", {len(failed):,} failed" * bool(failed))
+    return failed
+
+
+def _nothing_planned(failed: Sequence[Failed]) -> PlugbidError:
+    lines = sorted(f"{day.date}: {' '.join(day.cause.splitlines())}" for day in failed)
+    more = [f"… and {len(lines) - _CAUSES_SHOWN:,} more."] * (len(lines) > _CAUSES_SHOWN)
+    kind = InputError if all(day.is_bad_input for day in failed) else PlugbidError
+    return kind("No day could be planned.", "\n".join(lines[:_CAUSES_SHOWN] + more))

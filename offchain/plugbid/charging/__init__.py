@@ -1,0 +1,1 @@
+"""Agreed schedules as instructions for chargers."""

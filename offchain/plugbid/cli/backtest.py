@@ -1,0 +1,43 @@
+"""`plugbid backtest`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from plugbid.cli.flags import MarketName, Out, takes_options
+from plugbid.cli.status import shown_progress, until_stopped
+from plugbid.errors import PlugbidError
+from plugbid.options import Options, parse_date
+
+_OUT = Path("backtest")
+
+
+@takes_options(without=("date", "all_scenarios"))
+def backtest(
+    market: MarketName,
+    options: Options,
+    first: Annotated[str, typer.Option("--from", metavar="YYYY-MM-DD", help="The first day.")],
+    last: Annotated[str, typer.Option("--to", metavar="YYYY-MM-DD", help="The last day, which is included.")],
+    out: Out = _OUT,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Plan every day afresh, and do not resume.")] = False,
+    jobs: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="How many days at once. By default one for each core.")
+    ] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Plan on this Dask cluster.")] = None,
+) -> None:
+    """Plan many days, and tabulate the gains. It resumes where it stopped."""
+    from plugbid.backtest import run
+    from plugbid.reports.terminal import show
+
+    span, outcome = (parse_date(first, "--from"), parse_date(last, "--to")), None
+    with until_stopped(), shown_progress() as progress:
+        outcome = run.backtest(
+            market, options, *span, out, progress, overwrite=overwrite, jobs=jobs, scheduler=scheduler
+        )
+    if outcome is None:
+        resume = "Without --overwrite, the same command" if overwrite else "The same command"
+        raise PlugbidError("The backtest was interrupted.", f"{resume} resumes it.")
+    show(outcome, out)
+    if failed := outcome.summary["failed"]:
+        raise PlugbidError(f"{len(failed):,} of the days failed.", "Resuming tries only those again.")
