@@ -1,13 +1,14 @@
 """Money into the vault and out again."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal, InvalidOperation
 
 from plugbid.chain.days import DayState, MarketDay
 from plugbid.chain.deployment import development_sender
 from plugbid.chain.keys import development_key
-from plugbid.chain.sender import Sender
+from plugbid.chain.sender import Sender, Superseded
 from plugbid.chain.stages import Stage
 from plugbid.errors import InputError
 from plugbid.live.site import Site, clock, title
@@ -60,8 +61,9 @@ def deposit(site: Site, owner: Sender, amount: int) -> None:
             f"{owner.address} holds {money(held):,} of the token, and {money(amount):,} is to be deposited.",
             f"Send it more of the token at {token.address}.",
         )
-    if held < amount:
-        development_sender(site.node, "administrator").send(token.call("mint", owner.address, amount - held))
+    while (lacking := amount - token.view("balanceOf", owner.address)) > 0:
+        with suppress(Superseded):  # everyone mints with the same key
+            development_sender(site.node, "administrator").send(token.call("mint", owner.address, lacking))
     if token.view("allowance", owner.address, vault.address) < amount:
         owner.send(token.call("approve", vault.address, amount))
     owner.send(vault.call("deposit", amount))

@@ -19,6 +19,7 @@ from plugbid.chain.stages import Stage
 from plugbid.chain.venue import Venue
 from plugbid.day import Day
 from plugbid.errors import ChainError, InputError
+from plugbid.ledger.audit.run import audit
 from plugbid.ledger.index import sync
 from plugbid.ledger.store import Ledger
 from plugbid.live.client import ApiClient
@@ -85,6 +86,9 @@ class Pilot:
             self._hold_gate(api, chain.url, url)
             self._follow(site, processes, crew, members, api)
             self._report(site, {key.address: name for name, key in members.items()})
+            audit(None, chain.url, self._records, Market(self.market).recompute, Progress())
+            self.say("\nAn audit of the chain has recomputed every bill, and agrees.")
+            self.say(f"\nBills    {self.out / _BILLS}\nLogs     {self.out / 'logs'}\nExplore  {self._explore}")
             if self.keep:
                 self.say(f"\nAll is still running, and the explorer is at {url}. Ctrl-C stops it.")
                 chain.process.wait()
@@ -92,6 +96,10 @@ class Pilot:
     @property
     def _records(self) -> Path:
         return self.out / "deployments"
+
+    @property
+    def _explore(self) -> str:
+        return f"plugbid explore {shlex.quote(str(self.out))}"
 
     def _claim_folder(self) -> None:
         try:
@@ -164,11 +172,10 @@ class Pilot:
         with Ledger.create(self.out / LEDGER, site.deployment) as ledger:
             sync(ledger, site.node)
             ledger.label(names)
-        folder = shlex.quote(str(self.out))
         if day.state().stage != Stage.SETTLED:
             rejected = day.events("ProposalRejected") if "ProposalRejected" in day.contract.interface.events else []
             cause = " ".join(["The day ended unpaid, and every lock is free.", *(e.args["reason"] for e in rejected)])
-            raise ChainError(cause, f"See it with `plugbid explore {folder}`.")
+            raise ChainError(cause, f"See it with `{self._explore}`.")
         paid = {owner: money(args["paid"]) for owner, args in day.by_owner("EntryClosed").items()}
         owners = sorted(paid, key=lambda owner: owner in names)
         columns = {"id": [names.get(owner, "") for owner in owners], "address": owners}
@@ -180,5 +187,3 @@ class Pilot:
         if len(owners) > _BILLS_SHOWN:
             self.say(f"and {len(owners) - _BILLS_SHOWN:,} more")
         self.say(f"{'All (negative is income)':<43}{sum(paid.values(), money(0)):>16,}")
-        self.say(f"\nBills    {self.out / _BILLS}\nLogs     {self.out / 'logs'}")
-        self.say(f"Explore  plugbid explore {folder}\nAudit    plugbid audit {folder}")

@@ -154,7 +154,7 @@ class Worker:
         watch.subject, watch.was_over = title(day), False
         watch.say(state.stage.name.capitalize())
         if (standing := (state.stage, state.is_overdue, state.open_entries)) != watch.standing:
-            watch.standing, watch.standing_since = standing, time.monotonic()
+            watch.standing, watch.standing_since, watch.crew = standing, time.monotonic(), None
 
         if state.is_overdue or state.stage >= Stage.SETTLING:
             if time.monotonic() - watch.standing_since >= ROLES.index(self._role) * _LOOKS_OF_GRACE * self._poll:
@@ -172,7 +172,7 @@ class Worker:
     def _step(self, day: MarketDay, state: DayState, watch: _Watch) -> None:
         awaited = self._awaited_by_meter(day, state) if self._role == "meter" else None
         if self._role == "meter" and state.stage == Stage.METERING and (awaited or not self._readings):
-            watch.say(f"Waiting for {awaited}" if awaited else "With no --meters, the plan is taken as the readings")
+            watch.say(f"Waiting for {awaited}" if awaited else "No --meters, so the scenario's readings or the plan")
         if awaited:
             return
         # A crew whose step fails is not kept, so the next attempt reads files that have been mended.

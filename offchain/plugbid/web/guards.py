@@ -6,6 +6,7 @@ import time
 
 from fastapi import HTTPException
 from fastapi.responses import JSONResponse
+from pydantic_core import from_json
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from plugbid.live import limits
@@ -33,7 +34,7 @@ class Allowance:
 
 
 class GuardedPosts:
-    """Counts a POST against its client, and reads its body within the limits, before any of it is parsed."""
+    """Counts a POST against its client, and reads its body within the limits, before the app sees any of it."""
 
     def __init__(self, app: ASGIApp, allowance: Allowance) -> None:
         self._app, self._allowance = app, allowance
@@ -43,8 +44,8 @@ class GuardedPosts:
             await self._app(scope, receive, send)
             return
         try:
-            unread: list[Message] = [{"type": "http.request", "body": await _body(scope, receive)}]
             self._allowance.spend(scope, 1)
+            unread: list[Message] = [{"type": "http.request", "body": _as_json(await _body(scope, receive))}]
         except HTTPException as refusal:
             await JSONResponse({"detail": refusal.detail}, refusal.status_code, refusal.headers)(scope, receive, send)
             return
@@ -53,6 +54,15 @@ class GuardedPosts:
             return unread.pop() if unread else await receive()
 
         await self._app(scope, receive_again, send)
+
+
+def _as_json(body: bytes) -> bytes:
+    """This parser limits nesting. Python's own would overflow the stack, since web3 lifts the recursion limit."""
+    try:
+        from_json(body, allow_inf_nan=False)
+    except ValueError as error:
+        raise HTTPException(400, f"The body is not JSON: {error}.") from None
+    return body
 
 
 async def _body(scope: Scope, receive: Receive) -> bytes:
