@@ -6,6 +6,7 @@ import pytest
 from plugbid.chain.contract import Refused, decode_error
 from plugbid.chain.node import NodeUnreachable
 from plugbid.chain.venue import Venue
+from plugbid.errors import ChainError
 from plugbid.ledger import index
 from plugbid.ledger.index import ChainReset, sync
 from plugbid.ledger.store import Ledger
@@ -125,6 +126,15 @@ def test_a_skipped_bid_for_a_day_beyond_64_bits_does_not_stop_the_index(venue, l
     sync(ledger, venue.node)
     assert list(ledger.events()) == logged(venue)
     assert next(ledger.events(name="BidSkipped")).args["dayId"] == 2**255
+
+
+def test_an_event_of_another_release_is_never_dropped_in_silence(venue, ledger):
+    play = Play(venue)
+    sync(ledger, venue.node)
+    venue.node.request("anvil_setCode", play.day.contract.address, "0x60006000a0")  # LOG0
+    receipt = venue.meter.send(play.day.call("expire"))
+    with pytest.raises(ChainError, match=f"{receipt.transaction} that this plugbid does not know"):
+        sync(ledger, venue.node)
 
 
 def test_a_reader_keeps_its_view_while_a_writer_goes_on(venue, ledger):

@@ -170,8 +170,12 @@ class _Writer:
         rows = []
         for log in receipt.logs:
             interface = interfaces[log.address]
-            if not interface or not (decoded := interface.decode_event(log.topics, log.data)):
-                continue
+            decoded = interface.decode_event(log.topics, log.data) if interface else None
+            if decoded is None:
+                if (contract := self._ledger.contract_at(log.address)) in (None, "token"):  # a real token logs more
+                    continue
+                cause = f"The {contract} contract logged an event in {log.transaction} that this plugbid does not know."
+                raise ChainError(cause, "Use the release of plugbid that deployed it.")
             name, args = decoded
             day, owner, rest = to_columns(args)
             rows.append((transaction, log.index, self._kinds[log.address, name], day, self._account(owner), rest))
