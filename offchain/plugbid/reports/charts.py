@@ -149,11 +149,11 @@ def _heatmap(heatmap: Heatmap) -> Drawing:
                 when = labels[first] if end - first == 1 else f"{labels[first]} to {labels[end - 1]}"
                 box = _box((index + 0.07) * band, 0.86 * band, first * width, end * width, upright=False)
                 shapes.append(Shape(box, _shade(value, largest), f"{row.name}, {when}: {_amount(value, heatmap.unit)}"))
-    marks = np.unique(values)
+    marks = sorted(set(values.ravel().tolist()))
     if len(marks) > 4:
         scale = Scale.covering(values, zero=True)
-        marks = np.array([mark for mark in scale.values() if marks[0] <= mark <= marks[-1]])
-    legend = [Key(_amount(mark, heatmap.unit), _shade(mark, largest)) for mark in marks.tolist() if mark]
+        marks = [mark for mark in scale.values().tolist() if marks[0] <= mark <= marks[-1]]
+    legend = [Key(_amount(mark, heatmap.unit), _shade(mark, largest)) for mark in marks if mark]
     places = np.arange(len(labels)) * width + (0 if is_clock(labels) else width / 2)
     names = [Tick((index + 0.5) * band, row.name) for index, row in enumerate(rows)]
     caveat = f"The first {len(rows)} of {len(heatmap.rows):,} rows are drawn." if len(heatmap.rows) > len(rows) else ""

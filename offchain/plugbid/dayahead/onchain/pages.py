@@ -19,6 +19,7 @@ from plugbid.reports.content import Block, Cell, Chart, Figure, Figures, Heatmap
 from plugbid.units import BASIS_POINTS, MICRO, WH_PER_KWH, money
 
 _MAX_STACKED_UNITS = 12
+_SLOTS_PER_HOUR = 4
 
 
 def day_page(day: LedgerDay) -> list[Section]:
@@ -96,11 +97,13 @@ def _volume_charts(day: LedgerDay, volumes: _Volumes) -> list[Block]:
     charged, discharged = (each[:, :slots] / WH_PER_KWH for each in (volumes.charged, volumes.discharged))
     labels = clock_labels(day.day, slots)
     fleet = [Series("Charge", charged.sum(axis=0)), Series("Discharge", -discharged.sum(axis=0))]
-    rows = [Series(f"Subgroup {each}", charged[each] - discharged[each]) for each in sorted(volumes.vehicles)]
+    hours = range(0, slots, _SLOTS_PER_HOUR)
+    net = np.add.reduceat(charged - discharged, hours, axis=1)
+    rows = [Series(f"Subgroup {each}", net[each]) for each in sorted(volumes.vehicles)]
     overnight = "Stays run on past midnight." if slots > day.day.slots else ""
     return [
         Chart("Contract volume", "stacked", labels, fleet, "kWh in a slot", note=overnight),
-        Heatmap("Net volume by subgroup", labels, rows, "kWh", "Discharge is negative."),
+        Heatmap("Net volume by subgroup", labels[::_SLOTS_PER_HOUR], rows, "kWh", "By hour. Discharge is negative."),
     ]
 
 
