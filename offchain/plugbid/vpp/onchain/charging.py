@@ -6,6 +6,7 @@ from pathlib import Path
 from plugbid.chain.stages import Stage
 from plugbid.charging.schedule import NotAgreed, Schedule, require_agreed
 from plugbid.ledger.days import LedgerDay
+from plugbid.vpp.model import HOME
 from plugbid.vpp.onchain.structs import Kind
 
 
@@ -38,7 +39,7 @@ def _stays(day: LedgerDay, owner: str | None) -> dict[str, list[tuple[int, int, 
     """By driver, the first slot, last slot and charger's Wh of each stay that it has signed."""
     stays, last_slot = defaultdict(list), day.events("TermsSet")[0].args["terms"]["slots"] - 1
     for member, bid in day.bids().items():
-        if owner in (None, member) and (first := bid["orders"])["neededWh"]:
+        if owner in (None, member) and bid["userType"] != HOME and (first := bid["orders"])["neededWh"]:
             stays[member].append((first["firstSlot"], min(first["lastSlot"], last_slot), first["chargerWh"]))
     for event in day.events("OrderPlaced", owner):
         if (order := event.args["order"])["kind"] == Kind.STAY and order["energyWh"]:
