@@ -12,14 +12,13 @@ from plugbid.errors import InputError, PlugbidError
 from plugbid.reports.content import Outcome
 from plugbid.reports.html import report
 from plugbid.reports.plain import to_plain
-from plugbid.reports.tables import guarded, unguarded, write_table
+from plugbid.reports.tables import unguarded, write_table
 
 __all__ = [
     "LEDGER",
     "REPORT",
     "SUMMARY",
     "check_free",
-    "guarded",
     "read_summary",
     "unguarded",
     "write_run",

@@ -21,7 +21,9 @@ def charging_profile(
     market: MarketName,
     number: Number,
     address: Owner,
-    version: Annotated[str, Query(description=f"Of OCPP: {', '.join(VERSIONS)}.")],
+    version: Annotated[
+        str, Query(description=f"Of OCPP: {', '.join(VERSIONS)}.", json_schema_extra={"enum": [*VERSIONS]})
+    ],
     min_power: Annotated[int, Query(ge=0, le=MAX_INTEGER, description="The charger's least, in W.")] = MIN_POWER_W,
     connector: Annotated[int, Query(ge=1, le=MAX_INTEGER, description="The connectorId or evseId.")] = 1,
     stack_level: Annotated[int, Query(ge=0, le=MAX_INTEGER, description="A higher level prevails.")] = 0,
