@@ -13,7 +13,7 @@ from plugbid.reports.content import Figure, Figures, Outcome
 from plugbid.reports.folder import LEDGER, check_free, write_run
 
 if TYPE_CHECKING:
-    pass
+    from plugbid.chain.venue import Venue
 
 __all__ = ["InputError", "Outcome", "PlugbidError", "Progress", "audit", "example", "plan", "replay"]
 

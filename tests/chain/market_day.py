@@ -1,13 +1,14 @@
 """A day-ahead day on the embedded chain, driven one call at a time."""
 
 import datetime as dt
-import secrets
 
 import numpy as np
 import pytest
+from eth_hash.auto import keccak
 
 from plugbid.chain.contract import Refused
 from plugbid.chain.days import Deadlines, MarketDay, Offer
+from plugbid.chain.embedded import EmbeddedNode
 from plugbid.chain.sender import Sender
 from plugbid.chain.venue import Venue
 from plugbid.day import Day
@@ -73,7 +74,7 @@ class Play:
         now = self.node.now()
         self.deadlines = Deadlines(now + HOUR, now + 2 * HOUR, now + 3 * HOUR)
         self.offer = Offer(day, "EUR", [structs.terms_struct(self.terms)])
-        self.key = secrets.token_bytes(32)
+        self.key = keccak(self.node.head().to_bytes(32))
         self.day = MarketDay.open(venue.dispatcher, venue.deployment, "day-ahead", self.key, self.offer, self.deadlines)
         self.vault, self.token = (venue.deployment.contract(self.node, name) for name in ("vault", "token"))
         self.keys = [venue.key_of(f"day {self.day.id} driver {index}") for index in range(len(self.fleet))]
@@ -133,8 +134,10 @@ class Play:
         return self.vault.view("accountOf", owner)
 
 
-def new_venue():
-    return Venue(Progress())
+def new_venue(genesis_time=None):
+    venue = Venue(Progress())
+    venue.node = EmbeddedNode(genesis_time)
+    return venue
 
 
 def refused(error, sender, call):

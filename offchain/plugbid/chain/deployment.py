@@ -3,7 +3,6 @@
 import json
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from importlib.resources import files
 from pathlib import Path
 from typing import Any, Self
 
@@ -20,12 +19,6 @@ FORMAT_VERSION = 1
 RECORDS = Path("deployments")
 
 MARKET_CONTRACTS = {"day-ahead": "DayAheadMarket", "vpp": "VppMarket", "community": "CommunityMarket"}
-MARKET_CONTRACTS = {
-    market: name
-    for market, name in MARKET_CONTRACTS.items()
-    if files("plugbid.chain").joinpath("artifacts", f"{name}.json").is_file()
-    and "ROLES" in artifact(name).interface.functions
-}
 CONTRACTS = {"token": "TestToken", "vault": "Vault", "roles": "Roles"} | MARKET_CONTRACTS
 """The artifact of each contract, by its name in a deployment."""
 

@@ -15,7 +15,9 @@ MarketName = Annotated[str, typer.Argument(metavar="MARKET", help="day-ahead, vp
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the results of an earlier run in --out.")]
 Rpc = Annotated[str, typer.Option(metavar="URL", envvar="PLUGBID_RPC", help="The node, such as http://127.0.0.1:8545.")]
-Deployments = Annotated[Path, typer.Option(metavar="DIR", help="The folder of deployment records.")]
+Deployments = Annotated[
+    Path, typer.Option(metavar="DIR", envvar="PLUGBID_DEPLOYMENTS", help="The folder of deployment records.")
+]
 DEPLOYMENTS = Path("deployments")
 
 _FLAGS: list[tuple[str, Any, str, str]] = [

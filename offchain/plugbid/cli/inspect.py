@@ -8,8 +8,8 @@ from typing import Annotated, Any
 
 import typer
 
-from plugbid.errors import InputError
 from plugbid.inputs.hints import Hints, parse_columns
+from plugbid.options import parse_date
 
 app = typer.Typer(help="Show how a file is read.", no_args_is_help=True, rich_markup_mode=None)
 
@@ -76,13 +76,7 @@ def _hints(
 
 
 def _date(text: str | None) -> dt.date | None:
-    try:
-        date = None if text is None else dt.date.fromisoformat(text)
-    except ValueError:
-        raise InputError(f"--date {text} is not a date.", "Write it as YYYY-MM-DD.") from None
-    if date and not 1970 <= date.year < 2200:
-        raise InputError(f"--date {text} is out of range.", "Give a year from 1970 to 2199.")
-    return date
+    return None if text is None else parse_date(text)
 
 
 def _session_lines(summary: dict[str, Any]) -> list[str]:

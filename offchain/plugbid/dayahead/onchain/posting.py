@@ -13,7 +13,7 @@ from plugbid.dayahead.onchain.structs import Posted, price_structs, prices_of
 
 GAS_PER_BID = 75_000
 _GAS_PER_VEHICLE = 22_000
-_GAS_PER_RUN = 700
+_GAS_PER_RUN = 900
 _GAS_PER_READING = 900
 """Together, the most that a vehicle can use. A test holds them to the worst case."""
 

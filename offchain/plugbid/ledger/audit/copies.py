@@ -12,7 +12,10 @@ from plugbid.ledger.store import Ledger
 from plugbid.progress import Progress
 from plugbid.reports.folder import LEDGER
 
-_EVENTS = "SELECT block, log_index, contract, event, hash, day, address, args FROM history WHERE block IS NULL OR block <= ? ORDER BY id"
+_EVENTS = (
+    "SELECT block, log_index, contract, event, hash, day, address, args FROM history"
+    " WHERE block IS NULL OR block <= ? ORDER BY id"
+)
 _RECEIPTS = "SELECT hash, function, succeeded, gas_used, created FROM transactions WHERE block <= ? ORDER BY id"
 
 

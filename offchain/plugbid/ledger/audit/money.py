@@ -63,7 +63,8 @@ def check_money(ledger: Ledger, node: Node | None) -> str:
     if held is not None and held < total:
         raise Difference(f"The vault's Deposited events and bills come to {money(total)}, and it holds {money(held)}.")
     backing = "" if held is None else ", all of it held in tokens"
-    return f"Every transaction conserves money. Deposits come to {money(total):,}{backing}, with {money(locked.total()):,} locked."
+    locks = f"{money(locked.total()):,} is locked" if locked.total() else "No lock is left"
+    return f"Every transaction conserves money. Deposits come to {money(total):,}{backing}. {locks}."
 
 
 def _announced(ledger: Ledger) -> tuple[dict[str, Counter[str]], set[str]]:

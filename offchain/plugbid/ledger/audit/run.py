@@ -71,7 +71,7 @@ def _evidence(
     elif ledger.is_embedded or ledger.deployment.chain_id == EMBEDDED_CHAIN_ID:
         with progress.stage("execute", "Executing the transactions again"):
             node = rebuild(ledger, progress)
-        source = f"Executed again, the signed transactions give the same {ledger.count_blocks():,} block hashes and the same events."
+        source = f"Executed again, the signed transactions give the same {ledger.count_blocks():,} blocks and events."
     else:
         return ledger, None, "The ledger was taken as it stands. Add --rpc URL to compare it with its chain as well."
     compare_ledgers(ledger, indexed(node, ledger.deployment))

@@ -1,0 +1,82 @@
+import subprocess
+import sys
+from random import Random
+
+import eth_abi
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from plugbid.chain import abi, profiles
+from plugbid.chain.artifact import artifact
+from plugbid.chain.deployment import CONTRACTS
+from tests.conftest import ROOT
+
+EVERY_SHAPE = sorted(
+    {
+        tuple(abi.types_of(entry["inputs"])): entry["inputs"]
+        for name in CONTRACTS.values()
+        for entry in artifact(name).interface.entries
+        if entry.get("inputs")
+    }.items(),
+    key=lambda shape: shape[0],
+)
+
+
+def as_tuples(value):
+    return (
+        tuple(map(as_tuples, value.values() if isinstance(value, dict) else value))
+        if isinstance(value, dict | list | tuple)
+        else value
+    )
+
+
+def invented(parameter, random):
+    kind = parameter["type"]
+    if kind.endswith("]"):
+        length = kind.rpartition("[")[2][:-1]
+        return [invented(abi.element_of(parameter), random) for _ in range(int(length or random.randrange(3)))]
+    if kind == "tuple":
+        return tuple(invented(field, random) for field in parameter["components"])
+    if kind.startswith("bytes"):
+        return random.randbytes(int(kind[5:] or random.randrange(70)))
+    if "int" in kind:
+        bits = int(kind.partition("int")[2])
+        return random.getrandbits(bits) - (2 ** (bits - 1) if kind.startswith("int") else 0)
+    return {"address": "0x" + random.randbytes(20).hex(), "bool": random.random() < 0.5, "string": "Tromsø"}[kind]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_decoder_reads_what_eth_abi_writes_for_every_call_event_and_error(seed):
+    random = Random(seed)
+    for types, parameters in EVERY_SHAPE:
+        values = [invented(parameter, random) for parameter in parameters]
+        data = eth_abi.encode(types, values)
+        decoded = abi.decoder(parameters)(data)
+        assert as_tuples(decoded) == as_tuples(values)
+        assert abi.encode(parameters, list(decoded.values())) == data
+
+
+def test_data_that_ends_too_soon_is_no_call():
+    interface = artifact("Vault").interface
+    data = interface.functions["depositFor"].encode([["0x" + "11" * 20], [5]])
+    assert interface.decode(data) == ("depositFor", {"owners": ["0x" + "11" * 20], "amounts": [5]})
+    assert interface.decode(data[:-1]) is None
+    assert interface.decode(data[:68] + b"\xff" * 32 + data[100:]) is None
+
+
+@given(st.lists(st.integers(profiles.MISSING, profiles.MAX_WH), max_size=20))
+def test_a_profile_is_three_signed_bytes_a_slot(values):
+    (packed,) = profiles.pack(np.array([values], dtype=np.int64), np.array([len(values)]))
+    assert packed == b"".join(value.to_bytes(3, signed=True) for value in values)
+    assert profiles.unpack([packed]).tolist() == [values]
+
+
+@pytest.mark.slow
+def test_the_shipped_artifacts_are_what_the_sources_compile_to(anvil_on_path):
+    done = subprocess.run(
+        [sys.executable, "scripts/build_contracts.py", "--check"], cwd=ROOT, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    assert {line.partition(":")[0] for line in done.stdout.splitlines()} == set(CONTRACTS.values())

@@ -1,0 +1,51 @@
+"""The vault on its own, with a key in the place of a market."""
+
+import pytest
+
+from plugbid.chain.artifact import artifact
+from plugbid.chain.contract import Call, Contract
+from plugbid.chain.deployment import development_sender
+from plugbid.chain.embedded import EmbeddedNode
+from tests.chain.market_day import refused
+
+
+@pytest.fixture
+def world():
+    node = EmbeddedNode()
+    owner, market = development_sender(node, "administrator"), development_sender(node, "operator")
+
+    def create(name, *arguments):
+        receipt = owner.send(Call(name, None, artifact(name).creation(*arguments)))
+        return Contract(node, name, receipt.created, artifact(name).interface)
+
+    token = create("TestToken")
+    vault = create("Vault", token.address)
+    owner.send(token.call("mint", owner.address, 100))
+    owner.send(token.call("approve", vault.address, 100))
+    return owner, market, token, vault
+
+
+def test_nothing_is_deposited_until_the_markets_are_fixed(world):
+    owner, market, _, vault = world
+    refused("MarketsNotBound", owner, vault.call("deposit", 1))
+    refused("NotDeployer", market, vault.call("bindMarkets", [market.address]))
+
+
+def test_a_market_moves_only_locked_money_and_never_makes_any(world):
+    owner, market, token, vault = world
+    owner.send(vault.call("bindMarkets", [market.address]))
+    owner.send(vault.call("deposit", 100))
+    assert vault.view("tryLock", owner.address, 101, sender=market.address) is False
+    market.send(vault.call("tryLock", owner.address, 30))
+
+    def post(taken, unlocked, given):
+        return vault.call("post", [(owner.address, -taken, -unlocked), (market.address, given, 0)])
+
+    refused("UnlockedFundsTaken", market, post(31, 30, 31))
+    refused("AccountOutOfRange", market, post(31, 31, 31))
+    refused("PostingsUnbalanced", market, post(10, 30, 11))
+    assert refused("InsufficientFunds", owner, vault.call("withdraw", 71))["unlocked"] == 70
+    owner.send(vault.call("withdraw", 70))
+    market.send(post(10, 30, 10))
+    assert [vault.view("accountOf", each.address) for each in (owner, market)] == [(20, 0), (10, 0)]
+    assert token.view("balanceOf", vault.address) == 30

@@ -1,0 +1,3 @@
+from tests.chain.conftest import venue
+
+__all__ = ["venue"]

@@ -1,0 +1,64 @@
+"""Gas is deterministic, so any change to it shows here. `make gas` writes the snapshot anew."""
+
+import json
+import os
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+
+from plugbid.chain.days import _GAS_PER_CLOSED_ENTRY
+from plugbid.chain.node import GAS_CAP
+from plugbid.chain.sender import _BATCH_GAS
+from plugbid.dayahead.onchain import posting
+from tests.chain.market_day import DAY, HOUR, Play, make_agreement, make_fleet, new_venue
+
+SNAPSHOT = Path(__file__).with_name("gas-snapshot.json")
+NIGHT = [-1875] * 8 + [0] * 12 + [1875] * 9 + [125] + [0] * 18
+
+
+def gas_by_function(count, schedule, off_schedule, **bid):
+    venue = new_venue(genesis_time=1_700_000_000)
+    play = Play(venue, make_fleet(count, **bid)).planning().propose(make_agreement(*[schedule] * count)).accept()
+    play.meter(np.array([schedule] * count) + off_schedule).settle()
+    gas = Counter()
+    for number in range(venue.node.head() + 1):
+        for sent in venue.node.block(number).transactions:
+            if sent.to == play.day.contract.address:
+                gas[play.day.contract.interface.decode(sent.data)[0]] += venue.node.receipt(sent.hash).gas_used
+    return gas
+
+
+def test_gas_equals_the_snapshot():
+    night = {
+        "departure": DAY.start + 30 * HOUR,
+        "initial_wh": 20_000,
+        "target_wh": 22_000,
+        "capacity_wh": 36_000,
+        "floor_wh": 0,
+    }
+    measured = {
+        "fork": "Prague",
+        "day-ahead, 20 vehicles as scheduled": gas_by_function(20, NIGHT, 0, **night),
+        "day-ahead, 20 vehicles off schedule in every slot": gas_by_function(20, NIGHT, 7, **night),
+    }
+    if os.environ.get("PLUGBID_WRITE_SNAPSHOT"):
+        SNAPSHOT.write_text(json.dumps(measured, indent=2) + "\n")
+    assert measured == json.loads(SNAPSHOT.read_text())
+
+
+def test_batches_of_the_costliest_vehicles_stay_under_the_cap():
+    """A run in each of 97 slots, all of them off schedule. Two fleet sizes part a call's own gas from a vehicle's."""
+    schedule = [100] + [-1000, 1900, -900] * 31 + [1000, 800, 100]
+    stay = {"arrival": DAY.start + 18 * HOUR + 450, "departure": DAY.start + 50 * HOUR}
+    few, more = (gas_by_function(count, schedule, -7, **stay) for count in (2, 6))
+    allowed = {
+        "submitBids": posting.GAS_PER_BID,
+        "postSchedules": posting._gas(bytes(5 * 97)),
+        "postReadings": posting._gas(bytes(5 * 97), bytes(3 * 97)),
+        "settle": _GAS_PER_CLOSED_ENTRY,
+    }
+    for function, most in allowed.items():
+        each = (more[function] - few[function]) / 4
+        assert each <= most, function
+        assert few[function] - 2 * each <= GAS_CAP - _BATCH_GAS, function
