@@ -16,12 +16,10 @@ ROOT = Path(__file__).parent.parent
 ARTIFACTS = ROOT / "offchain" / "plugbid" / "chain" / "artifacts"
 MAX_CODE_BYTES = 24_576  # EIP-170
 
-# Without a metadata hash the bytecode depends on the code alone, not on comments or paths.
 SETTINGS = {
     "evmVersion": "prague",
     "viaIR": True,
     "optimizer": {"enabled": True, "runs": 200},
-    "metadata": {"bytecodeHash": "none", "appendCBOR": False},
 }
 OUTPUTS = ["abi", "evm.bytecode.object", "evm.deployedBytecode.object", "evm.deployedBytecode.immutableReferences"]
 

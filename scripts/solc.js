@@ -18,6 +18,8 @@ if (process.argv.includes("--standard-json")) {
   for (const [name, source] of Object.entries(input.sources)) {
     input.sources[name] = { content: source.content ?? readImport(source.urls[0]).contents };
   }
+  // Without a metadata hash, bytecode depends on the code alone, and not on comments, paths or who compiles it.
+  input.settings = { ...input.settings, metadata: { bytecodeHash: "none", appendCBOR: false } };
   process.stdout.write(solc.compile(JSON.stringify(input), { import: readImport }));
 } else if (process.argv.includes("--version")) {
   console.log(`solc, the solidity compiler commandline interface\nVersion: ${solc.version().split(".Emscripten")[0]}`);

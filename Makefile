@@ -1,0 +1,76 @@
+# Each target sets up what it needs in this folder. All it takes is Python 3.11 or later, and make.
+PYTHON ?= python3
+BIN := .venv/bin
+export PATH := $(CURDIR)/$(BIN):$(CURDIR)/node_modules/.bin:$(PATH)
+INSTALL := -m pip install --quiet --disable-pip-version-check
+SOLIDITY := "contracts/**/*.sol"
+
+.PHONY: demo test lint format contracts gas ape slither wheel bench lock clean
+
+demo: .venv/.product  ## Deploy, replay and settle a day of the day-ahead market
+	@$(BIN)/python -m plugbid replay day-ahead --out run-demo --overwrite
+
+test: node_modules/.installed  ## Run the tests
+	$(BIN)/pytest --numprocesses auto --dist loadfile
+
+lint: node_modules/.installed  ## Check format, lint, types and layers, in Python and Solidity
+	$(BIN)/ruff format --check .
+	$(BIN)/ruff check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	node_modules/.bin/prettier --check $(SOLIDITY) "scripts/*.*js"
+	node_modules/.bin/solhint --disc --noPoster --max-warnings 0 $(SOLIDITY)
+
+format: node_modules/.installed
+	$(BIN)/ruff check --fix . ; $(BIN)/ruff format .
+	node_modules/.bin/prettier --write $(SOLIDITY) "scripts/*.*js"
+
+contracts: node_modules/.installed  ## Compile the contracts into the package
+	$(BIN)/python scripts/build_contracts.py
+
+gas: node_modules/.installed  ## Write the gas snapshot anew
+	PLUGBID_WRITE_SNAPSHOT=1 $(BIN)/pytest tests/test_gas.py
+
+ape: .venv-ape/.installed  ## Compile and deploy with Ape
+	scripts/ape compile
+	scripts/ape run deploy
+
+slither: .venv-slither/.installed  ## Static analysis of the contracts
+	$(BIN)/python -m scripts.analyse_contracts
+
+wheel: node_modules/.installed  ## Install a built wheel elsewhere, and use it there
+	$(BIN)/python scripts/check_release.py
+
+bench: node_modules/.installed  ## Measure everything into docs/benchmarks.md. ONLY="name ..." measures some
+	$(BIN)/python -m scripts.bench $(ONLY)
+
+lock: node_modules/.installed  ## Pin the newest versions that the requirements allow
+	$(BIN)/uv pip compile $(PIN) pyproject.toml requirements/dev.in --output-file requirements/dev.txt
+	$(BIN)/uv pip compile $(PIN) requirements/ape.in --output-file requirements/ape.txt
+	$(BIN)/uv pip compile $(PIN) requirements/slither.in --output-file requirements/slither.txt
+lock: PIN := --quiet --universal --python-version 3.11 --no-header --no-annotate $(UPGRADE)
+UPGRADE ?= --upgrade
+
+clean:
+	rm -rf .venv .venv-* node_modules .build .cache build dist run-demo
+
+.venv/.product: pyproject.toml requirements/dev.txt
+	@echo "Installing plugbid into .venv"
+	@$(PYTHON) -m venv .venv
+	@$(BIN)/python $(INSTALL) --constraint requirements/dev.txt --editable .
+	@$(BIN)/python -m compileall -q offchain
+	@touch $@
+
+.venv/.tools: .venv/.product
+	$(BIN)/python $(INSTALL) --requirement requirements/dev.txt
+	@touch $@
+
+node_modules/.installed: .venv/.tools package-lock.json
+	$(BIN)/npm ci --ignore-scripts --loglevel error
+	@touch $@
+
+# Ape and Slither pin other versions of web3 and numpy than plugbid does, so each has its own environment.
+.venv-%/.installed: requirements/%.txt node_modules/.installed
+	$(PYTHON) -m venv .venv-$*
+	.venv-$*/bin/python $(INSTALL) --requirement $<
+	@touch $@

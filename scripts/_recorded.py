@@ -1,0 +1,46 @@
+"""The deployment record, for Ape's scripts and console. Ape's environment cannot import plugbid."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+from ape import chain, project
+from ape.contracts import ContractInstance
+from ape.exceptions import ApeException
+from eth_utils import keccak, to_checksum_address, to_hex
+
+CONTRACTS = {
+    "token": "TestToken",
+    "roles": "Roles",
+    "vault": "Vault",
+    "day-ahead": "DayAheadMarket",
+    "vpp": "VppMarket",
+    "community": "CommunityMarket",
+}
+
+
+def record_path() -> Path:
+    return Path(os.environ.get("PLUGBID_DEPLOYMENTS", project.path / "deployments")) / f"{chain.chain_id}.json"
+
+
+def is_throwaway() -> bool:
+    """Ape's own test chain ends with the command, so nothing is recorded for it."""
+    return bool(chain.provider.name == "test")
+
+
+def code_hash(address: str) -> str:
+    return str(to_hex(keccak(chain.provider.get_code(to_checksum_address(address)))))
+
+
+def recorded() -> dict[str, ContractInstance]:
+    """The recorded contracts by name, or nothing if there is no record."""
+    if is_throwaway() or not record_path().exists():
+        return {}
+    record: dict[str, Any] = json.loads(record_path().read_text())
+    if any(code_hash(address) != record["code_hashes"][name] for name, address in record["addresses"].items()):
+        raise ApeException(f"{record_path()} no longer matches the chain. Run `plugbid deploy --rpc URL --fresh`.")
+    return {
+        name: ContractInstance(to_checksum_address(address), project.get_contract(CONTRACTS[name]).contract_type)
+        for name, address in record["addresses"].items()
+    }

@@ -1,0 +1,24 @@
+"""Run Slither on the contracts, and fail on any finding that the source does not answer. See docs/security.md."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from scripts.build_contracts import ROOT, SETTINGS, deployable
+
+
+def main() -> None:
+    sources = {f"contracts/{name}.sol": {"urls": [f"contracts/{name}.sol"]} for name in deployable()}
+    settings = SETTINGS | {"remappings": ["@openzeppelin/=node_modules/@openzeppelin/"]}
+    with TemporaryDirectory() as scratch:
+        request = Path(scratch) / "contracts.json"
+        request.write_text(json.dumps({"language": "Solidity", "sources": sources, "settings": settings}))
+        command = [ROOT / ".venv-slither" / "bin" / "slither", request, "--compile-force-framework", "solc-json"]
+        command += ["--solc", ROOT / "scripts" / "solc.js", "--config-file", "slither.config.json", *sys.argv[1:]]
+        sys.exit(subprocess.call(command, cwd=ROOT))
+
+
+if __name__ == "__main__":
+    main()

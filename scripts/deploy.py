@@ -1,0 +1,64 @@
+"""`ape run deploy [--network URL]`: what `plugbid deploy` does on a development chain. Safe to repeat."""
+
+import json
+
+from ape import accounts, chain, project
+from ape.contracts import ContractInstance
+from ape.exceptions import ApeException
+from eth_account import Account
+from eth_utils import keccak, to_hex
+
+from scripts._recorded import CONTRACTS, code_hash, is_throwaway, record_path, recorded
+
+MARKETS = ("day-ahead", "vpp", "community")
+PARTIES = ("operator", "dispatcher", "meter")
+
+
+def main() -> None:
+    for name, contract in (recorded() or _deploy()).items():
+        days = f"  {contract.dayCount()} days" if name in MARKETS else ""
+        print(f"{name:<10} {contract.address}{days}")
+
+
+def _deploy() -> dict[str, ContractInstance]:
+    if chain.chain_id not in (1337, 31337):
+        raise ApeException("This script uses public development keys. On this chain, use `plugbid deploy`.")
+    deployer, first_block = accounts.test_accounts[0], chain.blocks.height + 1
+
+    def create(name: str, *arguments: ContractInstance) -> ContractInstance:
+        return deployer.deploy(project.get_contract(CONTRACTS[name]), *arguments, required_confirmations=0)
+
+    token, roles = create("token"), create("roles")
+    vault = create("vault", token)
+    markets = {name: create(name, vault, roles) for name in MARKETS}
+    sent = {"sender": deployer, "required_confirmations": 0}
+    vault.bindMarkets(list(markets.values()), **sent)
+    for party in PARTIES:
+        roles.grantRole(keccak(text=f"{party.upper()}_ROLE"), _development_address(party), **sent)
+    # A replay mints with the administrator's development key.
+    roles.grantRole(roles.DEFAULT_ADMIN_ROLE(), _development_address("administrator"), **sent)
+    token.transferOwnership(_development_address("administrator"), **sent)
+
+    contracts = {"token": token, "roles": roles, "vault": vault} | markets
+    if not is_throwaway():
+        _record({name: contract.address.lower() for name, contract in contracts.items()}, first_block)
+    return contracts
+
+
+def _record(addresses: dict[str, str], first_block: int) -> None:
+    record = {
+        "format_version": 1,
+        "chain_id": chain.chain_id,
+        "first_block": first_block,
+        "first_block_hash": to_hex(chain.blocks[first_block].hash),
+        "administrator": _development_address("administrator").lower(),
+        "parties": {party: _development_address(party).lower() for party in PARTIES},
+        "addresses": addresses,
+        "code_hashes": {name: code_hash(address) for name, address in addresses.items()},
+    }
+    record_path().parent.mkdir(parents=True, exist_ok=True)
+    record_path().write_text(json.dumps(record, indent=2) + "\n")
+
+
+def _development_address(role: str) -> str:
+    return str(Account.from_key(keccak(text=f"plugbid development role {role}")).address)
