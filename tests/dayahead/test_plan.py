@@ -21,7 +21,7 @@ from plugbid.errors import InputError
 from plugbid.options import Options
 from plugbid.progress import Progress
 from plugbid.reports.folder import write_run
-from tests.dayahead.cases import case_of, mixed_fleet, paper_case, wholesale
+from tests.dayahead.cases import case_of, fleet_of, mixed_fleet, paper_case, wholesale
 
 SESSIONS = """\
 id,arrival,departure,energy_kwh
@@ -124,6 +124,17 @@ def test_a_loser_is_named_with_the_amount(prices):
     assert outcome.verdict[0].startswith(
         f"Not everyone gains over orderly charging: the {party} loses {-loss:,.2f} CNY"
     )
+
+
+@pytest.mark.parametrize("base_kw", [0, 3], ids=["no load", "flat load"])
+def test_one_vehicle_that_needs_nothing_has_an_outcome_in_finite_numbers(base_kw):
+    fleet = fleet_of(target_wh=12_000, max_discharge_w=0)
+    case = case_of(fleet, base_load_kw=np.full(96, float(base_kw)), **wholesale())
+    found = solve(case, Progress())
+    outcome = present(case, found, found.bills)
+    assert (outcome.summary["objective"], outcome.summary["gap"]) == (0, 0)
+    assert outcome.verdict[0].endswith("drivers break even, the agent breaks even and the grid breaks even.")
+    assert "nothing to share" in outcome.verdict[1]
 
 
 def test_wholesale_prices_are_converted_and_the_assumption_is_told(prices):

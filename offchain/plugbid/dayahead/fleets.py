@@ -80,10 +80,9 @@ def _assumptions(sessions: Sessions, fleet: Fleet, kind: FleetSection) -> list[s
     notes = []
     if (unrated := np.isnan(sessions.max_charge_w)).any():
         faster = unrated & (fleet.max_charge_w > round(kind.charge_kw * 1000))
-        more = (
-            f", or for {some(faster)} what it needed or drew, up to {fleet.max_charge_w[unrated].max() / 1000:,.0f} kW"
-        )
-        notes.append(f"Assumed for {some(unrated)}: a charger of {kind.charge_kw:g} kW{more * bool(faster.any())}.")
+        needed = f"the power that it needed or drew, up to {fleet.max_charge_w[unrated].max() / 1000:,.0f} kW"
+        usual = f"a charger of {kind.charge_kw:g} kW" + f", or for {some(faster)} {needed}" * bool(faster.any())
+        notes.append(f"Assumed for {some(unrated)}: {needed if faster.all() else usual}.")
     if (unstated := np.isnan(sessions.max_discharge_w)).any():
         power = f"it can discharge at up to {kind.discharge_kw:g} kW" if kind.discharge_kw else "it cannot discharge"
         notes.append(f"Assumed for {some(unstated)}: {power}.")

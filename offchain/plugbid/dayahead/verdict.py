@@ -20,6 +20,7 @@ _PARTIES = (("drivers", ""), ("the agent", "s"), ("the grid", "s"))
 def verdict_of(case: Case, plan: Plan, bills: Bills, gains: Gains, strategies: dict[str, Strategy]) -> list[str]:
     sentences = (
         _on_gains(case, gains),
+        "" if gains.win_win else _on_what_there_is_to_share(case, gains, strategies),
         _on_drivers(case, bills),
         _on_load(strategies["market"], strategies["disordered"]),
         _on_shortfalls(case, plan),
@@ -59,6 +60,19 @@ def _on_gains(case: Case, gains: Gains) -> str:
         for gain, (party, s) in sorted(zip(gains, _PARTIES, strict=True))
     ]
     return f"Not everyone gains over {fallback} charging: {listed(clauses)}."
+
+
+def _on_what_there_is_to_share(case: Case, gains: Gains, strategies: dict[str, Strategy]) -> str:
+    """Payments cancel in the sum of the gains, which leaves the real costs."""
+    currency = case.settings.currency
+    saved = strategies[case.settings.market.fallback].generation.cost - strategies["market"].generation.cost
+    sentence = (
+        f"The plan {'saves' if saved >= 0 else 'adds'} {amount(saved, currency)} in the cost of supply, and adds "
+        f"{amount(saved - sum(gains), currency)} in wear and running cost"
+    )
+    if round(sum(gains), 2) > 0:
+        return f"{sentence}, but no prices were found within the bands that share the difference among all three."
+    return f"{sentence}, so there is nothing to share."
 
 
 def _on_drivers(case: Case, bills: Bills) -> str:
