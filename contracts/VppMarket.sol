@@ -4,7 +4,7 @@ pragma solidity ^0.8.30;
 import {Math} from "@openzeppelin/contracts/utils/math/Math.sol";
 import {SafeCast} from "@openzeppelin/contracts/utils/math/SafeCast.sol";
 
-import {Day, Entry, Opening, Refusal, Stage, Status, Timetable} from "./interfaces/IMarket.sol";
+import {Entry, Opening, Refusal, Stage, Status, Timetable} from "./interfaces/IMarket.sol";
 import {IVault} from "./interfaces/IVault.sol";
 import {
     Award,

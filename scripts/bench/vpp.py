@@ -24,7 +24,7 @@ STEPS = {
 def run() -> str:
     method = (
         "The whole command `plugbid plan vpp --users N` in a fresh interpreter, with the check, the regret search, "
-        "the day run again for four other look-aheads, and the tables and report written."
+        "the profit at four other look-aheads, and the tables and report written."
     )
     return "\n\n".join([method, targets([_planning(200, 2), _planning(20_000, 60)]), _gas()])
 

@@ -8,12 +8,12 @@ from scipy.optimize import linprog
 from plugbid.errors import PlanError
 from plugbid.vpp.accounts import NO_READING, Flows, metered
 from plugbid.vpp.check import check_plan
-from plugbid.vpp.market import run_day
+from plugbid.vpp.market import run_day, with_look_ahead
 from plugbid.vpp.model import Awards, Bids, Stays
 from plugbid.vpp.regret import max_regret
 from plugbid.vpp.study import bills_of, plant_account
 from plugbid.vpp.topup import top_up
-from tests.vpp.cases import hand_case, ints, random_case, vehicles
+from tests.vpp.cases import hand_case, ints, random_case, vehicles, with_rules
 
 SEEDS = range(40)
 
@@ -91,6 +91,13 @@ def test_prices_beyond_the_look_ahead_and_later_arrivals_change_no_earlier_decis
     assert rows(first.awards, before=now) == rows(second.awards, before=now)
     assert first.procured_wh[:now].tolist() == second.procured_wh[:now].tolist()
     assert [slot.quote for slot in first.slots[:now]] == [slot.quote for slot in second.slots[:now]]
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_a_plan_taken_over_for_another_look_ahead_is_the_one_that_a_new_run_gives(seed):
+    case = random_case(seed)
+    taken, fresh = with_look_ahead(run_day(case), 9), run_day(with_rules(case, look_ahead=9))
+    assert (rows(taken.awards), taken.procured_wh.tolist()) == (rows(fresh.awards), fresh.procured_wh.tolist())
 
 
 def test_below_the_feed_in_price_the_market_closes_and_vehicles_still_charge():

@@ -1,6 +1,6 @@
 """Algorithm 1: the market's day, slot by slot."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +10,7 @@ from plugbid.vpp.auction import Auction
 from plugbid.vpp.bidding import asking_prices, bid, swap_requests
 from plugbid.vpp.model import HOME, Awards, Band, Book, Case, Clearing, Offers, Quote, Vehicles, total_by
 from plugbid.vpp.plant import Operator
+from plugbid.vpp.procurement import Outlook, buyer_for
 
 
 @dataclass(frozen=True)
@@ -17,6 +18,7 @@ class Slot:
     book: Book
     quote: Quote
     auction: Auction
+    outlook: Outlook
     clearing: Clearing
     storage_wh: int
     """In the plant's battery when the slot ends."""
@@ -56,11 +58,23 @@ def run_day(case: Case) -> Plan:
         book = Book(band, offers, vehicles, bid(vehicles, quote, band, case.rules.urgency, case.day.slot_hours))
         _, auction = operator.auction(book)
         clearing = operator.clear(book)
+        outlook = operator.outlook(book, clearing)
         spilled_wh = operator.advance(book, clearing)
         awards.append(Awards.of(slot, book, clearing))
         exported.append(households.advance(slot, awards[-1]))
-        slots.append(Slot(book, quote, auction, clearing, operator.storage_wh, spilled_wh))
+        slots.append(Slot(book, quote, auction, outlook, clearing, operator.storage_wh, spilled_wh))
     return Plan(case, slots, Awards.joined(awards), np.array(exported), households.needed_wh)
+
+
+def with_look_ahead(plan: Plan, slots: int) -> Plan:
+    """The same day with another look-ahead. It is run again only if the plant would at some point buy differently."""
+    case = replace(plan.case, rules=replace(plan.case.rules, look_ahead=slots))
+    buyer = buyer_for(case.plant, case.rules)
+    for index, slot in enumerate(plan.slots):
+        procured_wh, buyer = buyer.buy(replace(slot.outlook, prices=case.external_price[index : index + 1 + slots]))
+        if procured_wh != slot.clearing.procured_wh:
+            return run_day(case)
+    return replace(plan, case=case)
 
 
 class Households:

@@ -248,4 +248,4 @@ def ration(wanted: Ints, total: int) -> Ints:
     if asked <= total:
         return wanted
     so_far = np.cumsum(wanted).astype(object) * total // asked  # as Python integers, which cannot overflow
-    return np.diff(np.array([0, *so_far], dtype=np.int64))
+    return np.array(np.diff([0, *so_far]), dtype=np.int64)

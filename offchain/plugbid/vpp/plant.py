@@ -55,8 +55,22 @@ class Operator:
         sold, bought = auction.solve()
         grid = top_up(book.vehicles, swapped + bought, self._plant.import_wh, self._rules.trickle_wh)
         clearing = Clearing(sold, bought, swapped, grid, procured_wh=0)
-        procured_wh, self._next_buyer = self._buyer.buy(self._outlook(book, clearing))
+        procured_wh, self._next_buyer = self._buyer.buy(self.outlook(book, clearing))
         return replace(clearing, procured_wh=procured_wh)
+
+    def outlook(self, book: Book, clearing: Clearing) -> Outlook:
+        """What the plant knows once the vehicles are served, and before it has procured."""
+        stored = self.storage_after(replace(clearing, procured_wh=0)) - self.storage_wh
+        return Outlook(
+            prices=self._prices[self.slot : self.slot + 1 + self._rules.look_ahead],
+            feed_in_price=book.band.feed_in,
+            room_wh=min(self._headroom_wh - stored, self._plant.import_wh - int(clearing.grid_wh.sum())),
+            storage_wh=self.storage_wh + stored,
+            renewable_wh=self._generated_wh,
+            vehicles=book.vehicles,
+            charged_wh=clearing.charged_wh,
+            unsold_wh=int(book.offers.energy_wh.sum() - clearing.sold_wh.sum()),
+        )
 
     def storage_after(self, clearing: Clearing) -> int:
         """Eq. 5, within the battery's limits."""
@@ -76,19 +90,6 @@ class Operator:
 
     def _inflow_wh(self, clearing: Clearing) -> int:
         return self._generated_wh + clearing.procured_wh - clearing.supplied_wh
-
-    def _outlook(self, book: Book, clearing: Clearing) -> Outlook:
-        stored = self.storage_after(clearing) - self.storage_wh
-        return Outlook(
-            prices=self._prices[self.slot : self.slot + 1 + self._rules.look_ahead],
-            feed_in_price=book.band.feed_in,
-            room_wh=min(self._headroom_wh - stored, self._plant.import_wh - int(clearing.grid_wh.sum())),
-            storage_wh=self.storage_wh + stored,
-            renewable_wh=self._generated_wh,
-            vehicles=book.vehicles,
-            charged_wh=clearing.charged_wh,
-            unsold_wh=int(book.offers.energy_wh.sum() - clearing.sold_wh.sum()),
-        )
 
     @property
     def _generated_wh(self) -> int:

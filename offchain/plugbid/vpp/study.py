@@ -1,13 +1,13 @@
 """A checked plan, and the measures of how good it is."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from plugbid.progress import Progress
 from plugbid.units import worth
 from plugbid.vpp.accounts import Bills, bills
 from plugbid.vpp.check import check_plan
 from plugbid.vpp.foresight import external_cost, perfect_foresight_cost
-from plugbid.vpp.market import Plan, run_day
+from plugbid.vpp.market import Plan, run_day, with_look_ahead
 from plugbid.vpp.model import Awards, Case
 from plugbid.vpp.regret import Deviation, max_regret
 
@@ -50,8 +50,7 @@ def study(case: Case, progress: Progress) -> Study:
         by_look_ahead = {}
         for slots in sorted({*LOOK_AHEADS, case.rules.look_ahead}):
             progress.update(f"a look-ahead of {slots} slots")
-            rules = replace(case.rules, look_ahead=slots)
-            other = plan if rules == case.rules else run_day(replace(case, rules=rules))
+            other = with_look_ahead(plan, slots)
             account = plant_account(other, other.awards, bills_of(case, other.awards))
             by_look_ahead[slots] = (account.profit, external_cost(other))
         return Study(plan, limits, max_regret(plan), perfect_foresight_cost(plan), by_look_ahead)

@@ -117,7 +117,7 @@ def stays_on(day: Day, table: Table, members: Members, keys: PopulationKeys, eff
 
 def flows_of(meters: Meters, ids: Sequence[str], types: Ints) -> tuple[Flows, list[str]]:
     """By member and slot, the Wh that its home delivered and that its vehicle drew, or `NO_READING`."""
-    prosumers, count = np.flatnonzero(types == PROSUMER), len(ids)
+    prosumers, count = np.flatnonzero(types == PROSUMER).tolist(), len(ids)
     meters = meters.of([*ids, *(ids[each] + HOME_METER for each in prosumers)])
     drawn, given = (
         np.where(meters.missing, NO_READING, np.clip(sign * meters.energy_wh, 0, NO_READING - 1)) for sign in (1, -1)

@@ -71,19 +71,14 @@ class Agents:
 
         vehicles = self._households.vehicles(slot.index, slot.band)
         on_offer = self._record.orders[Kind.SWAP].available_wh(slot.index)[self._place[vehicles.member]]
-        stored = self._households.stored_wh[vehicles.member]
-        yield from self._orders(
-            Kind.SWAP, vehicles.member, on_offer < vehicles.swap_wh, slot.index, LAST_SLOT, stored, stored, 0
-        )
+        stored, short = self._households.stored_wh[vehicles.member], on_offer < vehicles.swap_wh
+        yield from self._orders(Kind.SWAP, vehicles.member, short, slot.index, LAST_SLOT, stored, stored, 0)
 
     def _bids(self, slot: PostedSlot) -> Iterator[_Signable]:
         if slot.quote is None or not slot.band.is_open:
             return
-        case, vehicles, standing = (
-            self._case,
-            self._households.vehicles(slot.index, slot.band),
-            self._record.orders[Kind.BUY],
-        )
+        case, standing = self._case, self._record.orders[Kind.BUY]
+        vehicles = self._households.vehicles(slot.index, slot.band)
         bids = bid(vehicles, slot.quote, slot.band, case.rules.urgency, case.day.slot_hours)
         place, energy = self._place[vehicles.member], bids.energy_wh
         on_bid = np.minimum(standing.available_wh(slot.index)[place], vehicles.room_wh - vehicles.swap_wh)

@@ -16,9 +16,10 @@ from plugbid.vpp.plant import Operator
 
 _UNTIL_CLEARED = 2**24 - 1
 _LAST_BATCH = 200
+"""Awards that go with `clearSlot`, which is all of them in a slot of ordinary size."""
 
 
-def book_of(record: Record, slot: int, band: Band, rules: Rules) -> Book:
+def _book_of(record: Record, slot: int, band: Band, rules: Rules) -> Book:
     """The orders that the contract would let the plant fill in a slot."""
     sell, buy, swap, stay = (record.orders[kind] for kind in Kind)
     homes = np.flatnonzero(sell.available_wh(slot) * band.holds(sell.price))
@@ -98,12 +99,9 @@ class Trader:
         check_slot(self._case, slot.index, book, clearing, operator.storage_wh, storage_wh)
 
         awards = award_structs(Awards.of(slot.index, book, clearing), self.record.owners)[len(slot.awarded) :]
-        self._sender.send_batches(
-            awards[:-_LAST_BATCH], GAS_PER_AWARD, partial(self._day.call, "postAwards", slot.index)
-        )
-        self._sender.send(
-            self._day.call("clearSlot", slot.index, awards[-_LAST_BATCH:], clearing.procured_wh, storage_wh)
-        )
+        earlier, last = awards[:-_LAST_BATCH], awards[-_LAST_BATCH:]
+        self._sender.send_batches(earlier, GAS_PER_AWARD, partial(self._day.call, "postAwards", slot.index))
+        self._sender.send(self._day.call("clearSlot", slot.index, last, clearing.procured_wh, storage_wh))
         return True
 
     def _follow(self, record: Record, slot: PostedSlot) -> None:
@@ -124,4 +122,4 @@ class Trader:
         return self._book(slot.index, slot.band)
 
     def _book(self, slot: int, band: Band) -> Book:
-        return book_of(self.record, slot, band, self._case.rules)
+        return _book_of(self.record, slot, band, self._case.rules)
