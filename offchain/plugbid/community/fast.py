@@ -60,15 +60,20 @@ class FastSolver:
         """
         community, broken, pooled_wh = self._community, self._broken, self._pooled_wh
         exact, paired = np.zeros_like(broken), np.zeros(community.day.slots, dtype=np.bool_)
+        everywhere, every_slot = ~exact, ~paired
         while relative_gap(self._cost, self._bound) > self._limits.gap and self._limits.seconds_left:
             crowded = self._crowded(pooled_wh)
             if not (broken & ~exact).any() and not crowded.any():
                 return
+            # A rule that is restored in one slot tends to break in the next, so a second round restores them all.
+            again = exact.any() or paired.any()
+            if again and self._binaries(everywhere, every_slot) <= _MOST_BINARIES:
+                exact, paired = everywhere, every_slot
             exact, paired = exact | tempting(community, broken), paired | crowded
+            if self._binaries(exact, paired) > _MOST_BINARIES:
+                return
             program = Program(community, most_costs=self._most_costs, exact=exact)
             pool, pairs = Pool(program, ~paired), Pairs(program)
-            if np.count_nonzero(pairs.most_wh[paired]) + 2 * exact.sum() > _MOST_BINARIES:
-                return
             pairs.choose_among(paired)
             solved = program.solve(0.8 * self._limits.seconds_left, self._tolerance / 2 / TOKENS_PER_COST)
             self._bound = max(self._bound, _total(community, program.bound))
@@ -84,6 +89,11 @@ class FastSolver:
             search.pairs.bar_sellers(linear.keep_directions(exact, program.schedule(), traded_wh))
             shared = np.minimum(pooled_wh[community.prosumers].T[:, :, None], pooled_wh[community.vehicles].T[:, None])
             self._improve(search, match(flows + shared))
+
+    def _binaries(self, exact: Bools, paired: Bools) -> int:
+        community, trading = self._community, (self._program.most_traded_wh > 0) & paired
+        pairs = trading[community.prosumers].sum(axis=0) @ trading[community.vehicles].sum(axis=0)
+        return int(pairs + 2 * exact[community.prosumers].sum())
 
     @property
     def _tolerance(self) -> float:

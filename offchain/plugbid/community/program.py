@@ -91,6 +91,7 @@ class Program(LinearProgram):
 
     def keep_directions(self, where: Bools, flows: Schedule, sold_wh: Floats | float = 0.0) -> Bools:
         """Let meters and batteries run only the way that they mainly run in `flows`. Return where selling is barred."""
+        where = where & self._is_prosumer
         importing = where & (flows.import_wh > flows.export_wh + sold_wh + NOTHING_WH)
         selling = where & (flows.export_wh + sold_wh > flows.import_wh + NOTHING_WH)
         resting = where & ~importing & ~selling
