@@ -3,6 +3,7 @@
 import datetime as dt
 import os
 import pickle
+import re
 import shutil
 import signal
 import subprocess
@@ -19,6 +20,8 @@ from plugbid.progress import Progress
 from plugbid.reports.content import Outcome
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+_DATE_FLAG = re.compile("a (day with )?--date(?!-)")
+"""Remedies speak of it, and a backtest has none."""
 
 
 @dataclass(frozen=True)
@@ -78,7 +81,8 @@ def _serve() -> None:
         outcome = Market(job.market).plan(replace(job.unpack(root), date=date), progress)
         answer = Planned(date, outcome, progress.seconds)
     except PlugbidError as error:
-        answer = Failed(date, str(error).replace(str(root), ""), isinstance(error, InputError))
+        cause = _DATE_FLAG.sub("days", str(error).replace(str(root), ""))
+        answer = Failed(date, cause, isinstance(error, InputError))
     (scratch / "result").write_bytes(pickle.dumps(answer))
 
 

@@ -51,8 +51,9 @@ class Job:
         for path, content in self.files.values():
             copy_of(path).parent.mkdir(parents=True, exist_ok=True)
             copy_of(path).write_bytes(content)
-        given: dict[str, Any] = {name: path for name, path in vars(self.options).items() if isinstance(path, Path)}
-        options = replace(self.options, **{name: copy_of(path) for name, path in given.items() if path.is_absolute()})
+        given = {name: path for name, path in vars(self.options).items() if isinstance(path, Path)}
+        moved: dict[str, Any] = {name: copy_of(path) for name, path in given.items() if path.is_absolute()}
+        options = replace(self.options, **moved)
         for key, path in _scenario_keys(self.market, options).items():
             if key in self.files and not (path.is_file() and _read(path) == self.files[key][1]):
                 cause = f"The scenario gives {key} as a full path, where the worker has no such file or another."

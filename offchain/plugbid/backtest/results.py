@@ -55,8 +55,9 @@ class Results:
 
     def _verdict(self) -> list[str]:
         planned = len(self._kept)
-        all_well = sum(round(min(day.gains.values()), 2) >= 0 for day in self._kept.values())
-        sentences = [f"Days planned: {planned:,} of {len(self._dates):,}. No party loses on {all_well:,} of them."]
+        losing = sum(round(min(day.gains.values()), 2) < 0 for day in self._kept.values())
+        losses = f"Some party loses on {losing:,} of them." if losing else "No party loses on any of them."
+        sentences = [f"Days planned: {planned:,} of {len(self._dates):,}. {losses}"]
         return sentences + ["The totals leave out the days that failed."] * bool(self._causes)
 
     def _figures(self) -> Figures:
@@ -80,7 +81,8 @@ class Results:
         return Table(f"Gains by day, in {self._job.currency}", header, rows, sums=(len(rows) - 1,))
 
     def _charts(self, is_short: bool) -> list[Chart]:
-        labels, currency = list(map(str, self._dates)), self._job.currency
+        labels = [f"{date.day} {date:%b}" if is_short else str(date) for date in self._dates]
+        currency = self._job.currency
         daily = [Series(party.capitalize(), gains) for party, gains in self._gains.items()]
         running = [Series(each.name, np.nancumsum(each.values)) for each in daily]
         note = "A day that failed leaves a gap." * bool(self._causes)
@@ -102,6 +104,6 @@ class Results:
         return {
             "date": self._dates,
             "participants": [self._kept[date].participants if date in self._kept else None for date in self._dates],
-            **{f"{party.lower().replace(' ', '_')}_gain": gains.round(6) for party, gains in self._gains.items()},
+            **{f"{party.split()[0].lower()}_gain": gains.round(6) for party, gains in self._gains.items()},
             "failure": [self._causes.get(date) for date in self._dates],
         }
