@@ -18,8 +18,6 @@ from scripts.bench.measure import Target, targets, timed
 TITLE = "Day-ahead schedules against Clarabel and HiGHS"
 
 VEHICLES = 2_000
-BLOCK = 50
-"""Load is summed in blocks of this many vehicles, since dense rows would slow the general solvers down."""
 
 
 @dataclass(frozen=True)
@@ -38,9 +36,9 @@ class Program:
 def program(case: Case, prices: Prices, lifted_in: np.ndarray | None = None) -> Program:
     """Eq. 19 from the bids and terms alone, in kWh, for targets that can be reached.
 
-    Each slot of a stay has a charge, a discharge and a battery level; each slot of the day the load of each block, and
-    a deviation from the mean load; the mean comes last. A vehicle does not discharge until the end of column
-    `lifted_in`, and is at or above its floor from then on. Without it, a floor above the initial charge is lowered.
+    Each slot of a stay has a charge, a discharge and a battery level; each slot of the day a deviation from the mean
+    load; the mean comes last. A vehicle does not discharge until the end of column `lifted_in`, and is at or above its
+    floor from then on. Without `lifted_in`, a floor above the initial charge is lowered to it.
     """
     fleet, terms, base_kw = case.fleet, case.terms, case.supply.base_load_kw
     counts = fleet.slot_count(terms.start)
@@ -60,16 +58,12 @@ def program(case: Case, prices: Prices, lifted_in: np.ndarray | None = None) -> 
     size, slots, efficiency = len(who), len(base_kw), fleet.efficiency_bps[who] / 1e4
     carried = sparse.eye_array(size) - sparse.diags_array(1.0 * ~first[1:], offsets=-1, shape=(size, size))
     typical = case.day.typical_slots(len(terms.clock_hours))[slot]
-    blocks = -(-len(fleet) // BLOCK)
-    sums = blocks * slots
-    in_sum = sparse.coo_array((np.ones(size), (who // BLOCK * slots + typical, np.arange(size))), (sums, size))
-    of_slot, mean = sparse.hstack([sparse.eye_array(slots)] * blocks), sparse.coo_array(np.ones((slots, 1)))
+    in_slot = sparse.coo_array((np.ones(size), (typical, np.arange(size))), (slots, size))
     rows = sparse.block_array(
         [
-            [-sparse.diags_array(efficiency), sparse.diags_array(1 / efficiency), carried, None, None, None],
-            [None, None, sparse.eye_array(size, format="csr")[last], None, None, None],
-            [-in_sum, in_sum, None, sparse.eye_array(sums), None, None],
-            [None, None, None, -of_slot, sparse.eye_array(slots), mean],
+            [-sparse.diags_array(efficiency), sparse.diags_array(1 / efficiency), carried, None, None],
+            [None, None, sparse.eye_array(size, format="csr")[last], None, None],
+            [-in_slot, in_slot, None, sparse.eye_array(slots), sparse.coo_array(np.ones((slots, 1)))],
         ],
         format="csc",
     )
@@ -77,13 +71,13 @@ def program(case: Case, prices: Prices, lifted_in: np.ndarray | None = None) -> 
     disordered, weight = case.baselines["disordered"], case.settings.market.variance_weight
     scale = disordered.cost.sum() / 1e6 / ((1 - weight) / 2)
     per_kwh_squared = scale * weight / (base_kw + disordered.fleet_load_kw).var() * 4**2 / slots
-    hour, free = terms.clock_hours[slot], np.full(sums + slots + 1, np.inf)
+    hour, free = terms.clock_hours[slot], np.full(slots + 1, np.inf)
     buy, sell = prices.charge[hour] + terms.wear + terms.running_cost, prices.discharge[hour] - terms.wear
     return Program(
-        curvature=np.concatenate([np.zeros(3 * size + sums), np.full(slots, 2 * per_kwh_squared), [0]]),
-        cost=np.concatenate([buy, -sell, np.zeros(size + sums + slots + 1)]) / 1e6,
+        curvature=np.concatenate([np.zeros(3 * size), np.full(slots, 2 * per_kwh_squared), [0]]),
+        cost=np.concatenate([buy, -sell, np.zeros(size + slots + 1)]) / 1e6,
         rows=rows,
-        right=np.concatenate([fleet.initial_wh[who] * first / 1000, fleet.target_wh / 1000, [0] * sums, base_kw / 4]),
+        right=np.concatenate([fleet.initial_wh[who] * first / 1000, fleet.target_wh / 1000, base_kw / 4]),
         low=np.concatenate([np.zeros(2 * size), floor, -free]) / 1000,
         high=np.concatenate([most_in, most_out, fleet.capacity_wh[who], free]) / 1000,
         scale=scale,
