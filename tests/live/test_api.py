@@ -118,7 +118,7 @@ def test_what_is_unsound_is_refused_and_not_stored(api):
         assert (answer.status_code, words in answer.json()["detail"]) == (status, True), answer.text
     for body in (b"", b"{", b"[" * 100_000, b"9" * 9_000, b'{"message": NaN}', b'{"\\ud800": 1}', b"\xff\xfe\xfd"):
         answer = requests.post(api.bids, data=body, headers={"Content-Type": "application/json"})
-        assert answer.status_code in (400, 422), body[:20]
+        assert answer.status_code == 422, body[:20]
     assert (
         requests.get(f"{api.url}/api/bids/0x{api.day.typed_struct().digest(good['message']).hex()}").status_code == 404
     )

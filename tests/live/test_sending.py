@@ -148,7 +148,7 @@ def test_a_nonce_that_went_to_another_process_is_reported(chain, token, proxy):
 
 
 def test_a_receipt_that_lags_behind_the_nonce_is_waited_for(token, proxy):
-    hidden = iter(range(3))
+    hidden = iter(range(14))  # past the point at which the sender begins to watch the nonce
 
     def lag(method, parameters, forward):
         return {"result": None} if "Receipt" in method and next(hidden, None) is not None else forward()

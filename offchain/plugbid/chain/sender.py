@@ -20,6 +20,7 @@ _BATCH_BYTES = 120_000
 """Geth's pool takes no transaction over 128 KiB."""
 _WORTH_WAITING = ("already", "knowntransaction", "noncetoolow", "oldnonce", "underpriced", "replacement", "basefee")
 """A node's words, without spaces, for a transaction that is in its pool, is mined, or needs a higher fee."""
+_LONGEST_PAUSE = 0.5
 _RECEIPT_LAG_SECONDS = 2
 """A node, and more so several behind one address, may show a nonce as used this long before the receipt."""
 
@@ -169,14 +170,13 @@ class Sender:
 
     def _land(self, flight: _Flight) -> Receipt:
         began = offered = time.monotonic()
-        pause, taken_at = 0.005, None
+        pause, taken_at, needed = 0.005, None, self._policy.confirmations
         while True:
-            # Read the nonce first: if it has passed and there is still no receipt, the nonce went to another.
-            nonce_used = self.node.nonce(self.address) > flight.nonce
             receipt = next(filter(None, map(self.node.receipt, reversed(flight.hashes))), None)
-            if receipt and self.node.head() - receipt.block + 1 >= self._policy.confirmations:
+            if receipt and (needed == 1 or self.node.head() - receipt.block + 1 >= needed):
                 return self._checked(flight.call, receipt)
-            taken_at = (taken_at or time.monotonic()) if nonce_used and not receipt else None
+            nonce_used = not receipt and pause == _LONGEST_PAUSE and self.node.nonce(self.address) > flight.nonce
+            taken_at = (taken_at or time.monotonic()) if nonce_used else None
             if taken_at and time.monotonic() - taken_at > _RECEIPT_LAG_SECONDS:
                 raise Superseded(f"Another transaction from {self.address} was mined in place of {flight.call.name}.")
             if time.monotonic() - began > self._policy.timeout:
@@ -188,7 +188,7 @@ class Sender:
                 self._broadcast(flight)
                 offered = time.monotonic()
             time.sleep(pause)
-            pause = min(pause * 1.3, 0.5)
+            pause = min(pause * 1.5, _LONGEST_PAUSE)
 
     def _checked(self, call: Call, receipt: Receipt) -> Receipt:
         if receipt.succeeded:

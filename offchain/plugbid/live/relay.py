@@ -26,17 +26,18 @@ class Relay:
         self._gas_each = {market: Market(market).crew.gas_per_bid for market in site.deployment.markets}
 
     def relay_some(self) -> bool:
-        """The oldest that are for one day. Returns whether there were any."""
+        """The oldest that are for one day. Returns whether to go on at once; a pause lets full batches gather."""
         waiting = self._queue.waiting(_AT_ONCE)
-        if not waiting:
-            return False
-        market, kind, day_id = _destination(waiting[0])
-        items = [each for each in waiting if _destination(each) == (market, kind, day_id)]
+        if items := [each for each in waiting if _destination(each) == _destination(waiting[0])]:
+            self._relay(*_destination(items[0]), items)
+        return len(items) < len(waiting) or len(items) == _AT_ONCE
+
+    def _relay(self, market: str, kind: str, day_id: int, items: Sequence[Signed]) -> None:
         self._sender.wait_for_earlier()
         day = self._site.day(market, day_id)
         if day.state().stage > (Stage.BIDDING if kind == "bid" else Stage.PLANNING):
             self._note(day, kind, [_after_refusal(day, each, Refusal.GATE_CLOSED) for each in items])
-            return True
+            return
 
         def call_for(batch: Sequence[Signed]) -> Call:
             messages, signatures = [each.message for each in batch], [each.signature for each in batch]
@@ -47,7 +48,6 @@ class Relay:
         for receipt in self._sender.send_all(in_batches(items, gas_each, call_for)):
             events = filter(None, map(day.contract.decode, receipt.logs))
             self._note(day, kind, list(_outcomes(day, events, in_turn)))
-        return True
 
     def _note(self, day: MarketDay, kind: str, standings: Sequence[Standing]) -> None:
         self._queue.mark(standings)

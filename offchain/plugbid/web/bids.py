@@ -15,7 +15,7 @@ from plugbid.live.desk import Declined, NotListed, NotOpen, OpenDay
 from plugbid.live.log import log
 from plugbid.live.queue import Signed, Standing
 from plugbid.live.service import Service
-from plugbid.web.guards import Allowance, GuardedPosts
+from plugbid.web.guards import Allowance, GuardedPosts, JsonPost
 from plugbid.web.messages import signed_model
 from plugbid.web.models import Problem
 from plugbid.web.parameters import HASH
@@ -24,7 +24,6 @@ _STATUS_OF = {NotListed: 403, NotOpen: 409}
 _REFUSALS: dict[int | str, dict[str, Any]] = {
     status: {"model": Problem, "description": description}
     for status, description in {
-        400: "The body is not JSON.",
         403: "The API relays only for its roster.",
         408: "The body came too slowly.",
         409: "The day does not take it, or no longer does.",
@@ -60,23 +59,25 @@ class OpenDays(BaseModel):
 
 def add_bid_api(app: FastAPI, service: Service, rate: int = limits.RATE) -> None:
     counter = _Counter(service, Allowance(rate))
+    explorer_routes = len(app.routes)
     app.add_middleware(GuardedPosts, allowance=counter.allowance)
     app.get("/api/open-days", operation_id="open_days")(counter.open_days)
     app.get("/api/bids/{id}", operation_id="bid_status")(counter.status)
     for market, kind in service.desk.structs:
         _add_posts(app, counter, market, kind)
+    app.routes[:] = app.routes[explorer_routes:] + app.routes[:explorer_routes]  # they are tried in turn
 
 
 def _add_posts(app: FastAPI, counter: "_Counter", market: str, kind: str) -> None:
     model: Any = signed_model(market, counter.service.desk.structs[market, kind].typed_data())
 
-    async def one(request: Request, signed: model) -> Standing:
-        return (await counter.take(request, market, kind, [signed]))[0]
+    async def one(request: Request, body: model) -> Standing:
+        return (await counter.take(request, market, kind, [body]))[0]
 
     async def batch(
-        request: Request, signed: Annotated[list[model], Body(min_length=1, max_length=limits.BATCH)]
+        request: Request, body: Annotated[list[model], Body(min_length=1, max_length=limits.BATCH)]
     ) -> list[Standing]:
-        return await counter.take(request, market, kind, signed)
+        return await counter.take(request, market, kind, body)
 
     words = {
         one: f"Post a signed {kind}. It is on disk before the answer, and posting it again is harmless.",
@@ -84,8 +85,16 @@ def _add_posts(app: FastAPI, counter: "_Counter", market: str, kind: str) -> Non
     }
     for route, suffix in ((one, ""), (batch, "/batch")):
         name = f"post_{market}_{kind}s{suffix}".replace("-", "_").replace("/", "_")
-        path = _path(market, kind) + suffix
-        app.post(path, status_code=202, operation_id=name, description=words[route], responses=_REFUSALS)(route)
+        app.router.add_api_route(
+            _path(market, kind) + suffix,
+            route,
+            methods=["POST"],
+            status_code=202,
+            operation_id=name,
+            description=words[route],
+            responses=_REFUSALS,
+            route_class_override=JsonPost,
+        )
 
 
 def _path(market: str, kind: str) -> str:

@@ -3,10 +3,15 @@
 import asyncio
 import math
 import time
+from collections.abc import Callable, Coroutine
+from typing import Any, get_type_hints
 
-from fastapi import HTTPException
+from fastapi import HTTPException, Request, Response
+from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
-from pydantic_core import from_json
+from fastapi.routing import APIRoute
+from pydantic import TypeAdapter, ValidationError
+from pydantic_core import to_json
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from plugbid.live import limits
@@ -45,7 +50,7 @@ class GuardedPosts:
             return
         try:
             self._allowance.spend(scope, 1)
-            unread: list[Message] = [{"type": "http.request", "body": _as_json(await _body(scope, receive))}]
+            unread: list[Message] = [{"type": "http.request", "body": await _body(scope, receive)}]
         except HTTPException as refusal:
             await JSONResponse({"detail": refusal.detail}, refusal.status_code, refusal.headers)(scope, receive, send)
             return
@@ -56,13 +61,23 @@ class GuardedPosts:
         await self._app(scope, receive_again, send)
 
 
-def _as_json(body: bytes) -> bytes:
-    """This parser limits nesting. Python's own would overflow the stack, since web3 lifts the recursion limit."""
-    try:
-        from_json(body, allow_inf_nan=False)
-    except ValueError as error:
-        raise HTTPException(400, f"The body is not JSON: {error}.") from None
-    return body
+class JsonPost(APIRoute):
+    """For an endpoint of `(request, body)`. Pydantic parses the body itself, which is quicker and limits nesting.
+    Python's parser would overflow the stack on a body of brackets, since importing web3 lifts the recursion limit."""
+
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        parser = TypeAdapter(get_type_hints(self.endpoint, include_extras=True)["body"])
+
+        async def handle(request: Request) -> Response:
+            try:
+                body = parser.validate_json(await request.body())
+            except ValidationError as error:
+                faults = [{**fault, "loc": ("body", *fault["loc"])} for fault in error.errors(include_input=False)]
+                raise RequestValidationError(faults) from None
+            answer = to_json(await self.endpoint(request, body))
+            return Response(answer, self.status_code or 200, media_type="application/json")
+
+        return handle
 
 
 async def _body(scope: Scope, receive: Receive) -> bytes:
