@@ -127,10 +127,11 @@ def test_the_fast_solver_is_within_a_thousandth_of_the_pairwise_optimum(seed):
     assert result.bound <= best + rounding
 
 
-@pytest.mark.parametrize("seed", [1, 2, 4, 13])
-def test_under_the_guarantee_nobody_loses_and_the_bound_holds(seed):
+@both_solvers
+@pytest.mark.parametrize("seed", [1, 2, 5, 13])
+def test_under_the_guarantee_nobody_loses_and_the_bound_holds(solver, seed):
     market = random_community(seed, negative=seed % 2)
-    result = solve(market)
+    result = solve(market, solver=solver)
     best = pairwise.optimum(market, result.fallback, EXACT).cost
 
     assert (result.bills <= result.fallback_bills).all()

@@ -1,5 +1,7 @@
 """The default solver for a few dozen members: bound with a pool, match, and add binaries only if a gap remains."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from plugbid.community import accounts, households
@@ -53,6 +55,16 @@ class FastSolver:
             self._pool.close()
             self._improve(search, matched)
 
+    def adopt(self, pairs: Iterable[tuple[int, int, int]]) -> None:
+        """Plan for another solver's slots, sellers and buyers, with the margins for rounding that a guarantee needs."""
+        community, search = self._community, Search(self._program, Pairs(self._program), Limits())
+        matched = np.zeros((community.day.slots, len(community), len(community)), dtype=np.bool_)
+        for pair in pairs:
+            matched[pair] = True
+        self._pool.close()
+        self._program.break_ties()
+        self._keep_best(search, search.improve(matched[:, community.prosumers][:, :, community.vehicles], np.inf))
+
     def branch(self) -> None:
         """Restore the paper's binaries where the relaxation broke a rule, until the gap closes or they are too many.
 
@@ -101,9 +113,12 @@ class FastSolver:
         return self._limits.gap * abs(self._cost)
 
     def _improve(self, search: Search, matched: Bools) -> None:
-        """Improve a matching, and keep the plan that it leads to if that is the best so far."""
         good_enough = (self._bound + self._tolerance / 4 - self._community.fixed_cost.sum()) / TOKENS_PER_COST
-        if (flows := search.improve(matched, good_enough)) is None:
+        self._keep_best(search, search.improve(matched, good_enough))
+
+    def _keep_best(self, search: Search, flows: Floats | None) -> None:
+        """Round the flows, and keep the plan that they lead to if it is the best so far."""
+        if flows is None:
             return
         for trades in search.roundings(flows, self._most_costs):
             plan = households.around(self._community, trades, self._fallback, self._guarantee, self._limits)

@@ -79,11 +79,11 @@ def _reschedule(community: Community, plan: Plan, members: Ints, most_retail: Fl
             if not program.solve(limits.seconds_left if best else math.inf, _CLOSE_ENOUGH):
                 return best.schedule() if best else None
             # A binary is whole only to a tolerance, so the flows come from a linear program that follows it.
-            rounded = program_of(household)
-            rounded.keep_directions(program.exact, program.schedule())
+            rounded, unsettled = program_of(household), program.broken() & ~program.exact
+            rounded.keep_directions(program.exact if unsettled.any() else ~unsettled, program.schedule())
             if _by_rounding(rounded) and (not best or rounded.objective < best.objective):
                 best = rounded
-            if not (program.broken() & ~program.exact).any():
+            if not unsettled.any():
                 break
         return best.schedule() if best else None
 

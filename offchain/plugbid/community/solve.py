@@ -101,11 +101,13 @@ def _best(
 
 
 def _pairwise(community: Community, fallback: Plan, guarantee: bool, limits: Limits) -> Solution:
-    """A search that is cut short may have no bound, or a plan worse than none."""
+    """The fast solver lends its bound to a search that was cut short, and its rounding to one under the guarantee."""
     from plugbid.community import pairwise
 
     optimum, plan = pairwise.solve(community, fallback, guarantee, limits)
-    plan = min(plan, fallback, key=lambda each: accounts.total_cost(community, each))
-    if limits.seconds_left:
-        return Solution(plan, optimum.bound)
-    return Solution(plan, max(optimum.bound, FastSolver(community, fallback, guarantee, limits).solution.bound))
+    plans, bound = [plan, fallback], optimum.bound
+    if guarantee or not limits.seconds_left:
+        fast = FastSolver(community, fallback, guarantee, limits)
+        fast.adopt(optimum.flows_wh)
+        plans, bound = [*plans, fast.solution.plan], max(bound, fast.solution.bound)
+    return Solution(min(plans, key=lambda each: accounts.total_cost(community, each)), bound)
