@@ -104,6 +104,14 @@ def test_no_prices_near_the_agreed_ones_or_far_from_them_raise_the_smallest_gain
         assert min(true_gains(case, prices, plan.agreement.subgroup)[0]) < 1.02 * min(plan.gains)
 
 
+def test_drivers_whom_the_first_prices_hold_at_their_caps_still_come_to_gain():
+    case = paper_case(40, fallback="orderly")
+    case = replace(case, grid=replace(case.grid, **wholesale()))
+    plan, bands = solve(case, Progress()), Bands(case.terms, case.fleet)
+    cheapest, _ = true_gains(case, bands.prices(bands.low), plan.agreement.subgroup)
+    assert min(plan.gains) >= min(cheapest)
+
+
 def test_the_same_bids_in_another_order_get_the_same_plan(solved):
     case, plan = solved
     order = np.random.default_rng(1).permutation(60)

@@ -28,7 +28,7 @@ _NUDGE = 0.04
 """As a share of the largest price."""
 _LEAST_RESPONSES = 400
 _WORTH_TRYING = 0.01
-"""New prices are tried on the whole fleet if they promise this share of the mean gain."""
+"""New prices are tried on the whole fleet if they promise to raise the merit by this share."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,22 +52,25 @@ class GradientSearch:
 
     def prices(self, deadline: float) -> Prices | None:
         """The best prices on the sample as it is now corrected, or None where they promise too little over the last."""
-        last = _Trial(
-            self._last.point,
-            self._last.scheduler,
-            self._sample.estimate(self._last.point, self._last.scheduler.metered),
-        )
-        # The first correction can be large, so the search then also sets out afresh.
-        starts = [last, self._try(self._start, last.scheduler, 3)] if self._corrections == 1 else [last]
-        steps = _STEPS if self._corrections else _FIRST_STEPS
-        self._last = max((self._climb(start, steps, deadline) for start in starts), key=lambda trial: trial.merit)
-        if self._corrections and self._last.merit - last.merit <= _WORTH_TRYING * np.abs(last.estimate.gains).mean():
+        point, scheduler = self._last.point, self._last.scheduler
+        last = _Trial(point, scheduler, self._sample.estimate(point, scheduler.metered))
+        self._last = self._climb(last, _STEPS if self._corrections else _FIRST_STEPS, deadline)
+        if self._corrections == 1:  # the first correction can be large, so the search also sets out afresh
+            self._restart(self._start, deadline)
+            gains = self._last.estimate.gains
+            if gains[0] < gains.mean() / 2:  # drivers at their caps feel no price, so no slope leads toward them
+                self._restart(self._bands.low, deadline)
+        if self._corrections and self._last.merit - last.merit <= _WORTH_TRYING * abs(last.merit):
             return None
         return self._bands.prices(self._last.point)
 
     def learn(self, gains: Gains, generation: Generation) -> None:
         self._sample.correct(self._last.point, self._last.scheduler.metered, gains, generation)
         self._corrections += 1
+
+    def _restart(self, point: Floats, deadline: float) -> None:
+        found = self._climb(self._try(point, self._last.scheduler, 3), _STEPS, deadline)
+        self._last = max(self._last, found, key=lambda trial: trial.merit)
 
     def _climb(self, trial: _Trial, steps: int, deadline: float) -> _Trial:
         """Each price has its own limit on a move, which grows while it keeps its direction and halves when it turns."""
