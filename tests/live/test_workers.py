@@ -8,19 +8,19 @@ import pytest
 from eth_account import Account
 
 from plugbid.chain.days import Deadlines, MarketDay
-from plugbid.chain.deployment import Parties, deploy, development_sender, record
+from plugbid.chain.deployment import Parties, deploy, deploy_for_development, development_sender, record
 from plugbid.chain.keys import Key, development_key
 from plugbid.chain.rpc import RpcNode
 from plugbid.chain.sender import Sender
 from plugbid.chain.stages import Stage
 from plugbid.day import Day
-from plugbid.errors import InputError
+from plugbid.errors import ChainError, InputError
 from plugbid.live import funds
 from plugbid.live.inputs import Inputs
 from plugbid.live.opening import Timetable, delivery_ends
 from plugbid.live.participant import Participant
 from plugbid.live.roster import read_roster
-from plugbid.live.site import Site
+from plugbid.live.site import Pace, Site
 from plugbid.live.worker import ROLES, Worker
 from plugbid.options import Options
 from tests.live import days
@@ -123,6 +123,17 @@ def test_a_daily_dispatcher_opens_each_tomorrow_once_and_not_before_its_time(sit
     first = site.day("community", 1)
     assert first.day == Day(today.date + dt.timedelta(days=1), "Asia/Tokyo")
     assert first.state().deadlines.gate_closes == today.start + 12 * HOUR
+
+
+def test_a_chain_that_is_reset_under_a_process_is_noticed(chain):
+    before = chain.node.request("evm_snapshot")
+    pace = Pace(Site(chain.node, deploy_for_development(chain.node)))
+    assert pace.is_time()
+    chain.node.request("evm_revert", before)
+    for _ in range(2):
+        with pytest.raises(ChainError, match="the chain has been reset"):
+            pace.is_time()
+        chain.node.request("anvil_mine", 20)
 
 
 def test_deadlines_follow_the_local_clock_over_a_clock_change():

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import TypeVar
 
 from eth_account import Account
@@ -81,7 +82,7 @@ def in_batches(
 
 
 class Sender:
-    """Sends one transaction at a time, always with the first nonce that is not yet mined.
+    """Always starts from the first nonce that is not yet mined, and waits for what it has sent before sending more.
 
     It keeps nothing between transactions. After a crash, a transaction left in the pool is either mined or replaced.
     """
@@ -97,14 +98,16 @@ class Sender:
         return self._land(self._launch(call, gas))
 
     def send_all(self, calls: Iterable[Call]) -> Iterator[Receipt]:
-        """Send large calls in order, without estimating gas. Each is built while the one before it is mined."""
-        flight = None
-        for call in calls:
-            if flight:
-                yield self._land(flight)
-            flight = self._launch(call, GAS_CAP)
-        if flight:
-            yield self._land(flight)
+        """Send large calls in order, without estimating gas, as many at once as the node does best with.
+
+        Each group is built while the one before it is mined.
+        """
+        waiting, flights = iter(calls), list[_Flight]()
+        while (group := list(islice(waiting, self.node.transactions_at_once))) or flights:
+            yield from map(self._land, flights)
+            nonce = self.node.nonce(self.address)
+            flights = [_Flight(call, nonce + place, GAS_CAP) for place, call in enumerate(group)]
+            self._broadcast(flights)
 
     def send_batches(
         self,
@@ -132,13 +135,23 @@ class Sender:
         except Reverted as reverted:
             raise Refused(call, reverted.data) from None
         flight = _Flight(call, self.node.nonce(self.address), limit)
-        self._broadcast(flight)
+        self._broadcast([flight])
         return flight
 
-    def _broadcast(self, flight: _Flight) -> None:
+    def _broadcast(self, flights: Sequence[_Flight]) -> None:
+        if not flights:
+            return
+        fees = self.node.fees()
+        for refusal in self.node.send_together([self._signed(flight, *fees) for flight in flights]):
+            words = refusal.cause.lower().replace(" ", "")
+            if "insufficientfunds" in words:
+                raise ChainError(f"{self.address} cannot pay for gas.", "Send it ether, and try again.")
+            if not any(each in words for each in _WORTH_WAITING):
+                raise refusal
+
+    def _signed(self, flight: _Flight, base_fee: int, tip: int) -> bytes:
         """Offer the market's fees, or a quarter more than last time. At the ceiling this repeats the same bytes,
         which brings back a transaction that a restarted node forgot."""
-        base_fee, tip = self.node.fees()
         tip = max(tip, flight.tip * 5 // 4 + 1)
         flight.fee = min(max(2 * base_fee + tip, flight.fee * 5 // 4 + 1), self._policy.max_fee)
         flight.tip = min(tip, flight.fee)
@@ -157,16 +170,7 @@ class Sender:
         # The hash is ours before the node answers, so a lost answer loses nothing.
         if to_hex(signed.hash) not in flight.hashes:
             flight.hashes.append(to_hex(signed.hash))
-        try:
-            self.node.send_raw(bytes(signed.raw_transaction))
-        except Reverted:
-            pass  # Hardhat mines a failing transaction, and reports the failure here as well.
-        except NodeRefused as refusal:
-            words = refusal.cause.lower().replace(" ", "")
-            if "insufficientfunds" in words:
-                raise ChainError(f"{self.address} cannot pay for gas.", "Send it ether, and try again.") from None
-            if not any(each in words for each in _WORTH_WAITING):
-                raise
+        return bytes(signed.raw_transaction)
 
     def _land(self, flight: _Flight) -> Receipt:
         began = offered = time.monotonic()
@@ -185,7 +189,7 @@ class Sender:
                     "It may still be. Running the command again is safe.",
                 )
             if not receipt and time.monotonic() - offered > self._policy.bump_after:
-                self._broadcast(flight)
+                self._broadcast([flight])
                 offered = time.monotonic()
             time.sleep(pause)
             pause = min(pause * 1.5, _LONGEST_PAUSE)

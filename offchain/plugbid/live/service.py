@@ -30,7 +30,7 @@ def bid_service(
     name = f"bids-{site.deployment.chain_id}-{site.deployment.first_block_hash[2:18]}.sqlite"
     with closing(BidQueue(folder / name)) as queue:
         service, stopped = Service(Desk(site, margin, allowed), queue, queue.backlog()), threading.Event()
-        relay, pace = Relay(site, sender, queue), Pace(site.node)
+        relay, pace = Relay(site, sender, queue), Pace(site)
 
         def watch() -> bool:
             service.backlog = queue.backlog()

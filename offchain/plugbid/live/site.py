@@ -13,6 +13,7 @@ from plugbid.chain.days import MarketDay
 from plugbid.chain.deployment import Deployment, Parties, require_recorded
 from plugbid.chain.node import Node
 from plugbid.chain.rpc import RpcNode
+from plugbid.errors import ChainError
 
 _DEEPEST_REORGANISATION = 256
 
@@ -42,20 +43,6 @@ def clock(moment: int) -> str:
     return dt.datetime.fromtimestamp(moment, dt.UTC).strftime("%Y-%m-%d %H:%M:%S UTC")
 
 
-class Pace:
-    """Spares the node: a look is worth taking after a new block, or after a second for the clock's sake."""
-
-    def __init__(self, node: Node) -> None:
-        self._node, self._head, self._next_second = node, -1, 0.0
-
-    def is_time(self) -> bool:
-        head = self._node.head()
-        if head == self._head and time.monotonic() < self._next_second:
-            return False
-        self._head, self._next_second = head, time.monotonic() + 1
-        return True
-
-
 class Site:
     def __init__(self, node: Node, deployment: Deployment) -> None:
         self.node = node
@@ -80,3 +67,23 @@ class Site:
         day = MarketDay(self.node, replace(self.deployment, first_block=first), market, day_id)
         self._opened_in[market, day_id] = day.opened.block
         return day
+
+
+class Pace:
+    """Spares the node: a look is worth taking after a new block, or after a second for the clock's sake."""
+
+    def __init__(self, site: Site) -> None:
+        self._site, self._head, self._next_second = site, -1, 0.0
+        self._mismatch: str | None = None
+
+    def is_time(self) -> bool:
+        """Raises from the moment that the chain has fallen back and no longer bears out the deployment."""
+        head = self._site.node.head()
+        if head < self._head or self._mismatch:
+            self._mismatch = self._site.deployment.mismatch(self._site.node)
+        if self._mismatch:
+            raise ChainError(f"The deployment is gone: {self._mismatch}.", "Restart this process.")
+        if head == self._head and time.monotonic() < self._next_second:
+            return False
+        self._head, self._next_second = head, time.monotonic() + 1
+        return True

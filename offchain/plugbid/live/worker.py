@@ -90,7 +90,7 @@ class Worker:
 
     def run(self) -> None:
         log.info("The %s %s is watching the %s market.", self._role, self._sender.address, self._market)
-        pace, watching = Pace(self._site.node), _Task("Watching the chain")
+        pace, watching = Pace(self._site), _Task("Watching the chain")
         while True:
             self._attempt(watching, lambda: self.look() if pace.is_time() else None)
             time.sleep(self._poll)
@@ -172,7 +172,11 @@ class Worker:
     def _step(self, day: MarketDay, state: DayState, watch: _Watch) -> None:
         awaited = self._awaited_by_meter(day, state) if self._role == "meter" else None
         if self._role == "meter" and state.stage == Stage.METERING and (awaited or not self._readings):
-            watch.say(f"Waiting for {awaited}" if awaited else "No --meters, so the scenario's readings or the plan")
+            watch.say(
+                f"Waiting for {awaited}"
+                if awaited
+                else "With no --meters, it posts the scenario's readings or the plan"
+            )
         if awaited:
             return
         # A crew whose step fails is not kept, so the next attempt reads files that have been mended.
