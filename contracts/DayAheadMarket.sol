@@ -266,7 +266,7 @@ contract DayAheadMarket is IDayAheadMarket, Market {
         );
         // Amounts of 48 bits, and a share of 128.
         unchecked {
-            int256 refund = (account.due - share - account.mostPayable).positivePart();
+            int256 refund = Money.positivePart(account.due - share - account.mostPayable);
             emit VehicleBilled(dayId, owner, share, refund);
             return account.due - share - refund;
         }
@@ -309,7 +309,7 @@ contract DayAheadMarket is IDayAheadMarket, Market {
         uint256 start = timetable.start;
         // A 40-bit price times 24 bits, plus 48.
         unchecked {
-            int256 fullBattery = (book.topPrice * int256(uint256(bid.capacityWh))).worthTowardZero();
+            int256 fullBattery = Money.worthTowardZero(book.topPrice * int256(uint256(bid.capacityWh)));
             if (!bid.isValid(start, timetable.slots) || fullBattery > Stays.MAX_AMOUNT) return Refusal.Invalid;
             refusal = _admit(
                 bid.dayId,
@@ -327,7 +327,8 @@ contract DayAheadMarket is IDayAheadMarket, Market {
     ///
     /// Whatever the meter shows, a driver's cost is at least the schedule's, and its wear and paid discharge at most
     /// the schedule's. So it pays at least `energyCost - compensation` as scheduled, before share and refund. The
-    /// agent locks each thing that it may pay out; the dispatcher locks its net loss over the whole day.
+    /// agent locks each thing that it may pay out; the dispatcher locks its net loss over the whole day. A deviation
+    /// can lift a negative cost to zero whatever the cap, so the refund is reckoned from there.
     function _award(
         uint256 dayId,
         uint8 subgroup,
@@ -353,8 +354,8 @@ contract DayAheadMarket is IDayAheadMarket, Market {
             require(size <= Stays.MAX_AMOUNT && usage.dischargedWh < 2 ** 24, CostTooLarge(owner, lines.cost));
             int256 paidToDischarge = (tariff.worstDischarge * usage.dischargedWh + Money.WH_PER_KWH - 1)
                 .worthTowardZero();
-            int256 refund = (lines.cost + tariff.fee - stay.maxCost).positivePart();
-            batch.agentAtRisk += lines.compensation + (-lines.energyCost).positivePart() + refund + paidToDischarge;
+            int256 refund = (lines.cost.positivePart() + tariff.fee - stay.maxCost).positivePart();
+            batch.agentAtRisk += lines.compensation + Money.positivePart(-lines.energyCost) + refund + paidToDischarge;
             batch.dispatcherAtRisk += lines.revenue + paidToDischarge + lines.compensation - lines.energyCost;
             batch.profit += lines.profit;
             batch.dischargedWh += usage.dischargedWh;
@@ -393,7 +394,7 @@ contract DayAheadMarket is IDayAheadMarket, Market {
                 scheduledDischargeWh: uint24(uint256(planned.dischargedWh)),
                 dischargedWh: uint24(uint256(actual.dischargedWh)),
                 due: (cost + tariff.fee - lines.wear).toInt48(),
-                mostPayable: (stay.maxCost + excess - lines.wear).toInt48()
+                mostPayable: (excess + stay.maxCost - lines.wear).toInt48()
             });
             (entry.status, entry.memo) = (Status.Metered, Memos.ofAccount(account));
             _add(_books[dayId].subgroups[subgroup].metered, lines.profit, actual.dischargedWh);
@@ -423,9 +424,9 @@ contract DayAheadMarket is IDayAheadMarket, Market {
             for (uint256 slot; slot <= MAX_SLOTS; ++slot) {
                 batch.chargeWh[slot] = chargeWh += batch.chargeWh[slot];
                 batch.dischargeWh[slot] = dischargeWh += batch.dischargeWh[slot];
-                if (chargeWh != 0) group.chargeWh[slot] = (group.chargeWh[slot] + uint256(chargeWh)).toUint32();
+                if (chargeWh != 0) group.chargeWh[slot] = (uint256(chargeWh) + group.chargeWh[slot]).toUint32();
                 if (dischargeWh != 0)
-                    group.dischargeWh[slot] = (group.dischargeWh[slot] + uint256(dischargeWh)).toUint32();
+                    group.dischargeWh[slot] = (uint256(dischargeWh) + group.dischargeWh[slot]).toUint32();
             }
         }
     }

@@ -57,6 +57,8 @@ abstract contract Market is IMarket, EIP712 {
         // What the operator collects stays locked until it has paid everyone, the dispatcher last.
         postings[postings.length - 1] = Posting(day.timetable.operator, collected, collected);
         day.operatorLock = (int256(uint256(day.operatorLock)) + collected).toUint256().toUint128();
+        // The vault calls nothing back.
+        // slither-disable-next-line reentrancy-no-eth
         VAULT.post(postings);
 
         if (day.openEntries == 0) {
@@ -133,6 +135,8 @@ abstract contract Market is IMarket, EIP712 {
         if (_stageOf(day) != Stage.Bidding) return Refusal.GateClosed;
         if (status != Status.Absent && nonce <= lastNonce) return Refusal.StaleNonce;
         if (lock > type(uint56).max) return Refusal.Invalid;
+        // The vault answers a short deposit with false, so no bid can revert its batch here, and it calls nothing back.
+        // slither-disable-next-line calls-loop,reentrancy-no-eth
         if (!VAULT.tryLock(owner, int256(lock) - int256(lastLock))) return Refusal.Unfunded;
 
         if (status != Status.Placed) ++day.openEntries;
@@ -191,6 +195,8 @@ abstract contract Market is IMarket, EIP712 {
 
     /// @dev Whether `owner` signed this EIP-712 struct for this contract on this chain.
     function _signedBy(address owner, bytes32 structHash, bytes calldata signature) internal view returns (bool) {
+        // The third value only details the failure.
+        // slither-disable-next-line unused-return
         (address signer, ECDSA.RecoverError failure, ) = ECDSA.tryRecoverCalldata(
             _hashTypedDataV4(structHash),
             signature

@@ -19,6 +19,9 @@ contract Vault is IVault, ReentrancyGuardTransient {
         uint128 locked;
     }
 
+    /// @dev Half of what an account can hold, so that no payment can overflow one and leave its day unable to settle.
+    uint256 private constant MOST_HELD = 2 ** 127;
+
     /// @notice The money that the vault holds.
     IERC20 public immutable TOKEN;
     address private immutable DEPLOYER;
@@ -123,6 +126,7 @@ contract Vault is IVault, ReentrancyGuardTransient {
         TOKEN.safeTransferFrom(msg.sender, address(this), amount);
         uint256 received = TOKEN.balanceOf(address(this)) - held;
         require(received >= amount, TransferFellShort(amount, received));
+        require(held + received < MOST_HELD, VaultFull());
     }
 
     /// @dev Every change to an account passes through here.

@@ -4,6 +4,7 @@ import json
 import os
 from collections import Counter
 from pathlib import Path
+from random import Random
 
 import numpy as np
 
@@ -11,22 +12,46 @@ from plugbid.chain.days import _GAS_PER_CLOSED_ENTRY
 from plugbid.chain.node import GAS_CAP
 from plugbid.chain.sender import _BATCH_GAS
 from plugbid.dayahead.onchain import posting
+from tests.assurance.days import Community, Vpp
 from tests.chain.market_day import DAY, HOUR, Play, make_agreement, make_fleet, new_venue
 
 SNAPSHOT = Path(__file__).with_name("gas-snapshot.json")
+GENESIS = 1_700_000_000
 NIGHT = [-1875] * 8 + [0] * 12 + [1875] * 9 + [125] + [0] * 18
 
 
 def gas_by_function(count, schedule, off_schedule, **bid):
-    venue = new_venue(genesis_time=1_700_000_000)
+    venue = new_venue(genesis_time=GENESIS)
     play = Play(venue, make_fleet(count, **bid)).planning().propose(make_agreement(*[schedule] * count)).accept()
     play.meter(np.array([schedule] * count) + off_schedule).settle()
+    return gas_on(play.day)
+
+
+def gas_on(day):
     gas = Counter()
-    for number in range(venue.node.head() + 1):
-        for sent in venue.node.block(number).transactions:
-            if sent.to == play.day.contract.address:
-                gas[play.day.contract.interface.decode(sent.data)[0]] += venue.node.receipt(sent.hash).gas_used
+    for number in range(day.node.head() + 1):
+        for sent in day.node.block(number).transactions:
+            if sent.to == day.contract.address:
+                gas[day.contract.interface.decode(sent.data)[0]] += day.node.receipt(sent.hash).gas_used
     return gas
+
+
+def gas_of_a_random_day(kind):
+    """Six bids, with everything drawn from one seed and nothing from a solver."""
+    venue, random = new_venue(genesis_time=GENESIS), Random(0)
+    play = kind(venue.deployment, random, venue.operator, venue.dispatcher, venue.meter)
+    keys = [venue.key_of(f"member {place}") for place in range(6)]
+    for place, key in enumerate(keys):
+        play.bids[key.address] = {"dayId": play.day.id, "owner": key.address, "nonce": 1} | play.bid(random, place)
+    venue.fund(play.day, dict.fromkeys([*play.bids, venue.operator.address], 10**16))
+    signatures = [key.sign(play.day.typed_struct().digest(play.bids[key.address])) for key in keys]
+    venue.meter.send(play.day.contract.call("submitBids", list(play.bids.values()), signatures))
+    venue.node.advance_to(play.gate_closes)
+    play.plan(random)
+    while play.unread:
+        play.read(random)
+    venue.settle(play.day)
+    return gas_on(play.day)
 
 
 def test_gas_equals_the_snapshot():
@@ -41,6 +66,8 @@ def test_gas_equals_the_snapshot():
         "fork": "Prague",
         "day-ahead, 20 vehicles as scheduled": gas_by_function(20, NIGHT, 0, **night),
         "day-ahead, 20 vehicles off schedule in every slot": gas_by_function(20, NIGHT, 7, **night),
+        "vpp, 6 members in 2 slots": gas_of_a_random_day(Vpp),
+        "community, 6 members in 3 slots": gas_of_a_random_day(Community),
     }
     if os.environ.get("PLUGBID_WRITE_SNAPSHOT"):
         SNAPSHOT.write_text(json.dumps(measured, indent=2) + "\n")

@@ -23,6 +23,7 @@ interface IVault {
     error NotMarket(address caller);
     error LengthsDiffer(uint256 owners, uint256 amounts);
     error TransferFellShort(uint256 expected, uint256 received);
+    error VaultFull();
     error InsufficientFunds(address owner, uint256 unlocked, uint256 needed);
     error AccountOutOfRange(address owner);
     error UnlockedFundsTaken(address owner);

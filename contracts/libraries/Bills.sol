@@ -132,8 +132,9 @@ library Bills {
     }
 
     /// @dev A driver's cost before fee and share. A deviation never takes it below the schedule's, and its penalty
-    /// stops at the cap. Net energy beyond the schedule's is no part of the bid: that `excess` is paid for on top of
-    /// both, up to a full battery.
+    /// stops at the cap, or at zero if the cap is lower: the agent refunds the rest, so that the dispatcher never pays
+    /// for a vehicle that stayed away. Net energy beyond the schedule's is no part of the bid: that `excess` is paid
+    /// for on top of both, up to a full battery.
     function costWithDeviation(
         Tariff memory tariff,
         Stay memory stay,
@@ -147,7 +148,8 @@ library Bills {
             int256 excessWh = SignedMath.min(actual.netWh - planned.netWh, int256(uint256(stay.capacityWh)));
             excess = (tariff.topPrice * excessWh.positivePart()).worthTowardZero();
             cost = actualCost + (tariff.deviationPrice * actual.deviationWh).worthTowardZero() - excess;
-            cost = SignedMath.max(plannedCost, SignedMath.min(cost, stay.maxCost - tariff.fee)) + excess;
+            int256 ceiling = Money.positivePart(stay.maxCost - tariff.fee);
+            cost = SignedMath.max(plannedCost, SignedMath.min(cost, ceiling)) + excess;
         }
     }
 

@@ -132,8 +132,11 @@ library Stays {
         uint256 end
     ) private pure {
         unchecked {
+            // Only the outer end of each run matters here.
+            // slither-disable-start unused-return
             (uint256 from, , int256 firstWh) = schedule.runAt(0);
             (, uint256 to, int256 lastWh) = schedule.runAt(schedule.length - Runs.BYTES_PER_RUN);
+            // slither-disable-end unused-return
             require(first <= from && to <= end, ScheduleOutsideStay(owner, from, to));
             if (from == first) _checkPower(stay, owner, first, firstWh);
             if (to == end) _checkPower(stay, owner, end - 1, lastWh);

@@ -68,7 +68,8 @@ def settle(fleet: Fleet, terms: Terms, agreement: Agreement, metered: Profiles |
     excess_wh = np.clip(actual.net_wh - planned.net_wh, 0, fleet.capacity_wh)
     excess = _worth(top_price(terms) * excess_wh)
     penalised = actual.cost + _worth(terms.deviation_price * actual.deviation_wh) - excess
-    cost = np.clip(penalised, planned.cost, np.maximum(planned.cost, fleet.max_cost - terms.fee)) + excess
+    ceiling = np.maximum(fleet.max_cost - terms.fee, 0)  # where the cap is lower still, the agent refunds the rest
+    cost = np.clip(penalised, planned.cost, np.maximum(planned.cost, ceiling)) + excess
 
     share = np.minimum(_shares(terms, agreement.subgroup, actual), _shares(terms, agreement.subgroup, planned))
     energy_cost = actual.energy_cost + cost - actual.cost
