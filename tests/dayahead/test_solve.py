@@ -126,7 +126,7 @@ def test_the_dispatcher_arrives_at_the_grid_s_gain_alone(solved):
     seen = assess(replace(case), plan.agreement)
     assert seen.gain == round(plan.gains.grid * 1e6)
     assert (seen.cost - seen.cost_without_fleet) / 1e6 == pytest.approx(case.grid.wholesale @ plan.fleet_load_kw / 4)
-    assert seen.generation_wh.sum() == pytest.approx(
+    assert seen.output_w.sum() == pytest.approx(
         250 * case.supply.base_load_kw.sum() + plan.agreement.schedule.sum(), abs=12
     )
 

@@ -9,7 +9,14 @@ from plugbid.units import BASIS_POINTS, Bools
 
 
 def check(fleet: Fleet, terms: Terms, agreement: Agreement) -> None:
-    """Raise `PlanError` on the first thing that the contract would refuse, or on a spread that pays for cycling."""
+    """Raise `PlanError` on anything that the contract would refuse, or on a spread that pays for cycling."""
+    check_limits(fleet, terms, agreement)
+    spread = agreement.prices.discharge - agreement.prices.charge
+    _refuse(spread > 2 * terms.wear + terms.running_cost, "hour", "pays for cycling a battery")
+
+
+def check_limits(fleet: Fleet, terms: Terms, agreement: Agreement) -> None:
+    """Only the contract's own rules."""
     _check_prices(terms, agreement.prices)
     count, schedule = fleet.slot_count(terms.start), agreement.schedule
     if len(schedule) != len(fleet) or len(agreement.subgroup) != len(fleet) or schedule.shape[1] < count.max(initial=0):
@@ -41,7 +48,6 @@ def _check_prices(terms: Terms, prices: Prices) -> None:
     charge, discharge = prices.charge, prices.discharge
     _refuse((charge < terms.charge_low) | (charge > terms.charge_high), "hour", "charges outside its band")
     _refuse((discharge < terms.discharge_low) | (discharge > terms.discharge_high), "hour", "pays outside its band")
-    _refuse(discharge - charge > 2 * terms.wear + terms.running_cost, "hour", "pays for cycling a battery")
 
 
 def _refuse(faulty: Bools, noun: str, fault: str) -> None:

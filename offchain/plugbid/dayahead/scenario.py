@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from plugbid.dayahead.model import HOURS, MAX_PRICE, MAX_QUANTITY
+from plugbid.dayahead.model import HOURS, MAX_AMOUNT, MAX_PRICE, MAX_QUANTITY
 from plugbid.inputs.scenario import Scenario, Section
 from plugbid.units import MICRO
 
@@ -35,6 +35,7 @@ class FleetSection(Section):
     discharge_kw: _Quantity = 7.5
     floor: Annotated[float, Field(ge=0, le=0.9)] = 0.1
     efficiency: Annotated[float, Field(ge=0.01, le=1)] = 1
+    deposit: Annotated[float, Field(ge=0, le=MAX_AMOUNT // MICRO)] | None = None
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

@@ -45,16 +45,19 @@ class Plan:
 class Assessment:
     """What the dispatcher makes of an agreement. Money is in token units."""
 
-    generation_wh: Ints
-    """For each hour of the day, base load included."""
+    output_w: Ints
+    """By unit and hour, base load included. Energy bought wholesale counts as one unit."""
     cost: int
     cost_without_fleet: int
     gain: int
     """The grid's, over the fallback."""
 
 
-def solve(case: Case, progress: Progress) -> Plan:
-    """The same bids give the same plan in whatever order they come, unless a time limit cuts a search short."""
+def solve(case: Case, progress: Progress, prices: Prices | None = None) -> Plan:
+    """The same bids give the same plan in whatever order they come, unless a time limit cuts a search short.
+
+    Given `prices`, there is no search, and the schedules are the best at those.
+    """
     if not len(case.fleet):
         raise InputError("The fleet is empty: there is no bid to plan for.")
     random = np.random.default_rng(case.settings.seed)
@@ -66,7 +69,13 @@ def solve(case: Case, progress: Progress) -> Plan:
         case.supply.serve(np.zeros_like(case.supply.base_load_kw))
         for each in case.baselines.values():
             case.supply.serve(each.fleet_load_kw)
-    plan = _negotiate(case, stays, order, subgroup, progress)
+    if prices is None:
+        plan = _negotiate(case, stays, order, subgroup, progress)
+    else:
+        with progress.stage("schedule", "Scheduling every vehicle"):
+            plan = _plan(
+                case, order, subgroup, prices, schedule(stays, case.objective, prices, case.settings.solver.gap)
+            )
     with progress.stage("check", "Checking the plan"):
         check(case.fleet, case.terms, plan.agreement)
     return plan
@@ -75,8 +84,9 @@ def solve(case: Case, progress: Progress) -> Plan:
 def assess(case: Case, agreement: Agreement) -> Assessment:
     """Only the grid's part of a plan, for anyone's agreement on `case.fleet`."""
     generation = case.supply.serve(_load_kw(case, agreement))
+    output_kw = generation.commitment.output_mw * 1000 if generation.commitment else generation.hourly_kw[None]
     return Assessment(
-        generation_wh=np.rint(generation.hourly_kw * WH_PER_KWH).astype(np.int64),
+        output_w=np.rint(output_kw * WH_PER_KWH).astype(np.int64),
         cost=round(generation.cost * MICRO),
         cost_without_fleet=round(case.supply.without_fleet.cost * MICRO),
         gain=round(gains_of(case, settle(case.fleet, case.terms, agreement), generation).grid * MICRO),

@@ -87,7 +87,12 @@ class Crew:
                 loss = f"{money(-grid.gain)} {case.settings.currency}"
                 dispatcher.send(day.call("reject", f"The grid would lose {loss} against the fallback."))
                 return
-            generation = (grid.cost_without_fleet, grid.cost, 1, grid.generation_wh.tolist())
+            generation = (
+                grid.cost_without_fleet,
+                grid.cost,
+                len(grid.output_w),
+                grid.output_w.clip(0).ravel().tolist(),
+            )
             dispatcher.send(day.call("accept", generation))
 
     def meter(self, day: MarketDay, meter: Sender) -> None:
@@ -103,7 +108,7 @@ class Crew:
             last, plan = self._solved
             if case is last and (prices is None or _equal(prices, plan.agreement.prices)):
                 return self._solved
-        self._solved = case, solve(case, self._progress)
+        self._solved = case, solve(case, self._progress, prices)
         return self._solved
 
     def case_of(self, owners: Sequence[str], fleet: Fleet, terms: Terms) -> Case:

@@ -51,7 +51,7 @@ def _fingerprint(case: Case) -> bytes:
 def _deposits(venue: Venue, case: Case, locks: Mapping[str, int]) -> dict[str, int]:
     """Drivers deposit what their bids lock, unless the scenario says otherwise. The agent and the dispatcher get a
     round sum that covers any plan: every charger flat out all stay at the dearest price, and every cap refunded."""
-    fleet, terms, fixed = case.fleet, case.terms, getattr(case.settings.fleet, "deposit", None)
+    fleet, terms, fixed = case.fleet, case.terms, case.settings.fleet.deposit
     most_kwh = (
         (fleet.ready_by - fleet.arrival) / 3600 @ np.maximum(fleet.max_charge_w, fleet.max_discharge_w) / WH_PER_KWH
     )

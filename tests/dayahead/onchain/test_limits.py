@@ -1,0 +1,121 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from plugbid.chain.contract import Refused
+from plugbid.dayahead.check import check_limits
+from plugbid.dayahead.onchain import runs
+from plugbid.errors import PlanError
+from tests.chain.market_day import DAY, HOUR, Play, make_agreement, make_fleet, refused
+
+EVENING = DAY.start + 18 * HOUR
+SLOT = 72
+FLEET = make_fleet(
+    4,
+    arrival=[EVENING, EVENING + 600, EVENING, EVENING],
+    departure=[EVENING + HOUR, EVENING + HOUR - 450, EVENING + HOUR, EVENING + 30 * HOUR],
+    initial_wh=[10_000, 10_000, 1_000, 10_000],
+    max_discharge_w=[8_000, 0, 8_000, 8_000],
+    efficiency_bps=[10_000, 10_000, 9_000, 10_000],
+)
+PLAIN, ONE_WAY_PART_SLOTS, EMPTY_AND_LOSSY, LONG_STAY = range(4)
+
+
+@pytest.fixture(scope="module")
+def play(venue):
+    play = Play(venue, FLEET).planning()
+    venue.operator.send(play.day.call("postPrices", [(400_000, 400_000)] * 24))
+    return play
+
+
+def verdict(play, vehicle, *schedule):
+    """The error that the contract gives for these (from, to, Wh) runs, or None."""
+    packed = b"".join(bytes([first, end]) + wh.to_bytes(3, signed=True) for first, end, wh in schedule)
+    try:
+        awards = [(play.owners[vehicle], packed)]
+        play.day.contract.view("postSchedules", play.day.id, 0, awards, sender=play.venue.operator.address)
+    except Refused as refusal:
+        return refusal.error
+    return None
+
+
+@pytest.mark.parametrize(
+    ("vehicle", "schedule", "error"),
+    [
+        (PLAIN, [(72, 73, 2000)], None),
+        (PLAIN, [(72, 74, -1000), (74, 76, 2000)], None),
+        (PLAIN, [(71, 72, 2000)], "ScheduleOutsideStay"),
+        (PLAIN, [(75, 77, 1000)], "ScheduleOutsideStay"),
+        (PLAIN, [(73, 74, 2001), (74, 75, -1)], "PowerExceeded"),
+        (PLAIN, [(72, 74, 1500), (74, 75, -2001), (75, 76, 1001)], "PowerExceeded"),
+        (PLAIN, [(72, 74, 1501), (74, 75, -1002)], "BatteryOverfilled"),
+        (PLAIN, [(72, 74, -1501), (74, 76, 2000)], "BatteryBelowFloor"),
+        (PLAIN, [(72, 73, 1999)], "TargetMissed"),
+        (PLAIN, [(72, 73, 2000), (73, 74, 1)], "TargetMissed"),
+        (PLAIN, [], "TargetMissed"),
+        (PLAIN, [(73, 74, 1000), (73, 74, 1000)], "ScheduleMalformed"),
+        (PLAIN, [(73, 200, 0), (74, 75, 2000)], "ScheduleMalformed"),
+        (PLAIN, [(74, 73, -2000)], "ScheduleMalformed"),
+        (ONE_WAY_PART_SLOTS, [(72, 73, 666), (73, 74, 334), (75, 76, 1000)], None),
+        (ONE_WAY_PART_SLOTS, [(72, 73, 667), (73, 74, 1333)], "PowerExceeded"),
+        (ONE_WAY_PART_SLOTS, [(74, 75, 999), (75, 76, 1001)], "PowerExceeded"),
+        (ONE_WAY_PART_SLOTS, [(73, 74, 2000), (74, 75, -1), (75, 76, 1)], "PowerExceeded"),
+        (EMPTY_AND_LOSSY, [(72, 76, 2000)], None),  # the target is out of reach, so flat out
+        (EMPTY_AND_LOSSY, [(72, 75, 2000), (75, 76, 1999)], "TargetMissed"),
+        (EMPTY_AND_LOSSY, [(72, 73, 2000), (73, 74, -1)], "BatteryBelowFloor"),
+        (LONG_STAY, [(167, 168, 2000)], None),
+        (LONG_STAY, [(168, 169, 2000)], "ScheduleOutsideStay"),
+    ],
+)
+def test_a_schedule_must_keep_to_its_bid(play, vehicle, schedule, error):
+    assert verdict(play, vehicle, *schedule) == error
+
+
+@settings(max_examples=60)
+@given(
+    st.sampled_from([PLAIN, ONE_WAY_PART_SLOTS]),
+    st.lists(st.sampled_from([-2001, -1500, 0, 666, 1000, 2000]), min_size=3, max_size=3),
+)
+def test_the_contract_and_the_python_check_agree_on_what_is_allowed(play, vehicle, start):
+    agreement, bid = make_agreement([*start, 2000 - sum(start)]), FLEET.take(np.array([vehicle]))
+    try:
+        check_limits(bid, play.terms, agreement)
+        allowed = True
+    except PlanError:
+        allowed = False
+    by_slot = [(SLOT + i, SLOT + i + 1, wh) for i, wh in enumerate(agreement.schedule[0].tolist())]
+    assert (verdict(play, vehicle, *by_slot) is None) == allowed
+    assert (
+        runs.unpack(runs.pack(agreement.schedule, bid, DAY.start), bid, DAY.start).tolist()
+        == agreement.schedule.tolist()
+    )
+
+
+def test_only_a_standing_bid_is_scheduled_and_only_once(play):
+    award = (play.owners[PLAIN], bytes([72, 73]) + (2000).to_bytes(3))
+    operator = play.venue.operator
+    refused("WrongStatus", operator, play.day.call("postSchedules", 0, [award, award]))
+    refused("WrongStatus", operator, play.day.call("postSchedules", 0, [(operator.address, b"")]))
+    refused("NoSuchSubgroup", operator, play.day.call("postSchedules", 12, [award]))
+    refused("ScheduleMalformed", operator, play.day.call("postSchedules", 0, [(award[0], award[1] + b"\0")]))
+    refused("PricesAlreadyPosted", operator, play.day.call("postPrices", [(500_000, 500_000)] * 24))
+
+
+def test_prices_keep_to_their_bands_and_wait_for_the_gate(venue):
+    play = Play(venue).fund().bid()
+    good = [(300_000, 1_560_000)] * 24
+    refused("WrongStage", venue.operator, play.day.call("postPrices", good))
+    play.close_gate()
+    refused("PricesNotPosted", venue.operator, play.day.call("postSchedules", 0, []))
+    for bad in ((299_999, 400_000), (1_200_001, 400_000), (400_000, 389_999), (400_000, 1_560_001)):
+        assert refused("PriceOutsideBand", venue.operator, play.day.call("postPrices", [*good[:23], bad]))["hour"] == 23
+    venue.operator.send(play.day.call("postPrices", good))
+    assert play.day.contract.view("priceAt", play.day.id, 7) == (True, 300_000, 1_560_000)
+
+
+def test_the_meter_cannot_swap_the_schedule_or_read_outside_the_stay(venue):
+    play = Play(venue).planning().propose(make_agreement([2000, 0, 0, 0])).accept()
+    owner, schedule = play.owners[0], play.day.events("VehicleScheduled")[0].args["schedule"]
+    refused("NotTheAgreedSchedule", venue.meter, play.day.call("postReadings", [(owner, b"", b"")]))
+    refused("ReadingsOutsideStay", venue.meter, play.day.call("postReadings", [(owner, schedule, bytes(15))]))

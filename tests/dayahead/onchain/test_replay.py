@@ -1,0 +1,129 @@
+import csv
+import json
+import subprocess
+import sys
+from collections import Counter
+from datetime import datetime, timedelta
+from decimal import Decimal
+
+import pytest
+
+from plugbid import api
+
+BIDS = """vehicle_id,arrival,departure,capacity_wh,initial_wh,target_wh,max_charge_w
+steady,2024-05-14T18:00+02:00,2024-05-15T07:00+02:00,36000,12000,30000,7500
+early,2024-05-14T17:10+02:00,2024-05-15T06:00+02:00,36000,12000,32000,7500
+silent,2024-05-14T19:00+02:00,2024-05-15T08:00+02:00,36000,20000,30000,7500
+hurried,2024-05-14T12:00+02:00,2024-05-14T13:00+02:00,90000,10000,80000,3000
+"""
+
+
+def rows(path):
+    with path.open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def bills(run):
+    return {row.pop("vehicle_id"): {line: Decimal(row[line]) for line in row} for row in rows(run / "bills.csv")}
+
+
+@pytest.fixture(scope="module")
+def day(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("day")
+    (folder / "bids.csv").write_text(BIDS)
+    flags = {"sessions": folder / "bids.csv", "timezone": "Europe/Oslo"}
+    api.plan("day-ahead", out=folder / "plan", **flags)
+    return folder, flags
+
+
+def test_a_replay_settles_exactly_the_plan_and_reports_a_shortfall(day, tmp_path):
+    folder, flags = day
+    outcome = api.replay("day-ahead", out=tmp_path, **flags)
+    for table in ("bids.csv", "schedule.csv", "prices.csv", "bills.csv"):
+        assert (tmp_path / table).read_text() == (folder / "plan" / table).read_text()
+    assert [row["shortfall_wh"] for row in rows(tmp_path / "bids.csv")] == ["0", "0", "0", "67000"]
+    assert any("schedule was taken as the readings" in note for note in outcome.notes)
+    chain = json.loads((tmp_path / "summary.json").read_text())["chain"]
+    assert 0 < chain["max_transaction_gas"] < chain["gas_used"]
+
+
+def test_readings_change_only_what_they_should(day, tmp_path):
+    folder, flags = day
+    schedule = rows(folder / "plan" / "schedule.csv")
+    kept = [row for row in schedule if row["vehicle_id"] in ("steady", "hurried")]
+    kept += [row for row in schedule if row["vehicle_id"] == "early"][:3]
+    lines = [f"{row['vehicle_id']},{row['start']},{row['energy_wh']}" for row in kept]
+    (tmp_path / "meters.csv").write_text("\n".join(["vehicle_id,start,energy_wh", *lines]))
+    outcome = api.replay("day-ahead", out=tmp_path / "run", meters=tmp_path / "meters.csv", **flags)
+
+    planned, settled = bills(folder / "plan"), bills(tmp_path / "run")
+    assert [name for name, bill in settled.items() if bill["deviation_charge"]] == ["early"]
+    assert planned["early"]["total"] <= settled["early"]["total"] <= settled["early"]["fallback_cost"]
+    assert settled["silent"]["energy_cost"] == planned["silent"]["energy_cost"]
+    assert any("missing for 1 vehicle" in note for note in outcome.notes)
+    assert api.audit(tmp_path / "run")
+
+
+def test_an_unfunded_driver_is_reported_and_the_others_settle(cli, day, tmp_path):
+    scenario = tmp_path / "scenario.toml"
+    scenario.write_text("format_version = 1\n[fleet]\ndeposit = 90\n")  # too little for the battery of 90 kWh
+    told = cli("replay", "day-ahead", scenario, "--sessions", day[0] / "bids.csv").stdout
+    assert "deposit does not cover it" in " ".join(told.split())
+    assert json.loads((tmp_path / "run" / "summary.json").read_text())["refused"] == {"hurried": "unfunded"}
+    assert list(bills(tmp_path / "run")) == ["steady", "early", "silent"]
+    assert api.audit(tmp_path / "run")
+
+    scenario.write_text("format_version = 1\n[fleet]\ndeposit = 0\n")
+    with pytest.raises(api.InputError, match="No bid was taken"):
+        api.replay("day-ahead", scenario, sessions=day[0] / "bids.csv", out=tmp_path / "none")
+
+
+def test_bad_input_stops_a_replay_before_anything_is_sent(day, devnet, tmp_path):
+    (tmp_path / "empty.csv").write_text(BIDS.splitlines()[0])
+    (tmp_path / "short.csv").write_text("vehicle_id,arrival,energy_kwh\na,2024-05-14 18:00,3\n")
+    (tmp_path / "meters.csv").write_text("vehicle_id,start,energy_wh\nstranger,2024-05-14T18:00+02:00,5\n")
+    head, where = (
+        devnet.node.head(),
+        {"rpc": devnet.url, "deployments": tmp_path / "deployments", "out": tmp_path / "run"},
+    )
+    for flags, cause in (
+        ({"sessions": tmp_path / "empty.csv"}, "empty.csv"),
+        ({"sessions": tmp_path / "short.csv"}, "departure"),
+        (day[1] | {"meters": tmp_path / "meters.csv"}, "stranger"),
+        ({"users": 5}, "takes no --users"),
+        ({"vehicle": 5}, "Did you mean vehicles"),
+    ):
+        with pytest.raises(api.InputError, match=cause):
+            api.replay("day-ahead", **flags, **where)
+    assert devnet.node.head() == head
+
+
+@pytest.mark.parametrize(("date", "sessions", "net_wh"), [("2020-01-22", 49, 512_000), ("2019-10-27", 20, 361_350)])
+def test_real_days_in_trondheim_settle_within_every_bid(cli, data, tmp_path, date, sessions, net_wh):
+    cli(
+        "replay",
+        "day-ahead",
+        "--sessions",
+        data / "sessions" / "trondheim.csv",
+        "--date",
+        date,
+        "--timezone",
+        "Europe/Oslo",
+    )
+    bids = {row["vehicle_id"]: row for row in rows(tmp_path / "run" / "bids.csv")}
+    net = Counter()
+    for row in rows(tmp_path / "run" / "schedule.csv"):
+        bid, start, wh = bids[row["vehicle_id"]], datetime.fromisoformat(row["start"]), int(row["energy_wh"])
+        arrival, departure = (datetime.fromisoformat(bid[end]) for end in ("arrival", "departure"))
+        plugged = min(start + timedelta(minutes=15), departure) - max(start, arrival)
+        assert abs(wh) * 3600 <= int(bid["max_charge_w" if wh > 0 else "max_discharge_w"]) * plugged.total_seconds()
+        net[row["vehicle_id"]] += wh
+        assert 0 <= int(bid["initial_wh"]) + net[row["vehicle_id"]] <= int(bid["capacity_wh"])
+    assert (len(bills(tmp_path / "run")), net.total()) == (sessions, net_wh)
+
+
+def test_planning_never_loads_web3():
+    script = "import sys; from plugbid import api; api.plan('day-ahead', vehicles=2); print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert "plugbid.dayahead.solve" in loaded
+    assert not {"web3", "eth_abi", "plugbid.chain"} & set(loaded)
