@@ -20,7 +20,9 @@ FORK = "prague"
 SAVE_EVERY_SECONDS = 300
 
 _HOST = "127.0.0.1"
-_STATES_KEPT = 8
+_BLOCK_GAS = 300_000_000
+"""Room for several full transactions. See `Node.transactions_at_once`."""
+_STATES_KEPT = 2
 """Anvil copies the whole state for each block that it can answer calls on, which a large fleet makes costly."""
 
 
@@ -53,6 +55,7 @@ def devnet(
         say(f"Loading the chain from {state}." if resumed else f"Starting a new chain, kept in {state}.")
         command = [binary, "--host", _HOST, "--port", port, "--hardfork", FORK, "--quiet", "--state", state]
         command += ["--state-interval", SAVE_EVERY_SECONDS, "--prune-history", _STATES_KEPT]
+        command += ["--gas-limit", _BLOCK_GAS]
         process = subprocess.Popen(list(map(str, command)), stdin=subprocess.DEVNULL, stdout=output, stderr=output)
         try:
             url = f"http://{_HOST}:{port}"

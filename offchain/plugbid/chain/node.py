@@ -92,6 +92,8 @@ class Node(ABC):
     can_travel: bool
     """Whether `advance_to` moves the clock, rather than waiting for it."""
     is_embedded = False
+    transactions_at_once = 1
+    """How many large transactions of one key are best sent together."""
 
     @abstractmethod
     def head(self) -> int:
@@ -129,6 +131,18 @@ class Node(ABC):
 
     @abstractmethod
     def send_raw(self, raw: bytes) -> None: ...
+
+    def send_together(self, signed: Sequence[bytes]) -> list[NodeRefused]:
+        """Send transactions in order, and return the refusals."""
+        refusals = []
+        for raw in signed:
+            try:
+                self.send_raw(raw)
+            except Reverted:
+                pass  # Hardhat mines a failing transaction, and reports the failure here as well.
+            except NodeRefused as refusal:
+                refusals.append(refusal)
+        return refusals
 
     @abstractmethod
     def now(self) -> int:

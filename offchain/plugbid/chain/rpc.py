@@ -30,6 +30,8 @@ _DEVELOPMENT_CHAINS = {1337, 31337}
 _CLIENTS_THAT_TRAVEL = ("anvil", "hardhat")
 _BLOCKS_PER_PAGE = 2_000
 _REFUSING_STATUSES = (400, 403, 405, 413)
+_MOST_AT_ONCE = 8
+"""Eight of the largest transactions fit the 2 MiB that anvil takes in one request."""
 _GAS_ALLOWANCE = 100 * 10**18
 
 
@@ -58,6 +60,10 @@ class RpcNode(Node):
         self._patience = patience
         self.is_development = self.chain_id in _DEVELOPMENT_CHAINS
         self.can_travel = self.is_development and self.client.lower().startswith(_CLIENTS_THAT_TRAVEL)
+        if self.can_travel:
+            # Anvil hashes its whole state for every block, so a large day goes much faster in fewer, fuller blocks.
+            gas_limit = int(self.request("eth_getBlockByNumber", "latest", False)["gasLimit"], 16)
+            self.transactions_at_once = max(1, min(gas_limit // GAS_CAP, _MOST_AT_ONCE))
 
     def request(self, method: str, *parameters: Any) -> Any:
         give_up = None
@@ -155,6 +161,19 @@ class RpcNode(Node):
 
     def send_raw(self, raw: bytes) -> None:
         self.request("eth_sendRawTransaction", to_hex(raw))
+
+    def send_together(self, signed: Sequence[bytes]) -> list[NodeRefused]:
+        """In one request, last nonce first: none can be mined before all are there, so they share a block.
+
+        If anything is amiss they go again one by one, which is harmless.
+        """
+        if len(signed) > 1:
+            batch = [(RPCEndpoint("eth_sendRawTransaction"), [to_hex(raw)]) for raw in reversed(signed)]
+            with suppress(requests.RequestException, ValueError):
+                answers = self._provider.make_batch_request(list(batch))
+                if isinstance(answers, list) and sum("result" in answer for answer in answers) == len(signed):
+                    return []
+        return super().send_together(signed)
 
     def now(self) -> int:
         # A chain that mines on demand has a stale latest block. Not every node shows a pending one.
