@@ -8,7 +8,11 @@ import sys
 
 from scripts.bench.measure import ROOT
 
-BENCHMARKS = ()
+BENCHMARKS = (
+    *("dayahead", "dayahead_solvers", "dayahead_pso_ga", "dayahead_paper", "chain", "dispatch"),
+    *("vpp", "vpp_paper", "community", "community_results"),
+    *("reading", "api"),
+)
 PAGE = ROOT / "docs" / "benchmarks.md"
 
 

@@ -35,14 +35,14 @@ def explore(
         source = run_source(folder) if folder else None
         listener = stack.enter_context(listen(port))
         if rpc:
-            source = _follow(stack, rpc, deployments, source)
+            source = follow(stack, rpc, deployments, source)
         assert source is not None
         app = create_app(source)
         typer.echo(f"The explorer is at {url_of(listener)}  (Ctrl-C stops it)")
         serve(app, listener)
 
 
-def _follow(stack: ExitStack, rpc: str, deployments: Path, run: "Source | None") -> "Source":
+def follow(stack: ExitStack, rpc: str, deployments: Path, run: "Source | None") -> "Source":
     """The recorded deployment, or that of a run, whose participants then keep their names."""
     from plugbid.chain.deployment import Deployment, require_recorded
     from plugbid.chain.rpc import RpcNode

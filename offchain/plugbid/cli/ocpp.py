@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from plugbid.cli.explore import _follow
+from plugbid.cli.explore import follow
 from plugbid.cli.flags import DEPLOYMENTS, Deployments
 from plugbid.errors import InputError, PlugbidError
 from plugbid.markets import Market
@@ -85,7 +85,7 @@ def _schedules(
     with ExitStack() as stack:
         source = run_source(folder) if folder else None
         if rpc:
-            source = _follow(stack, rpc, deployments, source)
+            source = follow(stack, rpc, deployments, source)
         assert source is not None
         return _agreed(stack.enter_context(Ledger.open(source.ledger)), vehicle, market, day)
 
