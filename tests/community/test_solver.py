@@ -186,6 +186,16 @@ def test_the_pairwise_program_refuses_a_community_too_large_for_it():
         pairwise.optimum(hourly_paper_case(400), None, Limits())
 
 
+def test_an_export_price_above_retail_gives_a_valid_plan_that_trades_through_the_batteries():
+    market = assemble(case.DAY, case.paper_members(case.DAY, 7), to_micro([0.15] * case.DAY.slots))
+    result = solve(market, guarantee=False)
+    at_night = market.pv_wh == 0
+
+    assert violations(market, result.plan) == []
+    assert result.plan.schedule.export_wh[at_night].sum() > 1000
+    assert result.bound <= result.bills.sum() <= result.fallback_bills.sum()
+
+
 def test_the_same_community_gets_the_same_plan():
     first, second = (solve(hourly_paper_case(35)) for _ in range(2))
 

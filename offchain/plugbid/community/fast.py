@@ -13,8 +13,11 @@ from plugbid.community.trading import Pairs, Pool
 from plugbid.errors import PlanError
 from plugbid.units import Bools, Floats
 
-_MOST_BINARIES = 1_500
-"""Past this, branching takes longer than the rest of a gap is worth."""
+_MOST_EFFORT = 1_500
+"""In binaries of pairs. Past this, branching takes longer than the rest of a gap is worth."""
+_EFFORT_PER_EXACT_SLOT = 10
+"""A battery's directions depend on each other all day, which makes them far harder than a slot's partners.
+This is for a day of 24 slots, and grows with their number."""
 
 
 def most_costs(community: Community, fallback: Plan, guarantee: bool) -> Floats | None:
@@ -79,10 +82,10 @@ class FastSolver:
                 return
             # A rule that is restored in one slot tends to break in the next, so a second round restores them all.
             again = exact.any() or paired.any()
-            if again and self._binaries(everywhere, every_slot) <= _MOST_BINARIES:
+            if again and self._effort(everywhere, every_slot) <= _MOST_EFFORT:
                 exact, paired = everywhere, every_slot
             exact, paired = exact | tempting(community, broken), paired | crowded
-            if self._binaries(exact, paired) > _MOST_BINARIES:
+            if self._effort(exact, paired) > _MOST_EFFORT:
                 return
             program = Program(community, most_costs=self._most_costs, exact=exact)
             pool, pairs = Pool(program, ~paired), Pairs(program)
@@ -102,10 +105,10 @@ class FastSolver:
             shared = np.minimum(pooled_wh[community.prosumers].T[:, :, None], pooled_wh[community.vehicles].T[:, None])
             self._improve(search, match(flows + shared))
 
-    def _binaries(self, exact: Bools, paired: Bools) -> int:
+    def _effort(self, exact: Bools, paired: Bools) -> int:
         community, trading = self._community, (self._program.most_traded_wh > 0) & paired
         pairs = trading[community.prosumers].sum(axis=0) @ trading[community.vehicles].sum(axis=0)
-        return int(pairs + 2 * exact[community.prosumers].sum())
+        return int(pairs + _EFFORT_PER_EXACT_SLOT * exact[community.prosumers].sum() * community.day.slots / 24)
 
     @property
     def _tolerance(self) -> float:

@@ -9,9 +9,12 @@ from plugbid.community.diagnosis import explain_infeasible
 from plugbid.community.limits import Limits
 from plugbid.community.model import Community, Plan, Schedule, Trades
 from plugbid.community.program import Program, tempting
+from plugbid.community.turns import Turns
 from plugbid.units import Bools, Floats, Ints
 
 _MEMBERS_AT_ONCE = 40
+_MOST_EXACT_SLOTS = 26
+"""In a day of more slots, branching can take minutes for one household, so taking turns has to do."""
 _CLOSE_ENOUGH = 0.05
 """Thousandths of the currency by which a household's schedule may miss its best."""
 
@@ -75,7 +78,10 @@ def _reschedule(community: Community, plan: Plan, members: Ints, most_retail: Fl
         if best and best.objective <= relaxed.objective + _CLOSE_ENOUGH:
             return best.schedule()
         while (broken := program.broken()).any():
-            program = program_of(household, program.exact | tempting(program.community, broken))
+            exact = program.exact | tempting(program.community, broken)
+            if best and relaxed.community.day.slots > _MOST_EXACT_SLOTS:
+                break
+            program = program_of(household, exact)
             if not program.solve(limits.seconds_left if best else math.inf, _CLOSE_ENOUGH):
                 return best.schedule() if best else None
             # A binary is whole only to a tolerance, so the flows come from a linear program that follows it.
@@ -105,9 +111,9 @@ def _reschedule(community: Community, plan: Plan, members: Ints, most_retail: Fl
 
 
 def _by_rounding(program: Program) -> Program | None:
-    """Solve, and fix a direction wherever a rule is broken, until none is."""
+    """Solve until the solution keeps every rule, without binaries."""
+    turns = Turns(program)
     while program.solve():
-        if not (broken := program.broken()).any():
+        if turns.take() is None:
             return program
-        program.keep_directions(broken, program.schedule())
     return None

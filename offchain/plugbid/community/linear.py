@@ -20,7 +20,7 @@ ABSENT = -1
 Entries = Sequence[tuple[Ints, ArrayLike]]
 """For new columns, the rows that they enter and with what coefficient; for new rows, the columns."""
 
-_MOST_NODES = 2_000
+_MOST_NODES_TIMES_ROWS = 3_000_000
 """Ends a search at the same point on every machine, which a time limit does not."""
 
 
@@ -74,7 +74,7 @@ class LinearProgram:
         highs.setOptionValue("time_limit", max(seconds, 0.0) + (0.0 if self._has_integers else highs.getRunTime()))
         highs.setOptionValue("mip_rel_gap", 0.0)
         highs.setOptionValue("mip_abs_gap", absolute_gap)
-        highs.setOptionValue("mip_max_nodes", _MOST_NODES)
+        highs.setOptionValue("mip_max_nodes", _MOST_NODES_TIMES_ROWS // (highs.getNumRow() + 1) + 1)
         highs.run()
         info, status = highs.getInfo(), highs.getModelStatus()
         if self._has_integers:

@@ -10,6 +10,7 @@ from plugbid.community.limits import Limits
 from plugbid.community.model import Trades
 from plugbid.community.program import NOTHING_WH, TIE_BREAK, TOKENS_PER_COST, Program
 from plugbid.community.trading import Pairs, Pool
+from plugbid.community.turns import Turns
 from plugbid.units import WH_PER_KWH, Bools, Floats, Ints
 
 _MOST_ROUNDS = 12
@@ -52,28 +53,13 @@ class Search:
     limits: Limits
 
     def __post_init__(self) -> None:
-        self._selling = np.zeros(self.program.balance.shape, dtype=np.bool_)
+        self._turns = Turns(self.program)
 
     def obey_rules(self, market: Pool | Pairs) -> bool:
-        """Solve, and settle each slot that breaks a rule one way or the other, until none does.
-
-        A relaxed prosumer may import and sell a little in each of many slots. A real one does each in turn, so it
-        is given as many selling slots as that energy fills, and gives up those that it turns out not to use.
-        """
-        program = self.program
-        while self.limits.seconds_left and program.solve(self.limits.seconds_left):
-            traded, flows = market.traded_wh(), program.schedule()
-            broken = program.broken(traded)
-            given_up = self._selling & ((flows.import_wh > NOTHING_WH) | ((traded < NOTHING_WH) & ~broken.any()))
-            if not (broken | given_up).any():
+        """Solve until the solution keeps every rule of the members, and say whether there is one."""
+        while self.limits.seconds_left and self.program.solve(self.limits.seconds_left):
+            if (barred := self._turns.take(market.traded_wh())) is None:
                 return True
-            resells = broken & (np.minimum(traded, flows.import_wh) > NOTHING_WH)
-            filled = np.where(resells, traded, 0) / np.maximum(program.most_traded_wh, 1)
-            turns = np.diff(np.floor(filled.cumsum(axis=1) + 0.5), prepend=0) > 0
-            self._selling = (self._selling | turns) & ~given_up
-            program.shun_imports(self._selling)
-            too_little = resells & ~turns.any(axis=1, keepdims=True)
-            barred = given_up | too_little | program.keep_directions(broken & ~resells, flows, traded)
             market.bar_sellers(barred)
             self.pairs.bar_sellers(barred)
         return False

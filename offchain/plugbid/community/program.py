@@ -52,6 +52,7 @@ class Program(LinearProgram):
         contracted = community.per_slot(community.contracted_w) * may_import
         self._most_import = np.clip(most_drawn + community.curtailable_wh - self._surplus, 0, contracted)
         self._most_out = np.maximum(self._surplus + self._most_discharge, 0) * self._is_prosumer
+        self.most_export_wh = np.minimum(community.per_slot(community.export_limit_w), self._most_out)
         self.most_traded_wh = np.minimum(
             community.trade_limit_wh, np.where(self._is_prosumer, self._most_out, self._most_charge)
         )
@@ -98,11 +99,14 @@ class Program(LinearProgram):
         importing |= resting & (self._surplus < 0)
         efficiency = self.community.efficiency[:, None]
         charging = flows.charge_wh * efficiency >= flows.discharge_wh / efficiency
-        self.limit_columns(self._export[importing], 0.0)
+        self.bar_exports(importing)
         self.limit_columns(self._import[where & ~importing], 0.0)
         self.limit_columns(self._discharge[where & charging], 0.0)
         self.limit_columns(self._charge[where & ~charging], 0.0)
         return importing
+
+    def bar_exports(self, where: Bools) -> None:
+        self.limit_columns(self._export[where], 0.0)
 
     def shun_imports(self, where: Bools) -> None:
         """Make importing a last resort in these slots, and only in these."""
@@ -165,7 +169,6 @@ class Program(LinearProgram):
         community, bill = self.community, self.bill[:, None]
         retail, export = community.retail_price / MICRO, community.export_price / MICRO
         efficiency = community.efficiency[:, None]
-        most_export = np.minimum(community.per_slot(community.export_limit_w), self._most_out)
         through_home = np.where(community.home[:, None] == NO_HOME, ABSENT, self.balance[community.home])
 
         charging_time = self._most_discharge / np.where(self._stores, self._most_charge, 1)
@@ -174,7 +177,7 @@ class Program(LinearProgram):
         discharging: Entries = [(self.balance, 1.0), (self.storage, 1 / efficiency), (self._battery_time, 1.0)]
         supplying = [(rows, -1.0) for rows in (self._cut, self._trade_cut, self._out_if_selling)]
         self._import = self.add_columns(self._most_import, importing, cost=retail)
-        self._export = self.add_columns(most_export, [*self._leaving, (bill, -export)], cost=-export)
+        self._export = self.add_columns(self.most_export_wh, [*self._leaving, (bill, -export)], cost=-export)
         self._charge = self.add_columns(self._most_charge, charging)
         self._discharge = self.add_columns(self._most_discharge, [*discharging, *supplying])
         self._curtailed = self.add_columns(community.curtailable_wh, [(self.balance, -1.0)])

@@ -13,6 +13,7 @@ from plugbid.reports.content import Columns, Figure, Figures, Outcome, Section, 
 from plugbid.units import MICRO, WH_PER_KWH, Floats, Ints, money
 
 MARKET = "community"
+_WIDE_GAP = 0.005
 
 
 @dataclass(frozen=True)
@@ -159,6 +160,11 @@ class Report:
         if result.timed_out:
             notes.append(
                 f"The time limit ended the search. This is the best plan found, within {result.gap:.2%} of the best."
+            )
+        elif result.gap > _WIDE_GAP:
+            notes.append(
+                f"The gap is {result.gap:.1%}. Where prices reward passing retail energy through a battery, schedules "
+                "with and without the market may both be short of the best, so a saving within the gap is uncertain."
             )
         if curtailed_wh := result.plan.schedule.curtailed_wh.sum():
             notes.append(f"{curtailed_wh / WH_PER_KWH:,.2f} kWh of PV go unused.")
