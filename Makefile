@@ -8,7 +8,7 @@ SOLIDITY := "contracts/**/*.sol"
 .PHONY: demo test lint format contracts gas ape slither wheel bench lock clean
 
 demo: .venv/.product  ## Deploy, replay and settle a day of the day-ahead market
-	@$(BIN)/python -m plugbid replay day-ahead --out run-demo --overwrite
+	@$(BIN)/plugbid replay day-ahead --out run-demo --overwrite
 
 test: node_modules/.installed  ## Run the tests
 	$(BIN)/pytest --numprocesses auto --dist loadfile

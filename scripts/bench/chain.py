@@ -13,6 +13,7 @@ from plugbid.chain.devnet import FORK, devnet
 from plugbid.chain.node import GAS_CAP
 from plugbid.ledger.store import Ledger
 from plugbid.reports.tables import write_table
+from scripts.bench import explorer
 from scripts.bench.measure import Target, python, table, targets
 
 TITLE = "The day-ahead market on chain"
@@ -33,7 +34,9 @@ def run() -> str:
             command = ("-m", "plugbid", "replay", "day-ahead", "--vehicles", VEHICLES, "--rpc", net.url)
             replay = python(*command, "--out", "run", cwd=folder)
             audit = python("-m", "plugbid", "audit", "run", "--rpc", net.url, cwd=folder)
+            net.process.kill()  # this chain is not worth saving
         summary, exact = json.loads((folder / "run" / "summary.json").read_text()), _gas_by_step(folder / "run")
+        pages = explorer.measure(folder / "run")
 
     chain, fork = summary["chain"], FORK.capitalize()
     each, largest = chain["gas_used"] // VEHICLES, chain["max_transaction_gas"]
@@ -66,8 +69,8 @@ def run() -> str:
     )
     return f"""{targets(results)}
 
-The large replay runs on a new devnet ({chain["client"]}), which shares the cores with Python. Every bid is signed by its
-own key and every bill is computed on chain. Seconds by stage: {stages}.
+The large replay runs on a new devnet ({chain["client"]}), which shares the cores with Python. Every bid is signed by
+its own key and every bill is computed on chain. Seconds by stage: {stages}.
 
 Gas counts every transaction from the day's opening to its last payment, and leaves out only deposits.
 
@@ -75,7 +78,11 @@ Gas counts every transaction from the day's opening to its last payment, and lea
 
 The second row is {NOISY_VEHICLES:,} vehicles whose readings are up to 2% off in each slot that has energy, as a real
 meter's would be. Those are priced slot by slot, where a faithful vehicle is priced by runs of equal slots. A bid's cost
-is mostly its two new storage words, at 22,100 each."""
+is mostly its two new storage words, at 22,100 each.
+
+## Explorer
+
+{pages}"""
 
 
 def _noisy_day(folder: Path) -> dict[str, int]:

@@ -1,14 +1,9 @@
-"""How long the explorer's pages take on the ledger of a large replay.
-
-Set PLUGBID_FLEET_RUN to the folder of a day-ahead replay of 50,000 vehicles to measure that, instead of making one.
-"""
+"""How long the explorer's pages take. The `chain` benchmark calls this on the ledger of its large replay."""
 
 import json
-import os
 import statistics
 import subprocess
 import sys
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -16,28 +11,13 @@ from pathlib import Path
 
 import httpx
 
-from plugbid.chain.devnet import devnet
 from plugbid.ledger.records import LAST, Window
 from plugbid.ledger.store import Ledger
 from plugbid.web.parameters import PAGE_SIZE
-from scripts.bench.measure import Target, python, targets, timed
+from scripts.bench.measure import Target, targets, timed
 
-TITLE = "Explorer"
-
-VEHICLES = 50_000
 LIMIT_MS = 200
 REQUESTS = 7
-
-
-def run() -> str:
-    if given := os.environ.get("PLUGBID_FLEET_RUN"):
-        return measure(Path(given))
-    with tempfile.TemporaryDirectory() as scratch:
-        out, records = Path(scratch) / "run", Path(scratch) / "deployments"
-        with devnet(0, Path(scratch) / "devnet", records) as net:
-            flags = "--vehicles", VEHICLES, "--rpc", net.url, "--deployments", records, "--out", out
-            python("-m", "plugbid", "replay", "day-ahead", *flags)
-        return measure(out)
 
 
 def measure(folder: Path) -> str:

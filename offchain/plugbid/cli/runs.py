@@ -51,7 +51,9 @@ def example(
 ) -> None:
     """Write an editable scenario and its tables."""
     from plugbid import api
+    from plugbid.reports.terminal import command
 
     for path in api.example(market, folder):
         typer.echo(f"Wrote {path}")
-    typer.echo(f"\nRun it with: plugbid replay {market} {shlex.quote(str(folder / 'scenario.toml'))} --out run")
+    scenario = shlex.quote(str(folder / "scenario.toml"))
+    typer.echo(f"\nRun it with: {command()} replay {market} {scenario} --out run")

@@ -2,6 +2,8 @@
 
 import re
 import shlex
+import shutil
+import sys
 from pathlib import Path
 
 from rich import box
@@ -43,11 +45,18 @@ def show(outcome: Outcome, out: Path | None, console: Console | None = None) -> 
             console.print(Text.assemble((f"{label:<9}", "bold"), _text(target, "cyan")), soft_wrap=True)
 
 
+def command() -> str:
+    """What the user types to run plugbid, so that a command that we suggest works as printed."""
+    started = Path(sys.argv[0])
+    by_its_path = started.name == "plugbid" and shutil.which("plugbid") != sys.argv[0]
+    return shlex.quote(sys.argv[0]) if by_its_path else "plugbid"
+
+
 def _next_steps(out: Path) -> list[tuple[str, str]]:
     steps = [("Report", str(out / REPORT))]
     if (out / LEDGER).exists():
         folder = shlex.quote(str(out))
-        steps += [("Explore", f"plugbid explore {folder}"), ("Audit", f"plugbid audit {folder}")]
+        steps += [("Explore", f"{command()} explore {folder}"), ("Audit", f"{command()} audit {folder}")]
     return steps
 
 

@@ -55,8 +55,10 @@ def _check_against_calls(day: AuditedDay) -> None:
         if opened["opening"]["key"] == key:
             compare("DayOpened", "opening", {None: opened["opening"]})
             compare("TermsSet", "terms", {None: opened["terms"]})
-    compare("PricesPosted", "prices", {None: call["prices"] for call in calls("postPrices")})
-    compare("ProposalAccepted", "generation", {None: call["generation"] for call in calls("accept")})
+    for call in calls("postPrices"):
+        compare("PricesPosted", "prices", {None: call["prices"]})
+    for call in calls("accept"):
+        compare("ProposalAccepted", "generation", {None: call["generation"]})
     awards = [(award, call["subgroup"]) for call in calls("postSchedules") for award in call["awards"]]
     compare("VehicleScheduled", "schedule", {award["owner"]: award["schedule"] for award, _ in awards})
     compare("VehicleScheduled", "subgroup", {award["owner"]: subgroup for award, subgroup in awards})
