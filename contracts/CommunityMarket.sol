@@ -165,6 +165,8 @@ contract CommunityMarket is ICommunityMarket, Market {
         (uint64 buyerSeat, ) = _engage(dayId, trade.buyer, true, trade);
 
         Member storage buyer = book.members[buyerSeat];
+        // The rounded price is the one that is agreed, so it is the one to multiply.
+        // slither-disable-next-line divide-before-multiply
         int256 price = (buyer.lowestPrice + exportPrice) / 2; // (45), toward zero
         (int256 lowest, int256 highest) = (book.members[sellerSeat].priceLimit, buyer.priceLimit);
         require(price >= lowest, PriceBeyondLimit(trade.seller, trade.slot, price, lowest));
@@ -203,7 +205,7 @@ contract CommunityMarket is ICommunityMarket, Market {
         Deal memory deal = book.deals[number];
         bool missing = reading.givenWh == NO_READING || reading.takenWh == NO_READING;
         uint256 paidWh = missing ? 0 : Math.min(deal.energyWh, Math.min(reading.givenWh, reading.takenWh));
-        int256 payment = (deal.price * int256(paidWh)).worthTowardZero();
+        int256 payment = Money.worthTowardZero(deal.price * int256(paidWh));
 
         book.owed[deal.buyerSeat] += payment;
         book.owed[deal.sellerSeat] -= payment;

@@ -328,7 +328,7 @@ contract VppMarket is IVppMarket, Market {
         book.trading.imbalanceWh += (soldWh.toInt256() - boughtWh.toInt256()).toInt64();
         book.trading.gridWh += gridWh.toUint64();
         // At a negative external price the plant pays drivers for grid energy.
-        atRisk += uint256((-prices.externalPrice).positivePart()) * gridWh;
+        atRisk += uint256(Money.positivePart(-prices.externalPrice)) * gridWh;
         return Math.ceilDiv(atRisk, uint256(Money.WH_PER_KWH));
     }
 

@@ -11,12 +11,18 @@ from scripts.build_contracts import ROOT, SETTINGS, deployable
 
 def main() -> None:
     sources = {f"contracts/{name}.sol": {"urls": [f"contracts/{name}.sol"]} for name in deployable()}
-    settings = SETTINGS | {"remappings": ["@openzeppelin/=node_modules/@openzeppelin/"]}
+    settings = {
+        "evmVersion": SETTINGS["evmVersion"],
+        "remappings": ["@openzeppelin/=node_modules/@openzeppelin/"],
+        "outputSelection": {"*": {"": ["ast"]}},  # Slither reads the syntax tree, and bytecode would take a minute
+    }
     with TemporaryDirectory() as scratch:
         request = Path(scratch) / "contracts.json"
         request.write_text(json.dumps({"language": "Solidity", "sources": sources, "settings": settings}))
         command = [ROOT / ".venv-slither" / "bin" / "slither", request, "--compile-force-framework", "solc-json"]
-        command += ["--solc", ROOT / "scripts" / "solc.js", "--config-file", "slither.config.json", *sys.argv[1:]]
+        command += ["--solc", ROOT / "scripts" / "solc.js", "--solc-disable-warnings"]
+        # Otherwise Slither passes over any function that it cannot read, and still succeeds.
+        command += ["--disallow-partial", "--config-file", "slither.config.json", *sys.argv[1:]]
         sys.exit(subprocess.call(command, cwd=ROOT))
 
 

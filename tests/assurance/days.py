@@ -30,7 +30,7 @@ class RandomDay(ABC):
     def __init__(self, deployment, random, operator, dispatcher, meter):
         self.operator, self.dispatcher, self.meter, self.node = operator, dispatcher, meter, operator.node
         self.price, self.wh = random.choice([(999, 7), (400_001, 2003), (400_001, 2003), (5 * 10**9, 200_000)])
-        now, self.bids = self.node.now(), {}
+        now, self.bids, self.is_faithful = self.node.now(), {}, random.random() < 0.4
         self.gate_closes, self.meter_by = now + HOUR, now + 200 * HOUR
         parties = (operator.address, dispatcher.address, meter.address)
         timetable = (START, SLOT, SLOTS, self.gate_closes, now + 100 * HOUR, self.meter_by, *parties)
@@ -44,7 +44,8 @@ class RandomDay(ABC):
         return random.choice([self.price, -self.price, random.randint(-self.price, self.price)])
 
     def any_reading(self, random, agreed):
-        return random.choice([agreed, agreed, agreed, 0, NO_READING, NO_READING - 1, random.randint(0, 2 * agreed)])
+        wild = [agreed, 0, NO_READING, NO_READING - 1, random.randint(0, 2 * agreed)]
+        return agreed if self.is_faithful else random.choice(wild)
 
     @abstractmethod
     def terms(self, random):
@@ -119,7 +120,7 @@ class DayAhead(RandomDay):
         for owner in self.unread[:3]:
             schedule = self.schedules[owner]
             wild = [random.choice([wh, 0, -wh, 2**23 - 1, 1 - 2**23, wh + 1]) for wh in schedule]
-            metered = random.choice([schedule, [0] * SLOTS, wild, wild])
+            metered = schedule if self.is_faithful else random.choice([schedule, [0] * SLOTS, wild, wild])
             if sum(metered) <= sum(schedule):
                 self.within_bid.add(owner)
             readings.append((owner, self._runs(owner), b"".join(wh.to_bytes(3, signed=True) for wh in metered)))

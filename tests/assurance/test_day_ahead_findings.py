@@ -121,6 +121,15 @@ def test_energy_beyond_the_battery_that_a_driver_declared_is_not_billed(venue):
     assert paid_by(play) <= 100_000 + 120_000  # for 8 kWh that are worth 3,200,000
 
 
+def test_a_driver_at_its_cap_can_skip_a_discharge_and_the_dispatcher_bears_it(venue):
+    agreement, terms = make_agreement([-1000, 1000, 1000, 1000]), make_terms(wear=0, profit_share_bps=0)
+    play = Play(venue, make_fleet(max_cost=800_000), terms).planning()
+    bills = play.propose(agreement).accept().meter([[0, 0, 1000, 1000]]).settle()
+
+    assert bills.total == settle(play.fleet, terms, agreement).total == 800_000
+    assert (bills.compensation, bills.cap_refund, bills.grid_income) == (0, 0, 700_000)  # for 2 kWh at 400,000
+
+
 def test_the_agent_can_lower_a_share_by_its_choice_of_subgroups(venue):
     def share_beside_a_loss(subgroup):
         fleet = make_fleet(2, target_wh=[10_000, 18_000], capacity_wh=20_000)

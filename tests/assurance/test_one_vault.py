@@ -1,5 +1,6 @@
 """All three markets on one vault, with days that overlap and five people who each play every part."""
 
+import sys
 from collections import Counter
 from random import Random
 
@@ -38,7 +39,7 @@ class OneVault(RuleBasedStateMachine):
         self.keys = [venue.key_of(f"person {index}") for index in range(PEOPLE)]
         self.people = [Sender(self.node, key) for key in self.keys]
         self.balances, self.locks = Counter(), Counter()
-        self.days, self.states, self.seen_at = [], {}, -1
+        self.days, self.cover, self.seen_at = [], {}, -1
 
     @initialize(random=randoms)
     def start(self, random):
@@ -115,6 +116,8 @@ class OneVault(RuleBasedStateMachine):
 
     def teardown(self):
         """Every day can end with no help from its operator, dispatcher or meter, and then the vault can be emptied."""
+        if sys.exception():  # a second failure would hide the first
+            return
         self.node.advance_to(max((day.meter_by + 1 for day in self.days), default=0))
         for day in list(self.days):
             if day.day.state().stage < Stage.SETTLING:
@@ -156,13 +159,17 @@ class OneVault(RuleBasedStateMachine):
             self._close(day, self.random.choices([person.address for person in self.people], k=2) + list(day.bids)[:2])
 
     def _close(self, day, owners):
-        """Settling or releasing is never refused."""
-        is_billed = day.day.state().stage == Stage.SETTLING
+        """Settling or releasing is never refused, nor would be if all who are owed money came first."""
+        stored = day.day.contract.view("dayOf", day.day.id)
+        is_billed = stored["stage"] == Stage.SETTLING
+        self.cover.setdefault(day, stored["operatorLock"])
         logs = self.venue.meter.send(day.day.call("settle" if is_billed else "release", owners)).logs
         closed = {event.args["owner"]: event.args["paid"] for event in day.day.contract.events_in(logs, "EntryClosed")}
         assert closed.keys() == day.bids.keys() & owners
         for owner, paid in closed.items():
             assert paid <= day.most_payable(owner) if is_billed else paid == 0
+            self.cover[day] += min(paid, 0)
+            assert self.cover[day] >= 0
             self._pay(owner, day.operator.address, paid)
             self.reached[day.market, "paid" if paid > 0 else "earned" if paid < 0 else "free"] += 1
             self.reached["billed as its own operator"] += paid != 0 and owner == day.operator.address

@@ -45,7 +45,7 @@ def test_a_plant_that_invents_the_external_price_gets_the_drivers_limit_and_no_m
     assert play.settle()[DRIVER] == 12 * limit == play.bids[DRIVER]["maxCost"]
 
 
-def test_a_home_that_delivers_nothing_loses_nothing_and_the_plant_cannot_withdraw_what_it_owes(venue):
+def test_the_plant_cannot_withdraw_what_it_owes(venue):
     play = Play(venue).enrol().quote()
     awards = [play.award(CHEAP, sold=4_000), play.award(DRIVER, bought=4_000)]
     play.operator.send(play.clearing(*awards))
@@ -55,10 +55,10 @@ def test_a_home_that_delivers_nothing_loses_nothing_and_the_plant_cannot_withdra
     refused("InsufficientFunds", play.operator, play.vault.call("withdraw", 1))
 
     play.operator.send(play.day.call("closeTrading"))
-    venue.meter.send(play.day.call("postReadings", [(0, awards, [(0, 0), (0, NO_READING)])]))
+    venue.meter.send(play.day.call("postReadings", [(0, awards, [(4_000, 0), (0, 0)])]))
     play.day.finish(venue.meter)
     assert play.day.state().stage == Stage.SETTLED
-    assert play.account(play.owners[CHEAP]) == (0, 0)
+    assert play.account(play.owners[CHEAP]) == (4 * 160_000, 0)
 
 
 def test_cleared_slots_go_unpaid_if_nobody_closes_trading_in_time(venue):
@@ -69,3 +69,16 @@ def test_cleared_slots_go_unpaid_if_nobody_closes_trading_in_time(venue):
     refused("DeadlinePassed", play.member(CHEAP), play.day.call("closeTrading"))
     play.day.finish(play.operator)
     assert (play.day.state().stage, play.account(play.owners[CHEAP])) == (Stage.EXPIRED, (0, 0))
+
+
+def test_a_home_that_has_no_meter_is_paid_as_awarded_unless_the_meter_posts_zero(venue):
+    def paid_on(delivered_wh):
+        play = Play(venue).enrol().quote()
+        awards = [play.award(CHEAP, sold=4_000), play.award(DRIVER, bought=4_000)]
+        play.operator.send(play.clearing(*awards))
+        play.operator.send(play.day.call("closeTrading"))
+        venue.meter.send(play.day.call("postReadings", [(0, awards, [(delivered_wh, 0), (0, 4_000)])]))
+        play.day.finish(venue.meter)
+        return play.account(play.owners[CHEAP])[0]
+
+    assert (paid_on(NO_READING), paid_on(0)) == (4 * 160_000, 0)
