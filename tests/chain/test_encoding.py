@@ -80,3 +80,8 @@ def test_the_shipped_artifacts_are_what_the_sources_compile_to(anvil_on_path):
     )
     assert done.returncode == 0, done.stderr
     assert {line.partition(":")[0] for line in done.stdout.splitlines()} == set(CONTRACTS.values())
+
+
+def test_a_deeply_nested_file_is_refused_with_the_chain_libraries_loaded(cli, tmp_path):
+    (tmp_path / "deep.json").write_text("[" * 200_000)
+    assert "deep.json" in cli("replay", "day-ahead", "--sessions", "deep.json", expect=2).stderr

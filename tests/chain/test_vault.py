@@ -1,5 +1,7 @@
 """The vault on its own, with a key in the place of a market."""
 
+from dataclasses import replace
+
 import pytest
 
 from plugbid.chain.artifact import artifact
@@ -49,3 +51,10 @@ def test_a_market_moves_only_locked_money_and_never_makes_any(world):
     market.send(post(10, 30, 10))
     assert [vault.view("accountOf", each.address) for each in (owner, market)] == [(20, 0), (10, 0)]
     assert token.view("balanceOf", vault.address) == 30
+
+
+def test_a_record_that_hides_one_of_the_vaults_markets_is_refused(venue):
+    honest = venue.deployment
+    hiding = replace(honest, addresses={name: address for name, address in honest.addresses.items() if name != "vpp"})
+    assert honest.mismatch(venue.node) is None
+    assert "other markets" in hiding.mismatch(venue.node)

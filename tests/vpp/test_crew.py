@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from plugbid.chain.stages import Stage
+from plugbid.inputs.meters import read_meters
 from plugbid.options import Options
 from plugbid.progress import Progress
 from plugbid.vpp.case import Inputs
@@ -121,3 +122,17 @@ def test_the_meter_closes_trading_for_a_plant_that_is_gone(venue):
     crew_of(play).meter(play.day, play.meter)
     play.day.finish(play.meter)
     assert play.day.by_owner("EntryClosed")[play.owners[DRIVER]]["paid"] == 400_000
+
+
+def test_a_member_without_a_meter_is_paid_for_nothing(venue, tmp_path):
+    play = Play(venue).enrol()
+    plant_of(play).operate(play.day, play.operator)
+    known, *unknown = play.case.members.ids
+    (tmp_path / "meters.csv").write_text(f"member_id,slot,energy_wh\n{known},0,\n")
+    meter = Crew(Options(users=1), lambda name: venue.address_of(name) if name == known else None, Progress())
+    meter.inputs = Inputs(play.case, read_meters(tmp_path / "meters.csv", play.case.day), WAIT)
+    meter.meter(play.day, play.meter)
+    play.day.finish(play.meter)
+    paid = [play.day.by_owner("EntryClosed")[owner]["paid"] for owner in play.owners]
+    assert paid[0] != 0
+    assert paid[1:] == [0] * len(unknown)

@@ -79,6 +79,8 @@ class Deployment:
         for name, address in self.addresses.items():
             if _code_hash(node, address) != self.code_hashes[name]:
                 return f"the code at {address} is not the {name} contract"
+        if self.contract(node, "vault").view("markets") != [self.addresses[market] for market in self.markets]:
+            return "its vault obeys other markets than those on record, which could take every deposit"
         return None
 
 

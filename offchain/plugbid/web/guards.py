@@ -62,8 +62,7 @@ class GuardedPosts:
 
 
 class JsonPost(APIRoute):
-    """For an endpoint of `(request, body)`. Pydantic parses the body itself, which is quicker and limits nesting.
-    Python's parser would overflow the stack on a body of brackets, since importing web3 lifts the recursion limit."""
+    """For an endpoint of `(request, body)`. Pydantic parses the body itself, which is quicker and limits nesting."""
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         parser = TypeAdapter(get_type_hints(self.endpoint, include_extras=True)["body"])

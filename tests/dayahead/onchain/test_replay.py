@@ -9,6 +9,12 @@ from decimal import Decimal
 import pytest
 
 from plugbid import api
+from plugbid.chain.profiles import MISSING
+from plugbid.dayahead.onchain.crew import Crew
+from plugbid.dayahead.onchain.structs import Posted
+from plugbid.options import Options
+from plugbid.progress import Progress
+from tests.chain.market_day import make_agreement, make_fleet, make_terms
 
 BIDS = """vehicle_id,arrival,departure,capacity_wh,initial_wh,target_wh,max_charge_w
 steady,2024-05-14T18:00+02:00,2024-05-15T07:00+02:00,36000,12000,30000,7500
@@ -127,3 +133,11 @@ def test_planning_never_loads_web3():
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert "plugbid.dayahead.solve" in loaded
     assert not {"web3", "eth_abi", "plugbid.chain"} & set(loaded)
+
+
+def test_a_bidder_without_a_meter_reads_zero_and_a_known_one_is_missing(day, venue, tmp_path):
+    (tmp_path / "meters.csv").write_text("vehicle_id,slot,energy_wh\nsteady,72,500\n")
+    crew = Crew(Options.of(**day[1], meters=tmp_path / "meters.csv"), venue.address_of, Progress())
+    owners = [venue.address_of(name) for name in ("steady", "silent", "an invented vehicle")]
+    posted = Posted(owners, make_fleet(3), make_terms(), make_agreement(*[[-2000, 2000, 2000, 0]] * 3))
+    assert crew.readings(posted)[0].tolist() == [[500, 0, 0, 0], [MISSING] * 4, [0] * 4]
