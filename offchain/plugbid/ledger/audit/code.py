@@ -14,19 +14,19 @@ def check_code(ledger: Ledger, node: Node | None) -> str:
     arguments = {"roles": (), "vault": (addresses["token"],)} | dict.fromkeys(
         markets, (addresses["vault"], addresses["roles"])
     )
+    bindings = list(ledger.events("vault", name="MarketsBound"))
     # Equal runtime code could still hide storage that another constructor wrote, so look at the creation too.
-    creations = dict(ledger.sql.execute("SELECT created, hash FROM transactions WHERE created NOT NULL"))
+    creations = _creations_in(ledger)
+    if node and not creations.keys() >= {addresses[name] for name in arguments}:
+        creations |= _creations_on(node, deployment.first_block, max((event.block for event in bindings), default=0))
     for name, given in arguments.items():
         shipped, address = artifact(CONTRACTS[name]), addresses[name]
-        created = ledger.transaction(creations.get(address, ""))
-        if node is None and created is None:
-            raise Difference(f"The ledger lacks the transaction that created the {name} contract.")
-        if (created and created.data != shipped.creation(*given)) or (
-            node and not shipped.is_deployed_as(node.code(address))
-        ):
+        if address not in creations:
+            raise Difference(f"There is no transaction that created the {name} contract at {address}.")
+        if creations[address] != shipped.creation(*given) or (node and not shipped.is_deployed_as(node.code(address))):
             raise Difference(f"The {name} contract at {address} is not the {shipped.name} that this plugbid ships.")
 
-    bound = [address for event in ledger.events("vault", name="MarketsBound") for address in event.args["markets"]]
+    bound = [address for event in bindings for address in event.args["markets"]]
     expect("The list of markets that may move deposits", bound, [addresses[market] for market in markets])
     if node:
         expect("The vault's token", deployment.contract(node, "vault").view("TOKEN"), addresses["token"])
@@ -38,3 +38,20 @@ def check_code(ledger: Ledger, node: Node | None) -> str:
                     addresses[name],
                 )
     return f"The vault, the roles and the {len(markets)} markets run the code that this plugbid ships."
+
+
+def _creations_in(ledger: Ledger) -> dict[str, bytes]:
+    """By the address of each contract, the data of the transaction that created it."""
+    rows = ledger.sql.execute("SELECT created, hash FROM transactions WHERE created NOT NULL").fetchall()
+    return {address: sent.data for address, hash_ in rows if (sent := ledger.transaction(hash_))}
+
+
+def _creations_on(node: Node, first: int, last: int) -> dict[str, bytes]:
+    """The same from a range of blocks. A public chain is indexed by its logs, and most constructors leave none."""
+    blocks = filter(None, map(node.block, range(first, last + 1)))
+    creating = (sent for block in blocks for sent in block.transactions if sent.to is None)
+    return {
+        receipt.created: sent.data
+        for sent in creating
+        if (receipt := node.receipt(sent.hash)) and receipt.succeeded and receipt.created
+    }
