@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-import eth_abi
+from eth_abi.abi import encode as abi_encode
 from eth_utils.abi import collapse_if_tuple
 
 Parameter = Mapping[str, Any]
@@ -22,7 +22,7 @@ def element_of(array: Parameter) -> Parameter:
 
 def encode(parameters: Sequence[Parameter], values: Sequence[Any]) -> bytes:
     """A struct may be given as a dict or, faster, as a tuple."""
-    return eth_abi.encode(types_of(parameters), [_plain(*pair) for pair in zip(parameters, values, strict=True)])
+    return abi_encode(types_of(parameters), [_plain(*pair) for pair in zip(parameters, values, strict=True)])
 
 
 def decoder(parameters: Sequence[Parameter]) -> Callable[[bytes], dict[str, Any]]:

@@ -86,7 +86,9 @@ class Artifact:
 
     def creation(self, *arguments: Any) -> bytes:
         """The data of a transaction that deploys the contract."""
-        inputs = next((entry["inputs"] for entry in self.interface.entries if entry["type"] == "constructor"), [])
+        inputs = [
+            each for entry in self.interface.entries if entry["type"] == "constructor" for each in entry["inputs"]
+        ]
         return self.bytecode + abi.encode(inputs, arguments)
 
     def is_deployed_as(self, code: bytes) -> bool:

@@ -80,7 +80,8 @@ def _type_string(struct: Parameter) -> str:
 
 
 def _structs_in(struct: Parameter) -> dict[str, list[dict[str, str]]]:
-    fields, nested = [], {}
+    fields = []
+    nested: dict[str, list[dict[str, str]]] = {}
     for field in struct["components"]:
         kind = field["type"]
         if kind.startswith("tuple"):

@@ -80,5 +80,5 @@ def takes_options(*, without: tuple[str, ...] = ()) -> Callable[[Callable[..., N
 
 
 def _parameter(name: str, kind: Any, declaration: Any) -> inspect.Parameter:
-    annotation = Annotated[kind | None, declaration]  # type: ignore[valid-type]
+    annotation = Annotated[kind | None, declaration]
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)

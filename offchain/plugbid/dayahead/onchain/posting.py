@@ -25,7 +25,7 @@ def post_plan(day: MarketDay, operator: Sender, plan: Posted, report: Report = l
     schedules = runs.pack(plan.agreement.schedule, plan.fleet, plan.terms.start)
     scheduled = day.by_owner("VehicleScheduled")
     for subgroup in np.unique(plan.agreement.subgroup).tolist():
-        members = np.flatnonzero(plan.agreement.subgroup == subgroup)
+        members = np.flatnonzero(plan.agreement.subgroup == subgroup).tolist()
         awards = [(plan.owners[i], schedules[i]) for i in members if plan.owners[i] not in scheduled]
         report(f"subgroup {subgroup}")
         operator.send_batches(awards, lambda award: _gas(award[1]), partial(day.call, "postSchedules", subgroup))
