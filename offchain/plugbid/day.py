@@ -9,6 +9,7 @@ import numpy as np
 
 from plugbid.errors import InputError
 from plugbid.units import Ints
+from plugbid.wording import did_you_mean
 
 SLOT_SECONDS = 900
 
@@ -18,10 +19,7 @@ def zone_named(name: str) -> ZoneInfo:
     try:
         return ZoneInfo(name)
     except (ZoneInfoNotFoundError, ValueError, OSError):
-        import difflib
-
-        nearest = difflib.get_close_matches(name, available_timezones(), n=1)
-        remedy = f"Did you mean {nearest[0]}?" if nearest else "Give an IANA name such as Europe/Oslo."
+        remedy = did_you_mean(name, available_timezones()) or "Give an IANA name such as Europe/Oslo."
         raise InputError(f"{name!r} is not a time zone.", remedy) from None
 
 

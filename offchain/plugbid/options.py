@@ -1,13 +1,13 @@
 """What a user asks of one run."""
 
 import datetime as dt
-import difflib
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, Self
 
 from plugbid.errors import InputError
+from plugbid.wording import did_you_mean
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,8 +49,7 @@ class Options:
         """Options from a command line or a caller, who may give paths and the date as text."""
         names = [option.name for option in fields(cls)]
         for name in flags.keys() - names:
-            nearest = difflib.get_close_matches(name, names, n=1)
-            raise InputError(f"There is no option {name!r}.", f"Did you mean {nearest[0]}?" if nearest else None)
+            raise InputError(f"There is no option {name!r}.", did_you_mean(name, names))
         given = {name: value for name, value in flags.items() if value is not None}
         given |= {name: Path(given[name]) for name in _PATHS if name in given}
         if "date" in given:

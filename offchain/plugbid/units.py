@@ -30,3 +30,8 @@ def worth(price_times_wh: int) -> int:
     """The token units that a sum of price × Wh comes to, rounded toward zero as the contracts round."""
     whole = abs(price_times_wh) // WH_PER_KWH
     return whole if price_times_wh >= 0 else -whole
+
+
+def toward_zero(amounts: Ints, divisor: int) -> Ints:
+    """Whole-number division as the contracts do it. With `WH_PER_KWH` it is `worth` for a whole array."""
+    return np.asarray(np.sign(amounts) * (np.abs(amounts) // divisor))

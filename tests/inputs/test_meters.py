@@ -9,7 +9,7 @@ from plugbid.day import Day
 from plugbid.errors import InputError
 from plugbid.inputs.hints import Hints
 from plugbid.inputs.meters import read_meters
-from plugbid.reports.folder import write_table
+from plugbid.reports.tables import write_table
 
 DAY = Day(dt.date(2025, 10, 26), "Europe/Oslo")
 

@@ -10,7 +10,7 @@ from plugbid.errors import InputError
 from plugbid.inputs.hints import Hints
 from plugbid.inputs.profiles import read_profiles
 from plugbid.inputs.series import read_load, read_prices, read_renewables, series_days, series_timezone
-from plugbid.reports.folder import write_table
+from plugbid.reports.tables import write_table
 
 DAY, SPRING, AUTUMN = (Day(dt.date(2025, *date), "Europe/Oslo") for date in ((3, 14), (3, 30), (10, 26)))
 BY_HOUR = np.repeat(np.arange(24), 4)

@@ -6,7 +6,7 @@ from plugbid.day import Day
 from plugbid.errors import InputError
 from plugbid.inputs.hints import Hints, parse_columns
 from plugbid.inputs.table import Field, read_table
-from plugbid.reports.folder import write_table
+from plugbid.reports.tables import write_table
 
 MEMBERS = (
     Field("member_id", "text", aliases=("name",), unique=True),

@@ -9,7 +9,19 @@ import numpy as np
 
 from plugbid.backtest.folder import DAYS, KIND, Kept
 from plugbid.backtest.job import Job
-from plugbid.reports.content import Block, Cell, Chart, Columns, Figure, Figures, Outcome, Section, Series, Table
+from plugbid.reports.content import (
+    Block,
+    Cell,
+    Chart,
+    Columns,
+    Figure,
+    Figures,
+    Outcome,
+    Section,
+    Series,
+    Table,
+    tone_of,
+)
 
 _MONTH = 31
 """The most days that the terminal lists, and that a chart draws as bars."""
@@ -65,10 +77,7 @@ class Results:
         for party, gains in self._gains.items():
             total, worst = round(self._totals[party], 2), int(np.nanargmin(gains))
             note = f"at worst {gains[worst]:z,.2f}, on {self._dates[worst]}"
-            label = f"Gain, {party.lower()}"
-            figures.append(
-                Figure(label, total, self._job.currency, note, "good" if total > 0 else "bad" if total else "plain")
-            )
+            figures.append(Figure(f"Gain, {party.lower()}", total, self._job.currency, note, tone_of(total)))
         return Figures(figures)
 
     def _table(self) -> Table:

@@ -1,6 +1,6 @@
 """What a market's operator, dispatcher and meter do. A replay and the live workers run the same code."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Protocol
 
 from plugbid.chain.days import Bid, MarketDay, Offer
@@ -10,6 +10,11 @@ from plugbid.progress import Progress
 
 AddressOf = Callable[[str], str | None]
 """The address of the participant that a file names, if it is known."""
+
+
+def by_address(ids: Iterable[str], address_of: AddressOf) -> dict[str, str]:
+    """A file's ids by the address that each stands for. An id is a name, or an address in any case."""
+    return {address: each for each in ids for address in (address_of(each), each.lower()) if address}
 
 
 class Crew(Protocol):

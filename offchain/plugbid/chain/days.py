@@ -7,6 +7,8 @@ from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any, Self
 
+import numpy as np
+
 from plugbid.chain.contract import Call, Contract, Event
 from plugbid.chain.deployment import Deployment, Parties
 from plugbid.chain.node import Node
@@ -14,6 +16,7 @@ from plugbid.chain.sender import Sender
 from plugbid.chain.signing import TypedStruct
 from plugbid.chain.stages import Stage
 from plugbid.day import Day, zone_named
+from plugbid.units import Ints
 
 Bid = Mapping[str, Any]
 """A market's Bid struct. Every market's has `dayId`, `owner` and `nonce`."""
@@ -48,10 +51,14 @@ class DayState:
     now: int
 
     @property
+    def expires_after(self) -> int:
+        """The deadline by which the day must have got past its present stage."""
+        return self.deadlines.meter_by if self.stage == Stage.METERING else self.deadlines.agree_by
+
+    @property
     def is_overdue(self) -> bool:
         """Whether anyone may expire the day."""
-        deadline = self.deadlines.meter_by if self.stage == Stage.METERING else self.deadlines.agree_by
-        return Stage.UNOPENED < self.stage < Stage.SETTLING and self.now > deadline
+        return Stage.UNOPENED < self.stage < Stage.SETTLING and self.now > self.expires_after
 
     @property
     def is_over(self) -> bool:
@@ -64,6 +71,11 @@ def day_in(opening: Mapping[str, Any]) -> Day:
     timetable, timezone = opening["timetable"], opening["timezone"]
     date = dt.datetime.fromtimestamp(timetable["start"], zone_named(timezone)).date()
     return Day(date, timezone, timetable["slotSeconds"])
+
+
+def column_of(structs: Iterable[Mapping[str, Any]], field: str) -> Ints:
+    """One whole-number field of many structs or events' arguments."""
+    return np.array([struct[field] for struct in structs], dtype=np.int64)
 
 
 def standing_bids(placed: Iterable[Event], cancelled: Iterable[Event]) -> dict[str, Bid]:
@@ -97,6 +109,16 @@ class DayHistory(ABC):
     @cached_property
     def day(self) -> Day:
         return day_in(self.opened.args["opening"])
+
+    @property
+    def currency(self) -> str:
+        return str(self.opened.args["opening"]["currency"])
+
+    @cached_property
+    def terms(self) -> Mapping[str, Any]:
+        """What the day was opened with, in a market that has a TermsSet event."""
+        terms: Mapping[str, Any] = self.events("TermsSet")[0].args["terms"]
+        return terms
 
     def by_owner(self, name: str) -> dict[str, dict[str, Any]]:
         """The arguments of each participant's last event of that name."""

@@ -1,8 +1,11 @@
 """The enumerations of contracts/interfaces/IMarket.sol."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from enum import IntEnum
 from typing import Any
+
+from plugbid.wording import counted, listed
 
 
 class Stage(IntEnum):
@@ -47,12 +50,24 @@ class Refusal(IntEnum):
 
 
 _ENUMERATIONS: dict[str, type[IntEnum]] = {"stage": Stage, "status": Status, "refusal": Refusal}
+_NEEDED: dict[str, type[IntEnum]] = {"WrongStage": Stage, "WrongStatus": Status}
 
 
 def in_words(name: str, arguments: Mapping[str, Any]) -> dict[str, Any]:
     """The arguments of an event or error, with stages, statuses and refusals named as in Solidity."""
-    kinds = _ENUMERATIONS | {"WrongStage": {"needed": Stage}, "WrongStatus": {"needed": Status}}.get(name, {})
+    kinds = _ENUMERATIONS | ({"needed": _NEEDED[name]} if name in _NEEDED else {})
     return {
         key: kinds[key](value).name.title().replace("_", "") if key in kinds else value
         for key, value in arguments.items()
     }
+
+
+def refusals_in_words(refused: Mapping[str, Refusal]) -> list[str]:
+    """From each refused bidder's reason, a sentence for each reason."""
+    by_reason = defaultdict(list)
+    for name, refusal in refused.items():
+        by_reason[refusal].append(name)
+    return [
+        f"The contract refused {counted(len(names), 'bid')} ({listed(names)}): for each, {refusal.reason}."
+        for refusal, names in by_reason.items()
+    ]

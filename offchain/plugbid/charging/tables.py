@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from plugbid.errors import InputError
-from plugbid.reports.folder import unguarded
+from plugbid.reports.tables import unguarded
 
 Row = dict[str, str]
 

@@ -26,11 +26,14 @@ for command in (
     ocpp.ocpp,
     network.devnet,
     network.deploy,
+    live.pilot,
+    live.worker,
+    live.serve,
+    participant.bid,
+    participant.cancel,
+    participant.deposit,
+    participant.withdraw,
 ):
-    app.command()(command)
-for command in (live.pilot, live.worker, live.serve):
-    app.command()(command)
-for command in (participant.bid, participant.cancel, participant.deposit, participant.withdraw):
     app.command()(command)
 app.add_typer(inspect.app, name="inspect")
 

@@ -14,6 +14,7 @@ from plugbid.cli.explore import follow
 from plugbid.cli.flags import DEPLOYMENTS, Deployments
 from plugbid.errors import InputError, PlugbidError
 from plugbid.markets import Market
+from plugbid.wording import did_you_mean
 
 if TYPE_CHECKING:
     from plugbid.charging.ocpp import Charger
@@ -131,11 +132,9 @@ def _agreed(ledger: "Ledger", vehicle: str | None, market: str | None, number: i
 
 
 def _unknown(vehicle: str, names: Collection[str]) -> InputError:
-    import difflib
-
-    nearest = difflib.get_close_matches(vehicle, names, n=1)
-    remedy = f"Did you mean {nearest[0]}?" if nearest else "Leave it out to see them all."
-    return InputError(f"There is no vehicle {vehicle!r}.", remedy)
+    return InputError(
+        f"There is no vehicle {vehicle!r}.", did_you_mean(vehicle, names) or "Leave it out to see them all."
+    )
 
 
 def _requests(charger: "Charger", schedules: dict[str, "Schedule"]) -> tuple[dict[str, Any], str]:

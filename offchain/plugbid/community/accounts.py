@@ -4,12 +4,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from plugbid.community.model import Community, Plan, Schedule, Trades
-from plugbid.units import WH_PER_KWH, Ints
+from plugbid.units import WH_PER_KWH, Ints, toward_zero
 
 
 def midpoint(lowest_retail_price: ArrayLike, export_price: ArrayLike) -> Ints:
     """The price of a trade (45), rounded toward zero."""
-    return _toward_zero(np.add(lowest_retail_price, export_price), 2)
+    return toward_zero(np.add(lowest_retail_price, export_price), 2)
 
 
 def lowest_retail_prices(community: Community) -> Ints:
@@ -24,7 +24,7 @@ def prices(community: Community, slot: Ints, seller: Ints, buyer: Ints) -> Ints:
 def payments(community: Community, trades: Trades) -> Ints:
     """What the buyer pays in each trade, rounded toward zero. At a negative price the seller pays."""
     price = prices(community, trades.slot, trades.seller, trades.buyer)
-    return _toward_zero(price * trades.energy_wh, WH_PER_KWH)
+    return toward_zero(price * trades.energy_wh, WH_PER_KWH)
 
 
 def market_costs(community: Community, trades: Trades) -> Ints:
@@ -58,7 +58,3 @@ def total_cost(community: Community, plan: Plan) -> int:
 def saving_percent(fallback_cost: int, cost: int) -> float:
     """Positive for a saving, also where the community earns more than it pays."""
     return round(100 * (fallback_cost - cost) / abs(fallback_cost), 4) if fallback_cost else 0.0
-
-
-def _toward_zero(amounts: Ints, divisor: int) -> Ints:
-    return np.asarray(np.sign(amounts) * (np.abs(amounts) // divisor))

@@ -6,7 +6,7 @@ from plugbid.community import case
 from plugbid.community.members import Member
 from plugbid.community.model import VEHICLE
 from plugbid.reports.content import Columns, clock_labels
-from plugbid.reports.folder import write_table
+from plugbid.reports.folder import write_scenario
 from plugbid.units import WH_PER_KWH
 
 _SCENARIO = f"""\
@@ -53,11 +53,7 @@ def write_example(folder: Path) -> list[Path]:
         "pv": _profiles(members, "pv_wh"),
         "trips": _trips(members),
     }
-    folder.mkdir(parents=True, exist_ok=True)
-    (folder / "scenario.toml").write_text(_SCENARIO, encoding="utf-8")
-    for name, columns in tables.items():
-        write_table(folder / f"{name}.csv", columns)
-    return [folder / "scenario.toml", *(folder / f"{name}.csv" for name in tables)]
+    return write_scenario(folder, _SCENARIO, tables)
 
 
 def _clock(minute: int) -> str:

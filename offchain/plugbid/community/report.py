@@ -9,8 +9,9 @@ from plugbid.community import accounts, charts
 from plugbid.community.metering import Settlement
 from plugbid.community.scenario import Setup
 from plugbid.community.solve import Result
-from plugbid.reports.content import Columns, Figure, Figures, Outcome, Section, Table
+from plugbid.reports.content import Columns, Figure, Figures, Outcome, Section, Table, tone_of
 from plugbid.units import MICRO, WH_PER_KWH, Floats, Ints, money
+from plugbid.wording import counted
 
 MARKET = "community"
 _WIDE_GAP = 0.005
@@ -119,17 +120,12 @@ class Report:
             [
                 Figure("Cost with the market", round(money(self.bills.sum()), 2), currency),
                 Figure("Cost without it", round(money(self.result.fallback_bills.sum()), 2), currency),
-                Figure(
-                    "Saving",
-                    f"{self.saving_percent:.2f}",
-                    "%",
-                    tone="good" if saving > 0 else "bad" if saving else "plain",
-                ),
+                Figure("Saving", f"{self.saving_percent:.2f}", "%", tone=tone_of(saving)),
                 Figure(
                     "Traded",
                     round(int(self.settlement.paid_wh.sum()) / WH_PER_KWH, 1),
                     "kWh",
-                    f"in {len(trades):,} trades",
+                    f"in {counted(len(trades), 'trade')}",
                 ),
                 Figure("Gap", f"{100 * self.result.gap:.3f}", "%", "the most that a better plan could save"),
             ]

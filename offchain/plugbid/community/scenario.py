@@ -4,10 +4,10 @@ import datetime as dt
 import math
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
-from pydantic import Field, ValidationError
+from pydantic import Field
 
 from plugbid.community import case, tables
 from plugbid.community.limits import Limits
@@ -18,7 +18,7 @@ from plugbid.day import Day
 from plugbid.errors import InputError
 from plugbid.inputs.hints import Hints
 from plugbid.inputs.meters import Meters, read_meters
-from plugbid.inputs.scenario import Scenario, load_scenario
+from plugbid.inputs.scenario import Scenario, load_scenario, with_flags
 from plugbid.inputs.series import read_prices
 from plugbid.options import Options
 from plugbid.progress import Progress
@@ -112,17 +112,9 @@ def read_setup(options: Options) -> Setup:
 
 
 def _overridden(scenario: CommunityScenario, options: Options) -> CommunityScenario:
-    names = (*FLAGS, "date", "timezone", "seed", "meters")
-    flags: dict[str, Any] = {name: value for name in names if (value := getattr(options, name)) is not None}
-    if "prices" in flags or "export_price" in flags:
-        flags = {"prices": None, "export_price": None} | flags
-    try:
-        return CommunityScenario.model_validate(dict(scenario) | flags)
-    except ValidationError as error:
-        problem = error.errors()[0]
-        flag = "--" + str(problem["loc"][0]).replace("_", "-")
-        reason = problem["msg"].replace("Input should", "it should")
-        raise InputError(f"{flag} is {problem['input']}, but {reason}.") from None
+    if options.prices or options.export_price is not None:  # either flag replaces both keys
+        scenario = scenario.model_copy(update={"prices": None, "export_price": None})
+    return with_flags(scenario, options, *FLAGS, "date", "timezone", "seed", "meters")
 
 
 def _require_consistent(scenario: CommunityScenario, path: Path | None) -> None:

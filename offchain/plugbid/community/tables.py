@@ -1,6 +1,5 @@
 """A user's own community, from tables of members, tariffs, load, PV and trips."""
 
-import difflib
 import math
 from collections.abc import Collection
 from dataclasses import dataclass, replace
@@ -18,6 +17,7 @@ from plugbid.inputs.hints import Hints
 from plugbid.inputs.profiles import read_profiles
 from plugbid.inputs.table import Field, Table, read_table
 from plugbid.units import WH_PER_KWH, Bools, Ints
+from plugbid.wording import did_you_mean
 
 MOST_PRICE = 5_000
 """Per kWh, either way: what the contracts take."""
@@ -209,8 +209,5 @@ def _require_known(table: Table, field: str, cells: list[str], known: Collection
     allowed = {"", *known}
     for position, cell in enumerate(cells):
         if cell not in allowed:
-            nearest = difflib.get_close_matches(cell, known, n=1)
             choices = f"Use one of {', '.join(list(known)[:8])}." if known else "Leave it out."
-            raise table.error(
-                position, field, f"{cell!r} is not {what}.", f"Did you mean {nearest[0]}?" if nearest else choices
-            )
+            raise table.error(position, field, f"{cell!r} is not {what}.", did_you_mean(cell, known) or choices)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from plugbid.dayahead.model import MAX_SUBGROUPS, Agreement, Fleet, Profiles, Terms
-from plugbid.units import BASIS_POINTS, WH_PER_KWH, Ints
+from plugbid.units import BASIS_POINTS, WH_PER_KWH, Ints, toward_zero
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,5 +140,4 @@ def _by_subgroup(subgroup: Ints, values: Ints) -> Ints:
 
 
 def _worth(price_times_wh: Ints) -> Ints:
-    """`units.worth` for a whole fleet."""
-    return np.sign(price_times_wh) * (np.abs(price_times_wh) // WH_PER_KWH)
+    return toward_zero(price_times_wh, WH_PER_KWH)

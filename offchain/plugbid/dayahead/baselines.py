@@ -8,7 +8,7 @@ from plugbid.dayahead.model import Fleet, Terms
 from plugbid.dayahead.objective import fleet_load_kw, typical_slots
 from plugbid.dayahead.scenario import Fallback
 from plugbid.dayahead.stays import fill_cheapest, stays_of
-from plugbid.units import WH_PER_KWH, Floats, Ints
+from plugbid.units import WH_PER_KWH, Floats, Ints, toward_zero
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +33,6 @@ def baseline(name: Fallback, fleet: Fleet, terms: Terms, tariff: Ints) -> Baseli
         cost += price.take(first_slot + column, mode="clip") * wh
     return Baseline(
         fleet_load_kw=fleet_load_kw(first_slot, profiles, typical_slots(terms)),
-        energy_cost=np.sign(cost) * (np.abs(cost) // WH_PER_KWH),
+        energy_cost=toward_zero(cost, WH_PER_KWH),
         wear=terms.wear * profiles.sum(axis=1, dtype=np.int64) // WH_PER_KWH,
     )

@@ -5,10 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, TypeVar, get_args
+from typing import get_args
 
 import numpy as np
-from pydantic import ValidationError
 
 from plugbid.day import Day
 from plugbid.dayahead.baselines import Baseline, baseline
@@ -17,17 +16,17 @@ from plugbid.dayahead.model import HOURS, MAX_AMOUNT, Fleet, Terms, clock_hours_
 from plugbid.dayahead.objective import Objective
 from plugbid.dayahead.scenario import MAX_VEHICLES, PAPER_CURRENCY, DayAheadScenario, Fallback
 from plugbid.dayahead.supply import CALIBRATED_COST_FACTOR, Grid, Supply
-from plugbid.dayahead.wording import counted
 from plugbid.errors import InputError
 from plugbid.grid.pglib import read_system
 from plugbid.grid.reference import ten_units
 from plugbid.inputs.hints import Hints
-from plugbid.inputs.scenario import Section, load_scenario
+from plugbid.inputs.scenario import load_scenario, with_flags
 from plugbid.inputs.series import read_load, read_prices, series_days, series_timezone
 from plugbid.inputs.sessions import read_sessions
 from plugbid.options import Options
 from plugbid.progress import Progress
 from plugbid.units import BASIS_POINTS, MICRO, Ints, to_micro
+from plugbid.wording import counted
 
 MARKET = "day-ahead"
 
@@ -38,8 +37,6 @@ _ACCEPTED = (
 )
 _PAPER_DATE = dt.date(2020, 1, 13)
 _CNY_PER_DOLLAR_OR_EURO = 7.0
-
-_Section = TypeVar("_Section", bound=Section)
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,29 +151,17 @@ def load_settings(options: Options) -> DayAheadScenario:
         fleet = fleet.model_copy(
             update={"vehicles": None, "sessions": None, "fold": fleet.fold and not options.vehicles}
         )
-    settings = _flagged(scenario, options, "date", "timezone", "seed").model_copy(
+    settings = with_flags(scenario, options, "date", "timezone", "seed").model_copy(
         update={
-            "fleet": _flagged(fleet, options, "vehicles", "sessions", "fold"),
-            "market": _flagged(scenario.market, options, "fallback"),
-            "grid": _flagged(scenario.grid, options, "base_load", "prices", "cost_factor", units="grid"),
-            "solver": _flagged(scenario.solver, options, "time_limit", name="solver"),
+            "fleet": with_flags(fleet, options, "vehicles", "sessions", "fold"),
+            "market": with_flags(scenario.market, options, "fallback"),
+            "grid": with_flags(scenario.grid, options, "base_load", "prices", "cost_factor", units="grid"),
+            "solver": with_flags(scenario.solver, options, "time_limit", name="solver"),
         }
     )
     if settings.fleet.fold and not settings.fleet.sessions:
         raise InputError("--fold lays a file of sessions on one day, and none was given.", "Add --sessions FILE.")
     return settings
-
-
-def _flagged(section: _Section, options: Options, *same: str, **renamed: str) -> _Section:
-    """A section with keys replaced by the options of those names, under the scenario's own checks."""
-    flags = {key: key for key in same} | renamed
-    given: dict[str, Any] = {key: getattr(options, flag) for key, flag in flags.items()}
-    try:
-        return section.model_validate(dict(section) | {key: value for key, value in given.items() if value is not None})
-    except ValidationError as error:
-        problem = error.errors()[0]
-        flag = flags[str(problem["loc"][0])].replace("_", "-")
-        raise InputError(f"--{flag} is {problem['input']}, but {problem['msg'].replace('Input', 'it')}.") from None
 
 
 def _tariff(settings: DayAheadScenario) -> Ints:

@@ -8,7 +8,7 @@ from plugbid.dayahead.case import load_case
 from plugbid.options import Options
 from plugbid.progress import Progress
 from plugbid.reports.content import Columns, clock_labels
-from plugbid.reports.tables import write_table
+from plugbid.reports.folder import write_scenario
 from plugbid.units import WH_PER_KWH
 
 _VEHICLES = 200
@@ -88,9 +88,6 @@ gap = 0.0001                 # schedules are improved until proven this close to
 def write_example(folder: Path) -> list[Path]:
     case = load_case(Options(), Progress(), _VEHICLES)
     day, fleet = case.day, case.fleet
-    scenario, sessions, base_load = (folder / name for name in ("scenario.toml", "sessions.csv", "base-load.csv"))
-    folder.mkdir(parents=True, exist_ok=True)
-    scenario.write_text(_SCENARIO, encoding="utf-8")
     stays: Columns = {
         "vehicle_id": case.ids,
         "arrival": [day.iso(moment) for moment in fleet.arrival],
@@ -99,6 +96,5 @@ def write_example(folder: Path) -> list[Path]:
         "initial_kwh": fleet.initial_wh / WH_PER_KWH,
         "target_kwh": fleet.target_wh / WH_PER_KWH,
     }
-    write_table(sessions, stays)
-    write_table(base_load, {"time": clock_labels(day), "load_kw": np.round(case.supply.base_load_kw, 3)})
-    return [scenario, sessions, base_load]
+    base_load: Columns = {"time": clock_labels(day), "load_kw": np.round(case.supply.base_load_kw, 3)}
+    return write_scenario(folder, _SCENARIO, {"sessions": stays, "base-load": base_load})

@@ -6,10 +6,10 @@ from numpy.typing import ArrayLike
 from plugbid.day import SLOT_SECONDS, Day
 from plugbid.dayahead.model import LONGEST_STAY_SECONDS, MAX_QUANTITY, Fleet
 from plugbid.dayahead.scenario import FleetSection
-from plugbid.dayahead.wording import counted
 from plugbid.errors import InputError
 from plugbid.inputs.sessions import Sessions
 from plugbid.units import BASIS_POINTS, WH_PER_KWH, Bools, Floats, Ints
+from plugbid.wording import counted
 
 # Table 4. Every cluster leaves on the next day.
 _SHARES = (0.3, 0.2, 0.5)

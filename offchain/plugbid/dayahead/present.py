@@ -10,9 +10,9 @@ from plugbid.dayahead.solve import Plan
 from plugbid.dayahead.strategies import Strategy, strategies_of
 from plugbid.dayahead.tables import shortfall_wh, tables_of
 from plugbid.dayahead.verdict import notes_of, verdict_of
-from plugbid.dayahead.wording import counted
-from plugbid.reports.content import Figure, Figures, Outcome, Table
+from plugbid.reports.content import Figure, Figures, Outcome, Table, tone_of
 from plugbid.units import WH_PER_KWH
+from plugbid.wording import counted
 
 _STRATEGY_KEYS = ("load_variance", "peak_kw", "dispatch_cost", "battery_wear", "driver_cost", "agent_profit")
 
@@ -59,14 +59,8 @@ def present(case: Case, plan: Plan, bills: Bills) -> Outcome:
 
 
 def _figures(case: Case, plan: Plan, gains: Gains, net_kwh: float, discharged_kwh: float) -> Figures:
-    parties = [
-        Figure(
-            label, round(gain, 2), case.settings.currency, tone="good" if gain > 0 else "bad" if gain < 0 else "plain"
-        )
-        for label, gain in zip(
-            ("Drivers' gain", "Agent's gain", "Grid's gain"), (round(each, 2) for each in gains), strict=True
-        )
-    ]
+    rounded = zip(("Drivers' gain", "Agent's gain", "Grid's gain"), (round(each, 2) for each in gains), strict=True)
+    parties = [Figure(label, gain, case.settings.currency, tone=tone_of(gain)) for label, gain in rounded]
     return Figures(
         [
             *parties,

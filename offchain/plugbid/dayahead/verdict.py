@@ -10,8 +10,8 @@ from plugbid.dayahead.solve import Plan
 from plugbid.dayahead.strategies import Strategy
 from plugbid.dayahead.supply import CALIBRATED_COST_FACTOR
 from plugbid.dayahead.tables import shortfall_wh
-from plugbid.dayahead.wording import amount, counted, listed, power
 from plugbid.units import MICRO, WH_PER_KWH
+from plugbid.wording import counted
 
 _PARTIES = (("drivers", ""), ("the agent", "s"), ("the grid", "s"))
 """In the order of `Gains`, each with the ending of its verb."""
@@ -36,12 +36,12 @@ def notes_of(case: Case, plan: Plan, gains: Gains, strategies: dict[str, Strateg
     for name, strategy in strategies.items():
         if (units := strategy.generation.commitment) and units.shortfall_cost > 0:
             missing = {"reserve": units.reserve_shortfall_mw, "supply": units.unserved_mw, "demand": units.surplus_mw}
-            lacks = [f"up to {power(1000 * mw.max())} of {what}" for what, mw in missing.items() if mw.any()]
-            cost = amount(units.shortfall_cost, case.settings.currency)
-            notes.append(f"Under the {name} strategy the generators lack {listed(lacks)}, which is priced at {cost}.")
+            lacks = [f"up to {_power(1000 * mw.max())} of {what}" for what, mw in missing.items() if mw.any()]
+            cost = _amount(units.shortfall_cost, case.settings.currency)
+            notes.append(f"Under the {name} strategy the generators lack {_joined(lacks)}, which is priced at {cost}.")
     doubt = max(strategies[name].generation.uncertainty for name in ("market", case.settings.market.fallback))
     if doubt > max(0.05 * abs(gains.grid), 0.01):
-        within = amount(doubt, case.settings.currency)
+        within = _amount(doubt, case.settings.currency)
         notes.append(f"Unit commitment, and so the grid's gain, is proven only to within {within}.")
     if case.settings.solver.name == "exact" and plan.gap > max(case.settings.solver.gap, 1e-3):
         notes.append(f"The schedules are proven only to within {plan.gap:.2%} of the best.")
@@ -51,15 +51,15 @@ def notes_of(case: Case, plan: Plan, gains: Gains, strategies: dict[str, Strateg
 def _on_gains(case: Case, gains: Gains) -> str:
     currency, fallback = case.settings.currency, case.settings.market.fallback
     if gains.win_win:
-        each = [f"{party} {amount(gain, currency)}" for (party, _), gain in zip(_PARTIES, gains, strict=True)]
-        return f"All three parties gain over {fallback} charging: {listed(each)}."
+        each = [f"{party} {_amount(gain, currency)}" for (party, _), gain in zip(_PARTIES, gains, strict=True)]
+        return f"All three parties gain over {fallback} charging: {_joined(each)}."
     clauses = [
-        f"{party} {'gain' if gain > 0 else 'lose'}{s} {amount(gain, currency)}"
+        f"{party} {'gain' if gain > 0 else 'lose'}{s} {_amount(gain, currency)}"
         if round(gain, 2)
         else f"{party} break{s} even"
         for gain, (party, s) in sorted(zip(gains, _PARTIES, strict=True))
     ]
-    return f"Not everyone gains over {fallback} charging: {listed(clauses)}."
+    return f"Not everyone gains over {fallback} charging: {_joined(clauses)}."
 
 
 def _on_what_there_is_to_share(case: Case, gains: Gains, strategies: dict[str, Strategy]) -> str:
@@ -67,8 +67,8 @@ def _on_what_there_is_to_share(case: Case, gains: Gains, strategies: dict[str, S
     currency = case.settings.currency
     saved = strategies[case.settings.market.fallback].generation.cost - strategies["market"].generation.cost
     sentence = (
-        f"The plan {'saves' if saved >= 0 else 'adds'} {amount(saved, currency)} in the cost of supply, and adds "
-        f"{amount(saved - sum(gains), currency)} in wear and running cost"
+        f"The plan {'saves' if saved >= 0 else 'adds'} {_amount(saved, currency)} in the cost of supply, and adds "
+        f"{_amount(saved - sum(gains), currency)} in wear and running cost"
     )
     if round(sum(gains), 2) > 0:
         return f"{sentence}, but no prices were found within the bands that share the difference among all three."
@@ -86,12 +86,12 @@ def _on_drivers(case: Case, bills: Bills) -> str:
     sentence += " Nobody pays more than without the market"
     if not bills.cap_refund.any():
         return f"{sentence}."
-    refunds, capped = amount(bills.cap_refund.sum() / MICRO, currency), int(np.count_nonzero(bills.cap_refund))
+    refunds, capped = _amount(bills.cap_refund.sum() / MICRO, currency), int(np.count_nonzero(bills.cap_refund))
     return f"{sentence}: the agent refunds {refunds} to {counted(capped, 'driver')} to keep it so."
 
 
 def _on_load(market: Strategy, disordered: Strategy) -> str:
-    peak = f"the peak is {power(market.peak_kw)} instead of {power(disordered.peak_kw)}"
+    peak = f"the peak is {_power(market.peak_kw)} instead of {_power(disordered.peak_kw)}"
     if disordered.load_variance < 1e-9:
         return f"Disordered charging would leave the load flat, and {peak}."
     change = market.load_variance / disordered.load_variance - 1
@@ -151,3 +151,16 @@ def _on_supply(case: Case) -> str:
         f"The tariff ({case.tariff.min() / MICRO:g} to {case.tariff.max() / MICRO:g}) and the bands are still the "
         "scenario's; `plugbid example day-ahead DIR` writes one to edit."
     )
+
+
+def _amount(value: float, currency: str) -> str:
+    """The size of an amount: whole units when it is large, and cents otherwise."""
+    return f"{abs(value):,.{0 if abs(value) >= 1000 else 2}f} {currency}"
+
+
+def _power(kw: float) -> str:
+    return f"{kw / 1000:,.1f} MW" if abs(kw) >= 10_000 else f"{kw:,.1f} kW"
+
+
+def _joined(clauses: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(clauses[:-1]), clauses[-1]]))

@@ -1,4 +1,4 @@
-"""An independent check of a commitment: plain loops over units and hours that share no code with the programme."""
+"""An independent check of a commitment: plain loops over units and hours that share no code with the program."""
 
 from collections.abc import Iterator
 from itertools import groupby

@@ -1,4 +1,4 @@
-"""Unit commitment as a mixed-integer programme, one function for each family of constraints.
+"""Unit commitment as a mixed-integer program, one function for each family of constraints.
 
 Wang et al. eq. 14–18, extended to the PGLib-UC model. Equal units share integer variables that count them. Output is
 measured above a unit's minimum. Costs are piecewise linear and never above the true ones, so the solver's bound holds.
@@ -98,14 +98,14 @@ class Model:
 
 
 def least_shortfall(system: System) -> Model:
-    """The programme that comes as near to demand and reserve as the units can, whatever it costs."""
+    """The program that comes as near to demand and reserve as the units can, whatever it costs."""
     model = Model(system)
     model.problem.setObjective(model.shortfall(*_SEVERITY))
     return model
 
 
 def least_cost(system: System, allowed: Floats | float, error: float) -> Model:
-    """The programme of least cost, in which a quadratic cost is too low by at most `error` for each unit and hour.
+    """The program of least cost, in which a quadratic cost is too low by at most `error` for each unit and hour.
 
     `allowed` limits the shortfall: in MW by kind and hour, or as a value of the objective of `least_shortfall`.
     """

@@ -1,4 +1,4 @@
-"""From the counts and totals of the programme to each unit's hours and output."""
+"""From the counts and totals of the program to each unit's hours and output."""
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment

@@ -1,4 +1,4 @@
-"""Running HiGHS on a programme."""
+"""Running HiGHS on a program."""
 
 import time
 from collections.abc import Callable

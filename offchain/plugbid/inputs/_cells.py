@@ -9,6 +9,7 @@ from itertools import count
 import numpy as np
 
 from plugbid.units import Ints
+from plugbid.wording import listed
 
 NO_TEXT = frozenset({"NA", "N/A", "#N/A", "n/a", "NULL", "null", "NaN", "nan", "\\N"})
 _NO_VALUE = {"", "-", "--", "–", "—", "?", "none", "nat", "n/e", "n.a.", "#nv", *(word.lower() for word in NO_TEXT)}
@@ -51,15 +52,5 @@ def by_shape(cells: Sequence[str]) -> Shapes:
     return [(shape, at, [cells[each] for each in at.tolist()]) for shape, at in zip(shapes, groups, strict=False)]
 
 
-def listed(items: Sequence[object], most: int = 5) -> str:
-    """The first few of a list, for a message."""
-    shown = ", ".join(map(str, items[:most]))
-    return f"{shown} and {len(items) - most:,} more" if len(items) > most else shown
-
-
 def rows_named(rows: Sequence[int] | Ints) -> str:
     return f"{'row' if len(rows) == 1 else 'rows'} {listed(list(rows))}"
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

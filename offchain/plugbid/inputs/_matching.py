@@ -11,13 +11,14 @@ from pathlib import Path
 import numpy as np
 
 from plugbid.errors import InputError
-from plugbid.inputs._cells import by_shape, listed
+from plugbid.inputs._cells import by_shape
 from plugbid.inputs._headers import Header, header_of, is_currency, squashed, unit_named
 from plugbid.inputs._numbers import marks_in
 from plugbid.inputs._source import Grid, Source
 from plugbid.inputs._stamps import Style, parse_stamps
 from plugbid.inputs.fields import Field
 from plugbid.inputs.hints import Hints
+from plugbid.wording import listed
 
 _TIME_WORDS = (
     "timestamp|datetime|date|time|zeitstempel|zeitpunkt|uhrzeit|zeit|datum|horodatage|horodate|heure|fecha|hora|data"

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from plugbid.inputs._cells import counted, factorize, rows_named
+from plugbid.inputs._cells import factorize, rows_named
 from plugbid.inputs._stamps import DAY_SECONDS
 from plugbid.inputs.table import Table
 from plugbid.units import Bools, Floats, Ints
+from plugbid.wording import counted
 
 _LONG_STAY_DAYS = 14
 _MOST_WH = 1_000_000

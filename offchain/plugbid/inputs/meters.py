@@ -11,13 +11,14 @@ from numpy.typing import NDArray
 from plugbid.day import Day
 from plugbid.errors import InputError
 from plugbid.inputs import _vocabulary as names
-from plugbid.inputs._cells import counted, factorize, listed, rows_named
+from plugbid.inputs._cells import factorize, rows_named
 from plugbid.inputs._matching import missing_column
 from plugbid.inputs._stamps import DAY_SECONDS
 from plugbid.inputs._timeline import TIME_FIELDS, Spans, instants, repeats, skip_untimed, spans_of, spread
 from plugbid.inputs.hints import Hints
 from plugbid.inputs.table import Field, Reading, Table, read_table
 from plugbid.units import Bools, Floats, Ints
+from plugbid.wording import counted, listed
 
 _PLAUSIBLE_W = (20, 1_000_000)
 _MOST_WH = 1e12
@@ -64,6 +65,15 @@ class Meters:
     @property
     def notes(self) -> list[str]:
         return self.reading.notes
+
+    def with_zeros_for(self, ids: Sequence[str]) -> "Meters":
+        """These readings, and zero in every slot for those of `ids` that have no rows."""
+        added = sorted(set(ids) - set(self.ids))
+        grown = {
+            name: np.pad(getattr(self, name), ((0, len(added)), (0, 0)))
+            for name in ("energy_wh", "missing", "absent", "falling")
+        }
+        return replace(self, ids=[*self.ids, *added], **grown)  # type: ignore[arg-type]
 
     def of(self, ids: Sequence[str]) -> "Meters":
         """The readings of those participants, in their order. One with no rows at all is missing in every slot."""

@@ -10,7 +10,7 @@ import numpy as np
 from plugbid.day import Day
 from plugbid.errors import InputError
 from plugbid.inputs import _vocabulary as names
-from plugbid.inputs._cells import factorize, listed, unguarded
+from plugbid.inputs._cells import factorize, unguarded
 from plugbid.inputs._headers import squashed, unit_named
 from plugbid.inputs._source import open_source
 from plugbid.inputs._timeline import TIME_FIELDS, on_slots, skip_untimed, spans_of
@@ -18,6 +18,7 @@ from plugbid.inputs.hints import Hints
 from plugbid.inputs.series import power_field
 from plugbid.inputs.table import Field, Reading, read_table
 from plugbid.units import Floats
+from plugbid.wording import listed
 
 _MEMBER = Field("member", "text", aliases=names.PARTICIPANT, required=False)
 _NAMES = {"load": (names.LOAD, names.LOAD_PATTERN), "pv": (("solar", *names.SOLAR, "generation"), names.SOLAR_PATTERN)}

@@ -13,6 +13,8 @@ from pydantic_core import ErrorDetails
 
 from plugbid.errors import InputError
 from plugbid.inputs._source import as_utf8, read_bytes
+from plugbid.options import Options
+from plugbid.wording import did_you_mean
 
 FORMAT_VERSION = 1
 
@@ -34,7 +36,7 @@ class Scenario(Section):
     format_version: Annotated[int, Field(ge=1, le=FORMAT_VERSION)] = FORMAT_VERSION
 
 
-Model = TypeVar("Model", bound=Scenario)
+Model = TypeVar("Model", bound=Section)
 
 
 def load_scenario(path: Path | None, model: type[Model]) -> Model:
@@ -62,6 +64,21 @@ def load_scenario(path: Path | None, model: type[Model]) -> Model:
         raise InputError(cause, remedy, file=path, row=_line_of(problem["loc"], text)) from None
 
 
+def with_flags(section: Model, options: Options, *same: str, **renamed: str) -> Model:
+    """A section with keys replaced by the options that were given, under the scenario's own checks.
+
+    `same` are keys that have their option's name, and `renamed` gives the option of any other.
+    """
+    flags = {key: key for key in same} | renamed
+    given = {key: value for key, flag in flags.items() if (value := getattr(options, flag)) is not None}
+    try:
+        return section.model_validate(dict(section) | given)
+    except ValidationError as error:
+        problem = error.errors()[0]
+        flag = flags[str(problem["loc"][0])].replace("_", "-")
+        raise InputError(f"--{flag} is {problem['input']}, but {problem['msg'].replace('Input', 'it')}.") from None
+
+
 def _resolved(value: Any, folder: Path) -> Any:
     if type(value) in (list, tuple):
         return type(value)(_resolved(each, folder) for each in value)
@@ -87,8 +104,8 @@ def _suggestion(location: Sequence[str | int], model: type[BaseModel]) -> str:
     keys = _keys(model)
     beside = [key[-1] for key in keys if key[:-1] == table]
     homes = {key[-1]: ".".join(key[:-1]) for key in reversed(keys) if key[-1] not in beside}
-    if typed not in homes and (nearest := difflib.get_close_matches(typed, beside, n=1)):
-        return f"Did you mean {nearest[0]}?"
+    if typed not in homes and (remedy := did_you_mean(typed, beside)):
+        return remedy
     if nearest := difflib.get_close_matches(typed, list(homes), n=1):
         home = f"under [{homes[nearest[0]]}]" if homes[nearest[0]] else "at the top, before any [table]"
         return f"Did you mean {nearest[0]}, which belongs {home}?"

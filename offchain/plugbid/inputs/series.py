@@ -11,7 +11,7 @@ import numpy as np
 from plugbid.day import Day
 from plugbid.errors import InputError
 from plugbid.inputs import _vocabulary as names
-from plugbid.inputs._cells import factorize, listed
+from plugbid.inputs._cells import factorize
 from plugbid.inputs._headers import squashed
 from plugbid.inputs._matching import missing_column
 from plugbid.inputs._moments import date_of, to_wall
@@ -22,6 +22,7 @@ from plugbid.inputs._timeline import HOUR, TIME_FIELDS, is_dated, on_slots, skip
 from plugbid.inputs.hints import Hints
 from plugbid.inputs.table import Field, Reading, Table, read_table
 from plugbid.units import Floats
+from plugbid.wording import listed
 
 _NODE = Field("node", "text", aliases=names.NODE, required=False)
 _COMPONENT = Field("lmp_type", "text", required=False)

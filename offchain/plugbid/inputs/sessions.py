@@ -10,7 +10,7 @@ import numpy as np
 from plugbid.day import Day, zone_named
 from plugbid.errors import InputError
 from plugbid.inputs import _vocabulary as names
-from plugbid.inputs._cells import counted, factorize, rows_named
+from plugbid.inputs._cells import factorize, rows_named
 from plugbid.inputs._matching import missing_column
 from plugbid.inputs._moments import date_of, from_wall, to_wall
 from plugbid.inputs._plausibility import session_warnings, swap_warnings
@@ -18,6 +18,7 @@ from plugbid.inputs._stamps import DAY_SECONDS
 from plugbid.inputs.hints import Hints
 from plugbid.inputs.table import Field, Reading, Table, read_table
 from plugbid.units import Floats, Ints
+from plugbid.wording import counted
 
 _YEAR_2000 = 946_684_800
 

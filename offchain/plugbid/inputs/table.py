@@ -12,7 +12,7 @@ import numpy as np
 from plugbid.day import Day
 from plugbid.errors import InputError
 from plugbid.inputs._body import FOOTER, TOO_WIDE, Body, read_body
-from plugbid.inputs._cells import NO_TEXT, counted, factorize, is_empty, rows_named, unguarded
+from plugbid.inputs._cells import NO_TEXT, factorize, is_empty, rows_named, unguarded
 from plugbid.inputs._matching import Layout, lay_out
 from plugbid.inputs._moments import Moments, from_wall
 from plugbid.inputs._scaling import UNIT_FIELD, read_numbers, with_row_units
@@ -22,6 +22,7 @@ from plugbid.inputs._timing import UNTIL, ZONE_FIELD, Timing, read_times
 from plugbid.inputs.fields import Field
 from plugbid.inputs.hints import Hints
 from plugbid.units import Bools, Floats, Ints
+from plugbid.wording import counted
 
 __all__ = ["Field", "Reading", "Table", "read_table"]
 

@@ -34,19 +34,13 @@ class LedgerDay(DayHistory):
         return self.ledger.total(self.market, self.id, name, argument)
 
     def name_of(self, address: str) -> str:
-        """A participant's name if the ledger has it, or else its address."""
-        label = self.ledger.label_of(address)
-        return label.name if label and label.name is not None else address
+        return self.ledger.name_of(address)
 
     def typed_struct(self, function: str = "submitBids") -> TypedStruct:
         address = self.ledger.deployment.addresses[self.market]
         interface = self.ledger.interface_at(address)
         assert interface is not None
         return TypedStruct.of(self.market, self.ledger.deployment.chain_id, address, interface, function)
-
-    @property
-    def currency(self) -> str:
-        return str(self.opened.args["opening"]["currency"])
 
     @cached_property
     def stage(self) -> Stage:

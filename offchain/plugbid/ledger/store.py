@@ -166,6 +166,11 @@ class Ledger(Database):
         row = self.sql.execute("SELECT address, name, role FROM accounts WHERE address = ?", [address]).fetchone()
         return Label(*row) if row else None
 
+    def name_of(self, address: str) -> str:
+        """The name that an address has here, or else the address."""
+        label = self.label_of(address)
+        return label.name if label and label.name else address
+
     def names(self, role: str = "participant") -> dict[str, str]:
         """By address, the names of all who have that role."""
         return dict(self.sql.execute("SELECT address, name FROM accounts WHERE role = ? AND name NOT NULL", [role]))

@@ -113,5 +113,5 @@ class Desk:
         day = self._site.day(market, day_id)
         if is_replayed(day):
             return None
-        terms = day.events("TermsSet")[0].args["terms"] if "TermsSet" in day.contract.interface.events else {}
-        return OpenDay(market, day_id, day.day, day.opened.args["opening"]["currency"], terms, kind, until)
+        terms = day.terms if "TermsSet" in day.contract.interface.events else {}
+        return OpenDay(market, day_id, day.day, day.currency, terms, kind, until)

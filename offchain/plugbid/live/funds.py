@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal, InvalidOperation
 
-from plugbid.chain.days import DayState, MarketDay
+from plugbid.chain.days import MarketDay
 from plugbid.chain.deployment import development_sender
 from plugbid.chain.keys import development_key
 from plugbid.chain.sender import Sender, Superseded
@@ -99,14 +99,10 @@ def _free(day: MarketDay, owner: Sender) -> Iterator[str]:
         yield f"Expired {title(day)}, which had missed its deadline."
         state = day.state()
     if state.stage < Stage.SETTLING:
-        yield f"Locks on {title(day)} stay until it is settled, or else until {clock(_last_deadline(state))}."
+        yield f"Locks on {title(day)} stay until it is settled, or else until {clock(state.expires_after)}."
     elif is_party and state.stage == Stage.SETTLING:
         day.finish(owner)
         yield f"Settled {title(day)}."
     elif own_lock:
         owner.send(day.call("settle" if state.stage == Stage.SETTLING else "release", [owner.address]))
         yield f"Freed your lock of {money(own_lock):,} on {title(day)}."
-
-
-def _last_deadline(state: DayState) -> int:
-    return state.deadlines.meter_by if state.stage == Stage.METERING else state.deadlines.agree_by

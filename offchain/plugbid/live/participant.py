@@ -20,6 +20,7 @@ from plugbid.live.client import ApiClient
 from plugbid.live.log import log_failure
 from plugbid.live.site import Site, clock, is_replayed, title
 from plugbid.units import money
+from plugbid.wording import listed
 
 _POLL = 1
 
@@ -71,9 +72,10 @@ def own_name(names: Collection[str], name: str | None, address: str) -> str:
         return next(iter(names))
     if found := next((each for each in names if each == name or (name is None and each.lower() == address)), None):
         return found
-    listed = ", ".join(list(names)[:5]) + ", …" * (len(names) > 5)
     cause = f"The inputs have no participant called {name}." if name else "The inputs have several participants."
-    raise InputError(cause, f"Give --name with one of {listed}. A driver can instead give --arrival and so on.")
+    raise InputError(
+        cause, f"Give --name with one of {listed(list(names))}. A driver can instead give --arrival and so on."
+    )
 
 
 @dataclass(frozen=True)
@@ -103,7 +105,7 @@ class Participant:
             raise InputError(f"The gate of {title(day)} closed at {clock(state.deadlines.gate_closes)}.")
         if (lacking := lock - entry["lock"] - funds.account_of(self.site, owner).free) > 0:
             funds.deposit(self.site, self.sender, lacking)
-            yield f"Deposited {money(lacking):,} {day.opened.args['opening']['currency']}."
+            yield f"Deposited {money(lacking):,} {day.currency}."
 
         bid["nonce"] = self._next_nonce(day)
         if self.api is None:

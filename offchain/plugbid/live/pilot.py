@@ -33,6 +33,7 @@ from plugbid.options import Options
 from plugbid.progress import Progress
 from plugbid.reports.folder import LEDGER
 from plugbid.reports.tables import write_table
+from plugbid.reports.terminal import command
 from plugbid.units import MICRO, money
 
 _POLL = 0.1
@@ -99,7 +100,7 @@ class Pilot:
 
     @property
     def _explore(self) -> str:
-        return f"plugbid explore {shlex.quote(str(self.out))}"
+        return f"{command()} explore {shlex.quote(str(self.out))}"
 
     def _claim_folder(self) -> None:
         try:
@@ -116,8 +117,8 @@ class Pilot:
         to_agree = max(delivery_ends(day) - chain.node.now(), 0) * 10 // 9 + _SECONDS_TO_TRADE
         commands["dispatcher"] += ["--bidding", f"{_SECONDS_TO_BID + self.window}s", "--agree-within", f"{to_agree}s"]
         commands["api"] = ["serve", "--port", self.port, "--state", chain.log.parent, "--poll", _POLL]
-        for name, command in commands.items():
-            process = processes.start(name, keys[name], [*command, "--rpc", chain.url, "--deployments", self._records])
+        for name, words in commands.items():
+            process = processes.start(name, keys[name], [*words, "--rpc", chain.url, "--deployments", self._records])
             self.say(f"{name:<11} process {process:<8} {keys[name].address}")
         url = processes.wait_for_line("api", r"are at (http://\S+)\s")[1]
         self.say(f"\nThe explorer and the API are at {url}")
@@ -181,7 +182,7 @@ class Pilot:
         columns = {"id": [names.get(owner, "") for owner in owners], "address": owners}
         write_table(self.out / _BILLS, columns | {"paid": [paid[owner] for owner in owners]})
 
-        self.say(f"\n{'Participant':<43}{'Paid, ' + day.opened.args['opening']['currency']:>16}")
+        self.say(f"\n{'Participant':<43}{'Paid, ' + day.currency:>16}")
         for owner in owners[:_BILLS_SHOWN]:
             self.say(f"{names.get(owner, owner):<43}{paid[owner]:>16,}")
         if len(owners) > _BILLS_SHOWN:

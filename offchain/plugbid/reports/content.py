@@ -26,6 +26,7 @@ class Link:
 
 
 Cell = str | int | float | Decimal | Link | None
+Tone = Literal["plain", "good", "bad"]
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class Figure:
     value: Cell
     unit: str = ""
     note: str = ""
-    tone: Literal["plain", "good", "bad"] = "plain"
+    tone: Tone = "plain"
 
 
 @dataclass(frozen=True)
@@ -136,3 +137,7 @@ class Outcome:
 def clock_labels(day: Day, count: int | None = None) -> list[str]:
     """What the local clock shows as each of the first `count` slots starts: a chart's labels, such as 18:15."""
     return [f"{minutes // 60:02}:{minutes % 60:02}" for minutes in day.clock_minutes(count)]
+
+
+def tone_of(gain: float) -> Tone:
+    return "good" if gain > 0 else "bad" if gain < 0 else "plain"

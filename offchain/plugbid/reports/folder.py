@@ -9,21 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from plugbid.errors import InputError, PlugbidError
-from plugbid.reports.content import Outcome
+from plugbid.reports.content import Columns, Outcome
 from plugbid.reports.html import report
 from plugbid.reports.plain import to_plain
-from plugbid.reports.tables import unguarded, write_table
-
-__all__ = [
-    "LEDGER",
-    "REPORT",
-    "SUMMARY",
-    "check_free",
-    "read_summary",
-    "unguarded",
-    "write_run",
-    "write_table",
-]
+from plugbid.reports.tables import write_table
 
 FORMAT_VERSION = 1
 SUMMARY = "summary.json"
@@ -103,6 +92,17 @@ def write_run(
             _publish(draft, out, names)
     except OSError as error:
         raise PlugbidError(f"The results cannot be written to {out}: {error.strerror or error}.") from None
+
+
+def write_scenario(folder: Path, scenario: str, tables: Mapping[str, Columns]) -> list[Path]:
+    """Write a scenario.toml and, by name without the suffix, the tables beside it."""
+    folder.mkdir(parents=True, exist_ok=True)
+    written = [folder / "scenario.toml"]
+    written[0].write_text(scenario, encoding="utf-8")
+    for name, columns in tables.items():
+        written.append(folder / f"{name}.csv")
+        write_table(written[-1], columns)
+    return written
 
 
 def _publish(draft: Path, out: Path, names: list[str]) -> None:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from plugbid.units import Ints, worth
+from plugbid.units import WH_PER_KWH, Ints, toward_zero
 from plugbid.vpp.model import Awards, total_by
 
 TRADE_KINDS = ("sell", "buy", "swap", "grid")
@@ -68,6 +68,6 @@ def bills(paid: Awards, external_price: Ints, feed_in_price: Ints, swap_price: i
     fallback = paid.charged_wh * external_price[paid.slot] - paid.delivered_wh * feed_in_price[paid.slot]
 
     def by_member(amounts: Ints) -> Ints:
-        return np.array([worth(each) for each in total_by(paid.member, amounts, members).tolist()], dtype=np.int64)
+        return toward_zero(total_by(paid.member, amounts, members), WH_PER_KWH)
 
     return Bills(by_member(values(paid, external_price, swap_price)), by_member(fallback))

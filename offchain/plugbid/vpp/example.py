@@ -6,7 +6,7 @@ import numpy as np
 
 from plugbid.day import Day
 from plugbid.reports.content import Columns
-from plugbid.reports.folder import write_table
+from plugbid.reports.folder import write_scenario
 from plugbid.units import WH_PER_KWH, Bools, Floats, Ints
 from plugbid.vpp import synthetic
 from plugbid.vpp.case import SYNTHETIC_DATE, plant_sizes
@@ -55,14 +55,8 @@ look_ahead = {plant.look_ahead}            # slots of prices that the plant know
 def write_example(folder: Path) -> list[Path]:
     scenario, day = VppScenario(), Day(SYNTHETIC_DATE)
     sizes = plant_sizes(scenario.plant, scenario.population.users)
-    folder.mkdir(parents=True, exist_ok=True)
-    written = [folder / "scenario.toml"]
     text = _SCENARIO.format(date=day.date, market=scenario.market, plant=scenario.plant, **sizes)
-    written[0].write_text(text, encoding="utf-8")
-    for name, columns in _tables(scenario, day, sizes).items():
-        written.append(folder / f"{name}.csv")
-        write_table(written[-1], columns)
-    return written
+    return write_scenario(folder, text, _tables(scenario, day, sizes))
 
 
 def _tables(scenario: VppScenario, day: Day, sizes: dict[str, float]) -> dict[str, Columns]:

@@ -12,6 +12,7 @@ from plugbid.vpp.charts import TYPE_NAMES, Picture
 from plugbid.vpp.foresight import external_cost
 from plugbid.vpp.model import DRIVER, HOME, PROSUMER
 from plugbid.vpp.results import Results
+from plugbid.wording import counted
 
 _METHODS = {"mpc": "receding horizon", "gradient": "the paper's Algorithm 3"}
 
@@ -131,9 +132,9 @@ def _plant(results: Results, picture: Picture) -> Section:
         "Procurement lowers the cost of external energy, which drivers share. It need not raise the plant's profit.",
     )
     text = (
-        f"With {_METHODS[case.rules.procurement]} and a look-ahead of {case.rules.look_ahead} slots, external energy "
-        f"costs {_cents(external_cost(plan)):,} {case.currency}. With perfect foresight, the same energy would cost at "
-        f"least {_cents(study.foresight_cost):,}."
+        f"With {_METHODS[case.rules.procurement]} and a look-ahead of {counted(case.rules.look_ahead, 'slot')}, "
+        f"external energy costs {_cents(external_cost(plan)):,} {case.currency}. With perfect foresight, the same "
+        f"energy would cost at least {_cents(study.foresight_cost):,}."
     )
     rows: list[list[Cell]] = [[line, _cents(amount)] for line, amount in lines.items()]
     blocks = (
@@ -147,8 +148,8 @@ def _plant(results: Results, picture: Picture) -> Section:
 
 def _closed_slots(results: Results) -> list[str]:
     closed = np.count_nonzero(results.case.external_price < results.case.feed_in_price)
-    note = f"In {closed} slots the external price is below the feed-in price, so vehicles charge from the grid alone."
-    return [note] if closed else []
+    note = "the external price is below the feed-in price, so vehicles charge from the grid alone"
+    return [f"In {counted(int(closed), 'slot')} {note}."] if closed else []
 
 
 def _cents(micro: int) -> Decimal:

@@ -6,7 +6,7 @@ from dataclasses import fields, replace
 import numpy as np
 
 from plugbid.chain.days import MarketDay
-from plugbid.chain.stages import Refusal
+from plugbid.chain.stages import Refusal, refusals_in_words
 from plugbid.chain.venue import Venue
 from plugbid.community.metering import Readings, Settlement, settle
 from plugbid.community.model import Community
@@ -54,6 +54,5 @@ def _outcome(crew: Crew, day: MarketDay, refused: Mapping[str, Refusal]) -> Outc
     if not np.array_equal(payments, ours.payments):
         raise ChainError(f"The contract's payments on day {day.id} differ from ours.", "Run `plugbid audit` on it.")
     outcome = Report(crew.setup, result, Settlement(paid_wh, payments, ours.retail_costs)).outcome()
-    left_out = [f"The contract refused the bid of {name}: {refusal.reason}." for name, refusal in refused.items()]
     simulated = [] if crew.setup.meters else ["No meter file was given, so every trade was read as delivered."]
-    return replace(outcome, notes=[*outcome.notes, *left_out, *simulated])
+    return replace(outcome, notes=[*outcome.notes, *refusals_in_words(refused), *simulated])

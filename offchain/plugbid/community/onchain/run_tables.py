@@ -12,7 +12,8 @@ import numpy as np
 
 from plugbid.errors import InputError
 from plugbid.ledger.days import LedgerDay
-from plugbid.reports.folder import SUMMARY, read_summary, unguarded
+from plugbid.reports.folder import SUMMARY, read_summary
+from plugbid.reports.tables import unguarded
 from plugbid.units import MICRO, Floats
 
 Bill = dict[str, int]

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from plugbid.chain.crew import AddressOf
+from plugbid.chain.crew import AddressOf, by_address
 from plugbid.chain.days import Bid, MarketDay, Offer
 from plugbid.chain.sender import Sender
 from plugbid.chain.stages import Stage
@@ -122,11 +122,15 @@ class Crew:
         return structs.posted_on(day, self.in_order(day.bids()))
 
     def readings(self, posted: structs.Posted) -> tuple[Profiles, list[str]]:
-        """A meter file may know a vehicle by its name or by its address."""
-        ids = self._meters.ids if self._meters else []
-        named = {self._address_of(name): name for name in ids} | {name.lower(): name for name in ids}
+        """A meter file may know a vehicle by its name or by its address.
+
+        Anyone can bid, and a missing reading is settled as agreed. So a bidder that neither the file nor the inputs
+        know has no meter, and reads zero.
+        """
+        named = by_address(self._meters.ids if self._meters else [], self._address_of)
         names = [named.get(owner) or self._names.get(owner, owner) for owner in posted.owners]
-        return readings_of(self._meters, names, posted)
+        strangers = [owner for owner in posted.owners if owner not in named and owner not in self._names]
+        return readings_of(self._meters and self._meters.with_zeros_for(strangers), names, posted)
 
     def in_order(self, bids: dict[str, Bid]) -> list[str]:
         """Owners in the order of the inputs, then the others by address."""
@@ -148,7 +152,8 @@ class Crew:
         if not stranger.any():
             return ~stranger
         plausible = (fleet.efficiency_bps >= _LEAST_EFFICIENCY_BPS) & (fleet.max_discharge_w * 24 <= MAX_QUANTITY)
-        return ~stranger | (plausible & (fleet.max_cost >= baseline("orderly", fleet, terms, self.case.tariff).cost))
+        affordable = fleet.max_cost >= baseline("orderly", fleet, terms, self.case.tariff).cost
+        return np.asarray(~stranger | (plausible & affordable))
 
 
 def _equal(one: Fleet | Terms | Prices, other: Fleet | Terms | Prices) -> bool:

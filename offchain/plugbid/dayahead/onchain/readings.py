@@ -7,10 +7,10 @@ import numpy as np
 from plugbid.chain import profiles
 from plugbid.dayahead.model import Profiles
 from plugbid.dayahead.onchain.structs import Posted
-from plugbid.dayahead.wording import counted
 from plugbid.errors import InputError
 from plugbid.inputs.meters import Meters
 from plugbid.units import WH_PER_KWH
+from plugbid.wording import counted
 
 
 def readings_of(meters: Meters | None, names: Sequence[str], posted: Posted) -> tuple[Profiles, list[str]]:

@@ -1,19 +1,17 @@
 """`plugbid replay day-ahead`: a whole day, with every party in one process."""
 
-from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import fields, replace
 
 import numpy as np
 
 from plugbid.chain.days import MarketDay
-from plugbid.chain.stages import Refusal
+from plugbid.chain.stages import Refusal, refusals_in_words
 from plugbid.chain.venue import Venue
 from plugbid.dayahead.case import MARKET, Case
 from plugbid.dayahead.onchain import structs
 from plugbid.dayahead.onchain.crew import Crew
 from plugbid.dayahead.present import present
-from plugbid.dayahead.wording import counted
 from plugbid.errors import InputError
 from plugbid.options import Options
 from plugbid.progress import Progress
@@ -64,7 +62,7 @@ def _deposits(venue: Venue, case: Case, locks: Mapping[str, int]) -> dict[str, i
 
 
 def _outcome(crew: Crew, day: MarketDay, refused: Mapping[str, Refusal], progress: Progress) -> Outcome:
-    posted, left_out = crew.posted(day), _left_out(refused)
+    posted, left_out = crew.posted(day), refusals_in_words(refused)
     if not posted.owners:
         remedy = "Nobody paid anything. Raise `deposit` in the scenario's [fleet], or leave it out."
         raise InputError(f"No bid was taken. {' '.join(left_out)}", remedy)
@@ -77,14 +75,3 @@ def _outcome(crew: Crew, day: MarketDay, refused: Mapping[str, Refusal], progres
         notes=[*outcome.notes, *crew.readings(posted)[1]],
         summary={**outcome.summary, "refused": {name: refusal.name.lower() for name, refusal in refused.items()}},
     )
-
-
-def _left_out(refused: Mapping[str, Refusal]) -> list[str]:
-    by_reason = defaultdict(list)
-    for name, refusal in refused.items():
-        by_reason[refusal].append(name)
-    return [
-        f"The contract refused {counted(len(names), 'bid')} ({', '.join(names[:5])}{', …' * (len(names) > 5)}): "
-        f"for each, {refusal.reason}."
-        for refusal, names in by_reason.items()
-    ]

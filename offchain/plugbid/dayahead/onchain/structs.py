@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from plugbid.chain import profiles
-from plugbid.chain.days import Bid, DayHistory
+from plugbid.chain.days import Bid, DayHistory, column_of
 from plugbid.dayahead.accounts import Bills
 from plugbid.dayahead.model import MAX_SUBGROUPS, Agreement, Fleet, Prices, Profiles, Terms
 from plugbid.dayahead.onchain import runs
-from plugbid.units import Ints
 
 _BID_FIELDS = {
     "arrival": "arrival",
@@ -47,7 +46,7 @@ def bid_structs(fleet: Fleet, day_id: int) -> list[dict[str, int]]:
 
 
 def fleet_of(bids: Sequence[Bid]) -> Fleet:
-    return Fleet(**{ours: _column(bids, theirs) for ours, theirs in _BID_FIELDS.items()})
+    return Fleet(**{ours: column_of(bids, theirs) for ours, theirs in _BID_FIELDS.items()})
 
 
 def terms_struct(terms: Terms) -> dict[str, Any]:
@@ -59,8 +58,8 @@ def terms_struct(terms: Terms) -> dict[str, Any]:
 
 
 def terms_of(day: DayHistory) -> Terms:
-    terms = day.events("TermsSet")[0].args["terms"]
-    columns: dict[str, Any] = {ours: _column(terms["bands"], theirs) for ours, theirs in _BAND_FIELDS.items()}
+    terms = day.terms
+    columns: dict[str, Any] = {ours: column_of(terms["bands"], theirs) for ours, theirs in _BAND_FIELDS.items()}
     rates = {ours: terms["rates"][theirs] for ours, theirs in _RATE_FIELDS.items()}
     return Terms(day.day.start, np.array(list(terms["clockHours"]), dtype=np.int64), **columns, **rates)
 
@@ -71,7 +70,7 @@ def price_structs(prices: Prices) -> list[dict[str, int]]:
 
 def prices_of(day: DayHistory) -> Prices | None:
     posted = day.events("PricesPosted")
-    return Prices(*(_column(posted[0].args["prices"], side) for side in ("charge", "discharge"))) if posted else None
+    return Prices(*(column_of(posted[0].args["prices"], side) for side in ("charge", "discharge"))) if posted else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +91,7 @@ def posted_on(day: DayHistory, order: Iterable[str] | None = None) -> Posted:
     awards = [scheduled[owner] for owner in owners]
     fleet, terms = fleet_of([bids[owner] for owner in owners]), terms_of(day)
     schedule = runs.unpack([award["schedule"] for award in awards], fleet, terms.start)
-    return Posted(owners, fleet, terms, Agreement(prices, _column(awards, "subgroup"), schedule))
+    return Posted(owners, fleet, terms, Agreement(prices, column_of(awards, "subgroup"), schedule))
 
 
 def metered_on(day: DayHistory, posted: Posted) -> Profiles:
@@ -114,13 +113,13 @@ def bills_on(day: DayHistory, posted: Posted) -> Bills:
     for event in day.events("ProfitComputed"):
         profit[event.args["subgroup"]] = event.args["profit"]
     return Bills(
-        energy_cost=_column(metered, "energyCost"),
-        battery_wear=_column(metered, "wear"),
+        energy_cost=column_of(metered, "energyCost"),
+        battery_wear=column_of(metered, "wear"),
         agent_fee=np.full(len(posted.owners), posted.terms.fee, dtype=np.int64),
-        compensation=_column(metered, "compensation"),
-        profit_share=_column(billed, "profitShare"),
-        cap_refund=_column(billed, "capRefund"),
-        deviation_charge=_column(metered, "deviationCharge"),
+        compensation=column_of(metered, "compensation"),
+        profit_share=column_of(billed, "profitShare"),
+        cap_refund=column_of(billed, "capRefund"),
+        deviation_charge=column_of(metered, "deviationCharge"),
         subgroup_profit=profit,
         grid_income=day.events("DispatcherPaid")[0].args["amount"],
     )
@@ -129,7 +128,3 @@ def bills_on(day: DayHistory, posted: Posted) -> Bills:
 def _rows(columns: object, fields: Mapping[str, str]) -> list[dict[str, int]]:
     values = [getattr(columns, ours).tolist() for ours in fields]
     return [dict(zip(fields.values(), row, strict=True)) for row in zip(*values, strict=True)]
-
-
-def _column(structs: Sequence[Mapping[str, Any]], field: str) -> Ints:
-    return np.array([struct[field] for struct in structs], dtype=np.int64)

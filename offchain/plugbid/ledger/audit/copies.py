@@ -6,7 +6,7 @@ from dataclasses import fields
 from itertools import zip_longest
 from typing import Any
 
-from plugbid.chain.node import Node, NodeRefused
+from plugbid.chain.node import Block, Node, NodeRefused, Transaction
 from plugbid.ledger.audit.findings import Difference, expect
 from plugbid.ledger.store import Ledger
 from plugbid.progress import Progress
@@ -46,17 +46,19 @@ def compare_ledgers(stored: Ledger, fresh: Ledger) -> None:
         if right is None:
             raise Difference(f"The ledger has a block {block.number}, and the chain does not.")
         expect(f"The number of transactions in block {last}", len(block.transactions), len(right.transactions))
-        for ours, theirs in (*zip(block.transactions, right.transactions, strict=True), (block, right)):
-            if ours != theirs:
-                field = next(
-                    each.name for each in fields(ours) if getattr(ours, each.name) != getattr(theirs, each.name)
-                )
-                what = f"block {last}" if ours is block else f"transaction {theirs.hash}"
-                raise Difference(f"In the ledger, the {field} of {what} is not the chain's.")
+        for sent, on_chain in zip(block.transactions, right.transactions, strict=True):
+            _compare_fields(f"transaction {on_chain.hash}", sent, on_chain)
+        _compare_fields(f"block {last}", block, right)
     for ours, theirs in _pairs(stored, fresh, _RECEIPTS, last):
         expect(f"In the ledger, the receipt of transaction {(theirs or ours)[0]}", ours, theirs)
     for ours, theirs in _pairs(stored, fresh, _EVENTS, last):
         raise Difference(_event_difference(stored, ours, theirs))
+
+
+def _compare_fields(what: str, ours: Block | Transaction, theirs: Block | Transaction) -> None:
+    for field in fields(ours):
+        if getattr(ours, field.name) != getattr(theirs, field.name):
+            raise Difference(f"In the ledger, the {field.name} of {what} is not the chain's.")
 
 
 def _pairs(stored: Ledger, fresh: Ledger, query: str, last: int) -> Iterator[tuple[Any, Any]]:
@@ -67,8 +69,7 @@ def _pairs(stored: Ledger, fresh: Ledger, query: str, last: int) -> Iterator[tup
 
 def _event_difference(ledger: Ledger, ours: Any, theirs: Any) -> str:
     block, index, contract, name, transaction, _, owner, _ = theirs or ours
-    label = ledger.label_of(owner) if owner else None
-    whose = f" for {label.name if label and label.name else owner}" if owner else ""
+    whose = f" for {ledger.name_of(owner)}" if owner else ""
     event = f"the {contract} event {name}{whose} (block {block}, log {index}, transaction {transaction})"
     if ours is None or theirs is None or ours[:2] != theirs[:2]:
         return f"{LEDGER} {'has, though the chain does not,' if theirs is None else 'lacks'} {event}."

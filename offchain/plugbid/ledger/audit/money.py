@@ -46,17 +46,17 @@ def check_money(ledger: Ledger, node: Node | None) -> str:
                 balance[owner] += event.args["amount"] * (1 if event.name == "Deposited" else -1)
             if not 0 <= locked[owner] <= balance[owner]:
                 state = f"a deposit of {money(balance[owner])} with {money(locked[owner])} locked"
-                raise Difference(f"The {event.name} event in {transaction} leaves {_named(ledger, owner)} {state}.")
+                raise Difference(f"The {event.name} event in {transaction} leaves {ledger.name_of(owner)} {state}.")
         owed[transaction] = due
     for transaction, due in owed.items():
         for owner, amount in due.items():
             if amount:
-                posted = f"The Posted events for {_named(ledger, owner)} in {transaction}"
+                posted = f"The Posted events for {ledger.name_of(owner)} in {transaction}"
                 raise Difference(f"{posted} differ from the bills by {money(abs(amount))}.")
     for owner in locked.keys() - in_open_days:
         if locked[owner]:
             raise Difference(
-                f"The Posted events leave {money(locked[owner])} of {_named(ledger, owner)} locked by no day."
+                f"The Posted events leave {money(locked[owner])} of {ledger.name_of(owner)} locked by no day."
             )
 
     total, held = balance.total(), _tokens_held(ledger, node)
@@ -98,8 +98,3 @@ def _tokens_held(ledger: Ledger, node: Node | None) -> int | None:
         return None
     transfers = (event.args for event in ledger.events("token", name="Transfer"))
     return sum(each["value"] * ((each["to"] == vault) - (each["from"] == vault)) for each in transfers)
-
-
-def _named(ledger: Ledger, address: str) -> str:
-    label = ledger.label_of(address)
-    return label.name if label and label.name else address

@@ -37,7 +37,7 @@ def planned(folder: Path) -> dict[str, Schedule]:
 
 def _stays(day: LedgerDay, owner: str | None) -> dict[str, list[tuple[int, int, int]]]:
     """By driver, the first slot, last slot and charger's Wh of each stay that it has signed."""
-    stays, last_slot = defaultdict(list), day.events("TermsSet")[0].args["terms"]["slots"] - 1
+    stays, last_slot = defaultdict(list), day.terms["slots"] - 1
     for member, bid in day.bids().items():
         if owner in (None, member) and bid["userType"] != HOME and (first := bid["orders"])["neededWh"]:
             stays[member].append((first["firstSlot"], min(first["lastSlot"], last_slot), first["chargerWh"]))

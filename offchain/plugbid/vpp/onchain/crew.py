@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from plugbid.chain.crew import AddressOf
+from plugbid.chain.crew import AddressOf, by_address
 from plugbid.chain.days import Bid, MarketDay, Offer
 from plugbid.chain.keys import Key
 from plugbid.chain.sender import Sender
@@ -12,6 +12,7 @@ from plugbid.options import Options
 from plugbid.progress import Progress
 from plugbid.vpp.accounts import Flows, readings_for
 from plugbid.vpp.case import Inputs, load
+from plugbid.vpp.model import PROSUMER
 from plugbid.vpp.onchain import structs
 from plugbid.vpp.onchain.agents import Agents
 from plugbid.vpp.onchain.metering import post_readings
@@ -69,17 +70,24 @@ class Crew:
             post_readings(record, meter, readings_for(record.awards(), self._flows(record)), self._progress.update)
 
     def _flows(self, record: LiveRecord) -> Flows | None:
-        """The meter's file by the chain's members, whom it may know by name or by address."""
-        meters = self._inputs_for(record.day).meters
-        if meters is None:
+        """The meter's file by the chain's members, whom it may know by name or by address.
+
+        Anyone can enrol, and a missing reading lets the award stand. So a member that neither the file nor the inputs
+        know has no meter, and reads zero.
+        """
+        inputs = self._inputs_for(record.day)
+        if (meters := inputs.meters) is None:
             return None
-        names = [name.removesuffix(HOME_METER) for name in meters.ids]
-        known = {self._address_of(name): name for name in names} | {name.lower(): name for name in names}
+        names = (*inputs.case.members.ids, *(name.removesuffix(HOME_METER) for name in meters.ids))
+        known = by_address(names, self._address_of)
+        strangers = {owner: kind for owner, kind in zip(record.owners, record.types, strict=True) if owner not in known}
+        homes = [owner + HOME_METER for owner, kind in strangers.items() if kind == PROSUMER]
+        meters = meters.with_zeros_for([*strangers, *homes])
         return flows_of(meters, [known.get(owner, owner) for owner in record.owners], record.types)[0]
 
     def _inputs_for(self, day: MarketDay) -> Inputs:
         """The files are read again where the chain's day is another than they were read for."""
-        slots = day.events("TermsSet")[0].args["terms"]["slots"]
+        slots = day.terms["slots"]
         if self.inputs.case.day != day.day or self.inputs.case.slots < slots:
             self.inputs = load(replace(self._options, date=day.day.date, timezone=day.day.timezone), slots)
         return self.inputs

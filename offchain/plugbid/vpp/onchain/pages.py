@@ -51,7 +51,7 @@ def statement(day: LedgerDay, owner: str) -> list[Section]:
     """For an owner who has enrolled. An award in a slot that was never cleared is void, and is left out."""
     enrolled, closed = day.last("BidPlaced", owner), day.last("EntryClosed", owner)
     assert enrolled is not None
-    terms, cleared = day.events("TermsSet")[0].args["terms"], {each.args["slot"] for each in day.events("SlotCleared")}
+    terms, cleared = day.terms, {each.args["slot"] for each in day.events("SlotCleared")}
     awarded = [event for event in day.events("MemberAwarded", owner) if event.args["slot"] in cleared]
     metered, clock = day.events("MemberMetered", owner), clock_labels(day.day, 256)
     awards = awards_in(awarded, {owner: 0})

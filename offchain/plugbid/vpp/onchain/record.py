@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from plugbid.chain.contract import Event
-from plugbid.chain.days import DayHistory, MarketDay
+from plugbid.chain.days import DayHistory, MarketDay, column_of
 from plugbid.units import WH_PER_KWH, Bools, Ints
 from plugbid.vpp.accounts import Bills, Flows, bills, metered
 from plugbid.vpp.model import HOME, PROSUMER, Awards, Band, Quote
@@ -46,8 +46,6 @@ class PostedSlot:
     awarded: list[Event] = field(default_factory=list)
     procured_wh: int = 0
     storage_wh: int = 0
-    cleared_by: str = ""
-    """The transaction's hash."""
 
     def is_frozen(self, now: int) -> bool:
         """Whether no order can change until this slot is cleared."""
@@ -68,12 +66,12 @@ class Record:
     """
 
     def __init__(self, day: DayHistory, on_clear: OnClear = _ignore) -> None:
-        self.terms: Mapping[str, int] = day.events("TermsSet")[0].args["terms"]
+        self.terms: Mapping[str, int] = day.terms
         self.bids = day.bids()
         self.owners = list(self.bids)
         self.place = {owner: place for place, owner in enumerate(self.owners)}
         self.types, self.area, self.max_cost = (
-            _column(self.bids.values(), key) for key in ("userType", "area", "maxCost")
+            column_of(self.bids.values(), key) for key in ("userType", "area", "maxCost")
         )
         self.budget = self.max_cost * WH_PER_KWH
         """What each member can still be committed to, as price × Wh."""
@@ -114,7 +112,6 @@ class Record:
                     slot.awarded.append(event)
                 case "SlotCleared" if slot:
                     slot.procured_wh, slot.storage_wh = args["procuredWh"], args["storageWh"]
-                    slot.cleared_by = event.transaction
                     self._clear(slot)
                 case "MemberMetered":
                     self.metered.append(event)
@@ -150,7 +147,7 @@ class Record:
         """By kind, field of `Standing` and member."""
         firsts = [bid["orders"] for bid in self.bids.values()]
         keys = ("storedWh", "price", "firstSlot", "lastSlot", "neededWh", "chargerWh", "priceLimit")
-        stored, price, first, last, needed, charger, limit = (_column(firsts, key) for key in keys)
+        stored, price, first, last, needed, charger, limit = (column_of(firsts, key) for key in keys)
         zero, is_home = np.zeros_like(stored), self.types == HOME
         from_home = np.stack([zero, zero, zero + LAST_SLOT, stored, stored, price])
         by_kind = {
@@ -190,7 +187,7 @@ def awards_in(awarded: Iterable[Event], place: Mapping[str, int]) -> Awards:
 def paid_of(awards: Awards, read: Iterable[Event]) -> Awards:
     """What took place of each award that the meter has read. It reads them in the order of their posting."""
     readings = [event.args["reading"] for event in read]
-    flows = Flows(_column(readings, "deliveredWh"), _column(readings, "chargedWh"))
+    flows = Flows(column_of(readings, "deliveredWh"), column_of(readings, "chargedWh"))
     return metered(Awards(*awards.columns[:, : len(readings)]), flows)
 
 
@@ -198,7 +195,3 @@ def drawn_by(awards: Awards) -> dict[Kind, Ints]:
     """What each award takes out of its member's orders."""
     energy_wh = (awards.sold_wh, awards.bought_wh, awards.swapped_wh, awards.charged_wh)
     return dict(zip(Kind, energy_wh, strict=True))
-
-
-def _column(structs: Iterable[Mapping[str, Any]], key: str) -> Ints:
-    return np.array([struct[key] for struct in structs], dtype=np.int64)

@@ -1,0 +1,20 @@
+"""Counts, lists and suggestions as they read in a message."""
+
+import difflib
+from collections.abc import Iterable, Sequence
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(items: Sequence[object], most: int = 5) -> str:
+    """The first few of a list, and how many more there are."""
+    shown = ", ".join(map(str, items[:most]))
+    return f"{shown} and {len(items) - most:,} more" if len(items) > most else shown
+
+
+def did_you_mean(typed: str, known: Iterable[str]) -> str | None:
+    """A remedy that names the nearest of the known words, if any is near."""
+    nearest = difflib.get_close_matches(typed, list(known), n=1)
+    return f"Did you mean {nearest[0]}?" if nearest else None
