@@ -30,7 +30,8 @@ def on_cluster(job: Job, dates: Sequence[dt.date], scheduler: str, progress: Pro
     try:
         from distributed import Client, as_completed
     except ImportError:
-        raise InputError("--scheduler needs Dask.", "In plugbid's checkout, run: pip install '.[dask]'") from None
+        remedy = "Install the extra plugbid[dask]. In the checkout, that is: pip install '.[dask]'"
+        raise InputError("--scheduler needs Dask.", remedy) from None
     logging.getLogger("distributed").setLevel(logging.ERROR)
     try:
         client = Client(scheduler, timeout=_PATIENCE_SECONDS, set_as_default=False)
