@@ -8,8 +8,14 @@ from decimal import Decimal
 import pytest
 
 from plugbid import api
+from plugbid.chain.artifact import Artifact
+from plugbid.chain.deployment import deploy_for_development
 from plugbid.chain.devnet import devnet
+from plugbid.chain.embedded import EmbeddedNode
+from plugbid.ledger.audit.code import check_code
 from plugbid.ledger.audit.findings import Difference
+from plugbid.ledger.index import sync
+from plugbid.ledger.store import Ledger
 
 SESSIONS = """vehicle_id,arrival,departure,energy_kwh
 =1+1,2024-05-14 18:00,2024-05-15 07:00,12
@@ -161,3 +167,15 @@ def test_other_code_at_a_markets_address_fails(tmp_path, anvil_on_path):
 def test_a_folder_without_a_ledger_is_bad_input(cli):
     assert "no such ledger" in cli("audit", ".", expect=2).stderr
     assert "nothing to audit" in cli("audit", expect=2).stderr
+
+
+def test_another_constructor_with_the_same_runtime_code_fails_on_a_public_chain(tmp_path, monkeypatch):
+    node, shipped = EmbeddedNode(), Artifact.creation
+    with monkeypatch.context() as patch:
+        patch.setattr(Artifact, "creation", lambda self, *given: shipped(self, *given) + bytes(self.name == "Vault"))
+        deployment = deploy_for_development(node)
+    node.is_development = node.is_embedded = False  # so the index keeps only what touches the contracts
+    with Ledger.create(tmp_path / "ledger.sqlite", deployment) as ledger:
+        sync(ledger, node)
+        with pytest.raises(Difference, match="is not the Vault"):
+            check_code(ledger, node)
