@@ -50,10 +50,13 @@ def test_the_commands_of_a_page_work_in_order(page, cli, tmp_path, anvil_on_path
             words = [sys.executable, "-m", "plugbid", command, *arguments, *["--port", "0"] * (command in SERVERS)]
             process = subprocess.Popen(words, cwd=tmp_path, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
             running.callback(stop, process)
+            if command == "worker":
+                assert arguments[0] in process.stdout.readline()
+                continue
             url = next(found[0] for said in process.stdout if (found := re.search(r"http://[\d.:]+\d", said)))
             if command == "devnet":
                 monkeypatch.setenv("PLUGBID_RPC", devnet := url)
-            elif command in SERVERS:
+            else:
                 with urllib.request.urlopen(url) as home:
                     assert b"plugbid" in home.read()
 

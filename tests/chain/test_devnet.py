@@ -46,8 +46,8 @@ def test_two_days_outlive_a_restart_and_a_third_joins_them(cli, tmp_path):
         assert "bills.csv" in cli("audit", "one", "--rpc", url).stdout
         with serving(tmp_path, "explore", "--rpc", url) as explorer, urllib.request.urlopen(explorer) as answer:
             home = answer.read().decode()
-    assert "2024-05-01" in home
-    assert "2024-05-02" in home
+    assert "1 May 2024" in home
+    assert "2 May 2024" in home
     assert "taken as it stands" in cli("audit", "two").stdout
     assert (tmp_path / "one" / "bills.csv").read_text() == (tmp_path / "three" / "bills.csv").read_text()
 
