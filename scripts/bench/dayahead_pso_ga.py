@@ -40,7 +40,7 @@ def run(vehicles: int = VEHICLES, seeds: range = SEEDS) -> str:
         rows.append((seed, f"{seconds:.1f}", f"{their_seconds:.1f}", *objectives, *gains))
     header = ("Seed", "Our seconds", "pso-ga", "Our objective", "pso-ga", "Our smallest gain, CNY", "pso-ga")
     method = (
-        f"{vehicles:,} vehicles of the paper's case, about the most for which five seeds fit into four minutes. "
+        f"{vehicles:,} vehicles of the paper's case, about the most for which five seeds fit into five minutes. "
         f"`pso-ga` gets {TIMES_OUR_TIME} times our whole time for its search alone, with the same representatives, "
         "cost estimates and corrections. Both times leave out the baselines. The objective (eq. 19, lower is better) "
         "is compared at the prices that `pso-ga` chose, and the gains at each solver's own."

@@ -1,5 +1,6 @@
 """The day-ahead schedule at fixed prices, against general solvers of the same quadratic program."""
 
+import multiprocessing
 from dataclasses import dataclass, replace
 
 import clarabel
@@ -18,6 +19,7 @@ from scripts.bench.measure import Target, targets, timed
 TITLE = "Day-ahead schedules against Clarabel and HiGHS"
 
 VEHICLES = 2_000
+_START_UP_SECONDS = 10
 
 
 @dataclass(frozen=True)
@@ -98,7 +100,16 @@ def by_clarabel(qp: Program, tolerance: float = 1e-8) -> tuple[float, float]:
 
 
 def by_highs(qp: Program, time_limit: float) -> tuple[float, float]:
-    """The same, with an infinite optimum if time ran out."""
+    """The same, with an infinite optimum if time ran out. HiGHS's QP solver can overrun its own limit by minutes, so
+    it runs in a process that is stopped from outside."""
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        try:
+            return pool.apply_async(_by_highs, (qp, time_limit)).get(time_limit + _START_UP_SECONDS)
+        except multiprocessing.TimeoutError:
+            return np.inf, time_limit
+
+
+def _by_highs(qp: Program, time_limit: float) -> tuple[float, float]:
     highs, rows = highspy.Highs(), qp.rows.tocsr()
     highs.silent()
     highs.setOptionValue("time_limit", time_limit)
