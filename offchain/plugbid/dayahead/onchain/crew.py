@@ -62,8 +62,8 @@ class Crew:
         if owners:
             agreement = self.solved(self.case_of(owners, fleet, terms), structs.prices_of(day))[1].agreement
         else:
-            nothing = np.zeros((0, 0), dtype=np.int32)
-            agreement = Agreement(Prices(terms.charge_high, terms.discharge_low), fleet.arrival, nothing)
+            no_subgroups, no_schedules = np.zeros(0, dtype=np.int64), np.zeros((0, 0), dtype=np.int32)
+            agreement = Agreement(Prices(terms.charge_high, terms.discharge_low), no_subgroups, no_schedules)
         with self._progress.stage("propose", "Posting the schedules"):
             posting.post_plan(day, operator, structs.Posted(owners, fleet, terms, agreement), self._progress.update)
 

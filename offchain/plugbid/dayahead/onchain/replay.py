@@ -22,10 +22,10 @@ from plugbid.units import MICRO, WH_PER_KWH
 def replay(options: Options, venue: Venue, progress: Progress) -> Outcome:
     crew = Crew(options, venue.address_of, progress)
     venue.connect()
-    case = _rehearse(crew, venue)
-    day = venue.open_day(MARKET, crew.offer(), _fingerprint(case))
+    _rehearse(crew, venue)
+    day = venue.open_day(MARKET, crew.offer(), _fingerprint(crew.case))
     bids = crew.bids(day)
-    venue.fund(day, _deposits(venue, case, {name: lock for name, (_, lock) in bids.items()}))
+    venue.fund(day, _deposits(venue, crew.case, {name: lock for name, (_, lock) in bids.items()}))
     refused = venue.place_bids(day, {name: bid for name, (bid, _) in bids.items()}, crew.gas_per_bid)
     crew.operate(day, venue.operator)
     crew.dispatch(day, venue.dispatcher, at_a_loss=True)
@@ -34,11 +34,10 @@ def replay(options: Options, venue: Venue, progress: Progress) -> Outcome:
     return _outcome(crew, day, refused, progress)
 
 
-def _rehearse(crew: Crew, venue: Venue) -> Case:
+def _rehearse(crew: Crew, venue: Venue) -> None:
     """Plan and read the meters once beforehand, so that bad input stops the replay before anything is sent."""
     case, plan = crew.solved(crew.case)
     crew.readings(structs.Posted([venue.address_of(name) for name in case.ids], case.fleet, case.terms, plan.agreement))
-    return case
 
 
 def _fingerprint(case: Case) -> bytes:
