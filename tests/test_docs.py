@@ -101,7 +101,7 @@ def test_the_commands_of_a_page_work_in_order_and_print_what_it_quotes(page, typ
 def test_the_tutorial_cites_only_figures_that_it_quotes_and_buttons_that_exist():
     text, quoted = BLOCK.sub("", TUTORIAL.read_text()), "".join(blocks(TUTORIAL, "output"))
     assert set(re.findall(r"\d+\.\d+", text)) <= set(re.findall(r"\d+\.\d+", quoted))
-    templates = "".join(each.read_text() for each in (ROOT / "offchain/plugbid/gateway/driver/templates").iterdir())
+    templates = "".join(each.read_text() for each in (ROOT / "offchain/plugbid/web/driver/templates").iterdir())
     for button in re.findall(r"\*\*(.*?)\*\*", text.split("Be a driver\n")[1]):
         assert f">{button}</button>" in templates
 

@@ -17,10 +17,10 @@ from plugbid.gateway.http.app import SOCKET_SETTINGS, create_app
 from plugbid.gateway.market import MarketView, fleet_key, identity_of
 from plugbid.gateway.metering import Reading
 from plugbid.gateway.service import Gateway, SimulatedClock
-from plugbid.gateway.simulation.hardware import Outlet
 from plugbid.gateway.store import Store
 from plugbid.markets import CONTRACTS
 from plugbid.progress import Progress
+from plugbid.simulation.hardware import Outlet
 from plugbid.spot.model import Prices
 from plugbid.spot.onchain.fleet import Fleet
 from plugbid.units import MICRO

@@ -3,10 +3,10 @@ import pytest
 from plugbid.chain.replay import ReplayChain
 from plugbid.charging.ocpp import utc
 from plugbid.errors import InputError
-from plugbid.gateway.workers.dispatcher import Dispatcher
 from plugbid.live.deployment import LiveDeployment
 from plugbid.markets import CONTRACTS, options_for
 from plugbid.progress import Progress
+from plugbid.workers.spot.dispatcher import Dispatcher
 from tests.gateway.garage import DAY, HOUR
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 from plugbid.gateway.metering import Reading
-from plugbid.gateway.simulation.hardware import Car
+from plugbid.simulation.hardware import Car
 from tests.gateway.garage import HOUR
 
 EVENTS = {"send": 9, "answer": 12, "plug": 3, "wish": 3, "wait": 3, "calm": 2, "drop": 1, "reboot": 0.3, "crash": 0.4}

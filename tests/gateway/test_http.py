@@ -11,11 +11,11 @@ from plugbid.errors import PlugbidError
 from plugbid.gateway.client import GatewayClient
 from plugbid.gateway.config import TagConfig
 from plugbid.gateway.signed import driver_types
-from plugbid.gateway.simulation.hardware import Car
-from plugbid.gateway.workers.meter import Meter
-from plugbid.gateway.workers.operator import Operator
+from plugbid.simulation.hardware import Car
 from plugbid.spot.onchain import abi
 from plugbid.spot.onchain.structs import Standing
+from plugbid.workers.spot.meter import Meter
+from plugbid.workers.spot.operator import Operator
 from tests.chain.test_wallets import approving, next_address, wallet
 from tests.gateway.garage import ANN, BOB, CAT, DAY, HOUR, PASSWORD, Garage, open_market
 

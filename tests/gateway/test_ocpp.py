@@ -18,8 +18,8 @@ from websockets.sync.client import connect
 from plugbid.charging.ocpp import utc
 from plugbid.gateway import limits
 from plugbid.gateway.metering import energy_by_slot
-from plugbid.gateway.simulation.charger import SimulatedCharger
-from plugbid.gateway.simulation.hardware import Car, Outlet
+from plugbid.simulation.charger import SimulatedCharger
+from plugbid.simulation.hardware import Car, Outlet
 from tests.gateway.garage import HOUR, PASSWORD
 
 VERSIONS = pytest.mark.parametrize("version", ["1.6", "2.0.1"])

@@ -13,12 +13,12 @@ import pytest
 
 from plugbid.gateway.config import TermsConfig
 from plugbid.gateway.market import identity_of
-from plugbid.gateway.simulation.charger import SimulatedCharger
-from plugbid.gateway.simulation.hardware import Car, Outlet
-from plugbid.gateway.simulation.rig import GATEWAY, Rig, Tariff
-from plugbid.gateway.simulation.world import Trip, World
 from plugbid.gateway.store import Store
-from plugbid.live.processes import Processes
+from plugbid.simulation.charger import SimulatedCharger
+from plugbid.simulation.hardware import Car, Outlet
+from plugbid.simulation.processes import Processes
+from plugbid.simulation.rig import GATEWAY, Rig, Tariff
+from plugbid.simulation.world import Trip, World
 from plugbid.spot.model import Prices
 from plugbid.spot.onchain import abi
 from tests.gateway.garage import DAY, HOUR, PASSWORD

@@ -12,14 +12,14 @@ from plugbid.chain.sender import Sender
 from plugbid.charging.ocpp import utc
 from plugbid.gateway.metering import Reading
 from plugbid.gateway.store import ENROLLED, Store
-from plugbid.gateway.workers.dispatcher import Dispatcher
-from plugbid.gateway.workers.meter import Meter
-from plugbid.gateway.workers.operator import Operator
 from plugbid.live.deployment import LiveDeployment
 from plugbid.markets import CONTRACTS, options_for
 from plugbid.progress import Progress
 from plugbid.spot.onchain import abi
 from plugbid.spot.onchain.structs import Standing
+from plugbid.workers.spot.dispatcher import Dispatcher
+from plugbid.workers.spot.meter import Meter
+from plugbid.workers.spot.operator import Operator
 from tests.gateway.garage import ANN, BOB, CAT, DAY, HOUR, Garage, open_market
 from tests.live.test_rollbacks import roll_back
 

@@ -11,7 +11,7 @@ from plugbid.markets import MARKETS
 _CONTEXT = multiprocessing.get_context("forkserver")
 _CONTEXT.set_forkserver_preload(
     [
-        *("pytest", "plugbid.cli.main", "plugbid.live.pilot", "plugbid.web.app", "plugbid.web.bids"),
+        *("pytest", "plugbid.cli.main", "plugbid.simulation.day_pilot", "plugbid.web.app", "plugbid.web.bids"),
         *(f"plugbid.{name.replace('-', '')}.onchain.replay" for name in MARKETS),
     ]
 )

@@ -11,8 +11,8 @@ from plugbid.live import funds
 from plugbid.live.files import PartyFiles
 from plugbid.live.opening import Opener, Timetable
 from plugbid.live.participant import Participant
-from plugbid.live.worker import ROLES, Worker
 from plugbid.markets import options_for
+from plugbid.workers.days import ROLES, Worker
 
 DATE = dt.date(2020, 1, 13)
 PRICES = Path(__file__).with_name("synthetic_prices.csv")

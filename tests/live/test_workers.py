@@ -24,8 +24,8 @@ from plugbid.live.files import PartyFiles
 from plugbid.live.opening import Timetable, delivery_ends
 from plugbid.live.participant import Participant
 from plugbid.live.roster import read_roster
-from plugbid.live.worker import ROLES, Worker
 from plugbid.markets import CONTRACTS
+from plugbid.workers.days import ROLES, Worker
 from tests.live import days
 
 HOUR, DAY = 3600, 24 * 3600

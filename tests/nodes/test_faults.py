@@ -25,8 +25,8 @@ from plugbid.errors import ChainError, InputError, PlugbidError
 from plugbid.live.bids.client import ApiClient
 from plugbid.live.deployment import LiveDeployment
 from plugbid.live.log import log_failure
-from plugbid.live.worker import Worker
 from plugbid.markets import CONTRACTS
+from plugbid.workers.days import Worker
 from tests.live import days
 from tests.live.proxy import Proxy, passing, refusal
 from tests.nodes import faults

@@ -21,12 +21,12 @@ from plugbid.chain.sender import Sender
 from plugbid.gateway.client import GatewayClient, GatewayRefusal
 from plugbid.gateway.config import TermsConfig
 from plugbid.gateway.signed import driver_types
-from plugbid.gateway.simulation.charger import SimulatedCharger
-from plugbid.gateway.simulation.hardware import Car, Outlet
-from plugbid.gateway.simulation.rig import GATEWAY, Rig, Tariff
-from plugbid.gateway.simulation.visitor import Visitor
-from plugbid.gateway.simulation.world import Trip, World
-from plugbid.live.processes import Processes
+from plugbid.simulation.charger import SimulatedCharger
+from plugbid.simulation.hardware import Car, Outlet
+from plugbid.simulation.processes import Processes
+from plugbid.simulation.rig import GATEWAY, Rig, Tariff
+from plugbid.simulation.visitor import Visitor
+from plugbid.simulation.world import Trip, World
 from plugbid.spot.model import Prices
 from plugbid.spot.onchain.structs import BILLING_WINDOW, saving_of
 from tests.gateway.garage import DAY, HOUR, PASSWORD

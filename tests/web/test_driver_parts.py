@@ -8,16 +8,16 @@ from fastapi.testclient import TestClient
 
 from plugbid.chain.keys import development_key
 from plugbid.errors import InputError
-from plugbid.gateway.driver import actions
-from plugbid.gateway.driver.holdings import Holdings
-from plugbid.gateway.driver.offer import Offer
-from plugbid.gateway.driver.plan import Plan
-from plugbid.gateway.driver.routes import add_driver_page
-from plugbid.gateway.driver.state import Driver
 from plugbid.live.deployment import LiveDeployment
 from plugbid.live.funds import Account
 from plugbid.spot.onchain.consent import explain_mandate
 from plugbid.web.app import create_app
+from plugbid.web.driver import actions
+from plugbid.web.driver.holdings import Holdings
+from plugbid.web.driver.offer import Offer
+from plugbid.web.driver.plan import Plan
+from plugbid.web.driver.routes import add_driver_page
+from plugbid.web.driver.state import Driver
 from plugbid.web.sources import following
 from plugbid.wording import exact_money
 from tests.gateway.garage import ANN, HOUR, open_market

@@ -28,8 +28,8 @@ def explore(
     if not folder and not rpc:
         raise InputError("There is nothing to explore.", "Give the --out folder of a replay, or --rpc URL.")
     with until_stopped(), ExitStack() as stack:
+        from plugbid.live.serving.server import listen, serve, url_of
         from plugbid.web.app import create_app
-        from plugbid.web.server import listen, serve, url_of
         from plugbid.web.sources import run_source
 
         source = run_source(folder) if folder else None

@@ -37,7 +37,7 @@ def gateway(
         from plugbid.gateway.run import run_gateway
         from plugbid.live.deployment import LiveDeployment
         from plugbid.live.log import log_to_stderr
-        from plugbid.web.server import listen
+        from plugbid.live.serving.server import listen
 
         log_to_stderr()
         with listen(port, host) as listener:

@@ -69,14 +69,15 @@ def worker(
         from plugbid.live.files import PartyFiles
         from plugbid.live.log import log_to_stderr
         from plugbid.live.opening import Timetable
-        from plugbid.live.worker import ROLES, Worker
+        from plugbid.workers import ROLES
+        from plugbid.workers.days import Worker
 
         if role not in ROLES:
             raise InputError(f"There is no role called {role!r}.", f"Choose one of {', '.join(ROLES)}.")
         times = (daily, gate, bidding, agree_within, meter_within)
         policy = Policy(confirmations, max_fee=max_fee * 10**9)
         if isinstance(options, SpotOptions):
-            from plugbid.gateway.workers.run import SpotWorker
+            from plugbid.workers.spot.run import SpotWorker
 
             if any((*times, roster, plan_as_readings, accept_loss, reopen)):
                 cause = "The spot market has no days, and its workers take no timetable, roster or plan."
@@ -125,14 +126,14 @@ def serve(
         from plugbid.chain.sender import Policy
         from plugbid.chain.wallet import sender_for
         from plugbid.gateway.client import GatewayApi
-        from plugbid.gateway.driver.routes import PATIENCE_SECONDS, add_driver_page
         from plugbid.live.bids.service import bid_service
         from plugbid.live.deployment import LiveDeployment
         from plugbid.live.log import log, log_to_stderr
         from plugbid.live.roster import read_roster
-        from plugbid.web import server
+        from plugbid.live.serving import server
         from plugbid.web.app import create_app
         from plugbid.web.bids import add_bid_api
+        from plugbid.web.driver.routes import PATIENCE_SECONDS, add_driver_page
         from plugbid.web.sources import following
 
         log_to_stderr()
@@ -173,8 +174,8 @@ def pilot(
 
     For the spot market it starts a gateway, and plays two days with simulated chargers.
     """
-    from plugbid.gateway.simulation.pilot import SpotPilot
-    from plugbid.live.pilot import Pilot
+    from plugbid.simulation.day_pilot import Pilot
+    from plugbid.simulation.spot_pilot import SpotPilot
 
     out = out or Path(".plugbid", "pilots", time.strftime("%Y%m%d-%H%M%S"))
     kind = SpotPilot if isinstance(options, SpotOptions) else Pilot

@@ -47,8 +47,8 @@ def bid(
     from plugbid.live.stay import Stay
 
     if isinstance(described := market_named(market), FleetMarket):
-        from plugbid.gateway.driver.offer import POWER_KW
-        from plugbid.gateway.driver.terminal import sign_mandate
+        from plugbid.web.driver.offer import POWER_KW
+        from plugbid.web.driver.terminal import sign_mandate
 
         if trade or options != described.options() or (arrival, departure, energy_kwh, max_cost) != (None,) * 4:
             cause = "A mandate holds for every stay, on the operator's terms."
@@ -89,7 +89,7 @@ def cancel(
 
     chosen = parse_date(date) if date else None
     if isinstance(market_named(market), FleetMarket):
-        from plugbid.gateway.driver.terminal import revoke_mandates
+        from plugbid.web.driver.terminal import revoke_mandates
 
         if chosen:
             raise InputError(f"The {market} market has no days.", "Leave out --date.")

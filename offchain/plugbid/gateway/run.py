@@ -14,8 +14,8 @@ from plugbid.gateway.service import Gateway, SimulatedClock, wall_clock
 from plugbid.gateway.store import Store
 from plugbid.live.deployment import LiveDeployment
 from plugbid.live.log import log
+from plugbid.live.serving import server
 from plugbid.spot.replan import warm_up
-from plugbid.web import server
 from plugbid.wording import counted
 
 

@@ -13,13 +13,13 @@ from fastapi.responses import JSONResponse, RedirectResponse
 from starlette.exceptions import HTTPException
 
 from plugbid.errors import PlugbidError
+from plugbid.live.serving.reference import add_reference
 from plugbid.markets import market_in
 from plugbid.reports.html import stylesheet
 from plugbid.web import profiles, rows, views
 from plugbid.web.fleets import views as fleet_views
 from plugbid.web.models import Problem, Search
 from plugbid.web.parameters import OpenLedger, not_found, snapshot
-from plugbid.web.reference import add_reference
 from plugbid.web.rendering import compile_templates, render
 from plugbid.web.search import search
 from plugbid.web.sources import Source

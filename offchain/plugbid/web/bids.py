@@ -15,7 +15,7 @@ from plugbid.live.bids.queue import Signed, Standing
 from plugbid.live.bids.service import Service
 from plugbid.live.bids.validator import Declined, NotListed, NotOpen, OpenDay
 from plugbid.live.log import log
-from plugbid.web.guards import Allowance, GuardedPosts, JsonPost
+from plugbid.live.serving.guards import Allowance, GuardedPosts, JsonPost
 from plugbid.web.messages import signed_model
 from plugbid.web.models import Problem
 from plugbid.web.parameters import HASH

@@ -13,12 +13,12 @@ import numpy as np
 
 from plugbid.chain.nodes.devnet import devnet
 from plugbid.gateway.config import TermsConfig
-from plugbid.gateway.simulation.charger import SimulatedCharger
-from plugbid.gateway.simulation.hardware import Car, Outlet
-from plugbid.gateway.simulation.rig import Rig, Tariff
-from plugbid.gateway.simulation.world import Trip, World
-from plugbid.live.processes import Processes
 from plugbid.markets import CONTRACTS
+from plugbid.simulation.charger import SimulatedCharger
+from plugbid.simulation.hardware import Car, Outlet
+from plugbid.simulation.processes import Processes
+from plugbid.simulation.rig import Rig, Tariff
+from plugbid.simulation.world import Trip, World
 from plugbid.spot.model import Prices
 from scripts.bench.measure import Target, table, targets
 

@@ -19,8 +19,8 @@ from plugbid.gateway.http import chargers, drivers, operators
 from plugbid.gateway.service import Gateway, SimulatedClock, stop_for
 from plugbid.gateway.station import Refused
 from plugbid.gateway.store import Store
-from plugbid.web.guards import Allowance, GuardedPosts
-from plugbid.web.reference import add_reference
+from plugbid.live.serving.guards import Allowance, GuardedPosts
+from plugbid.live.serving.reference import add_reference
 
 SOCKET_SETTINGS = {"ws_max_size": limits.MESSAGE_BYTES, "ws_per_message_deflate": False, "ws_ping_interval": 30}
 """For uvicorn. A charger that leaves a ping unanswered is disconnected."""

@@ -13,15 +13,17 @@ from plugbid.chain.nodes.node import from_hex
 from plugbid.chain.signing import TypedStruct
 from plugbid.day import SLOT_SECONDS
 from plugbid.errors import ChainError
+from plugbid.gateway.config import TermsConfig
 from plugbid.gateway.control.connector import Connector, Visit
 from plugbid.gateway.control.fuse import Limits
 from plugbid.gateway.http.access import gateway_of
 from plugbid.gateway.limits import WISHES_PER_STAY
 from plugbid.gateway.service import Gateway
 from plugbid.gateway.signed import LONGEST_SIGNATURE, driver_types, wallet_accepts
-from plugbid.gateway.workers.operator import objection_to
 from plugbid.spot.model import MAX_STAY_SECONDS
 from plugbid.spot.onchain import abi
+from plugbid.spot.onchain.fleet import Fleet
+from plugbid.units import MICRO
 
 router = APIRouter(prefix="/api", tags=["drivers"])
 
@@ -144,7 +146,7 @@ async def hand_in_mandate(gateway: _Gateway, body: SignedMandate) -> dict[str, s
     """Leave a signed mandate for the operator's worker to enrol. Its owner must have a tag."""
     mandate, fleet = cast(abi.Mandate, body.mandate.model_dump()), gateway.market.fleet
     await _require_signed(gateway, fleet.typed_struct, mandate, body.signature)
-    if objection := objection_to(mandate, fleet, gateway.config.terms, gateway.clock()):
+    if objection := _objection_to(mandate, fleet, gateway.config.terms, gateway.clock()):
         raise HTTPException(422, objection)
     if len(gateway.store.mandate_outcomes(mandate["owner"]).keys() | {mandate["nonce"]}) > _MANDATES_PER_OWNER:
         raise HTTPException(429, f"An owner may hand in {_MANDATES_PER_OWNER} mandates.")
@@ -228,3 +230,18 @@ def _running(gateway: Gateway, connector: Connector, visit: Visit) -> RunningSta
         plan=[Period(start=max(slot * SLOT_SECONDS, now), power_w=power_w) for slot, power_w in limits.changes()],
         wish_nonce=stay.wishes,
     )
+
+
+def _objection_to(mandate: abi.Mandate, fleet: Fleet, terms: TermsConfig, now: int) -> str | None:
+    """Why the operator does not take a mandate. Its share, fee and wear price would bind the operator too."""
+    offered = terms.offered
+    if mandate["operator"] != fleet.opening["operator"]:
+        return f"The operator is {fleet.opening['operator']}."
+    if mandate["shareBps"] > offered.share_bps or mandate["fee"] < offered.fee or mandate["wearPrice"] > offered.wear:
+        share, fee = offered.share_bps / 100, offered.fee / MICRO
+        return f"The operator offers {share:g}% of the saving, for a fee of {fee:g} a kWh, and pays for no wear."
+    if mandate["reserve"] < terms.least_reserve:
+        return f"The operator asks for a reserve of at least {terms.reserve:g}."
+    if mandate["validUntil"] <= max(now, mandate["validFrom"]):
+        return "The mandate has expired."
+    return None

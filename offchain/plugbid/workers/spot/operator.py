@@ -1,29 +1,12 @@
 """The operator publishes its sites' limits, and enrols the mandates that drivers have left at the gateway."""
 
 from plugbid.chain.sender import Sender
-from plugbid.gateway.config import Config, TermsConfig
+from plugbid.gateway.config import Config
 from plugbid.gateway.market import MarketView
 from plugbid.gateway.store import ENROLLED, Store
 from plugbid.live.log import log
-from plugbid.spot.onchain import abi
 from plugbid.spot.onchain.fleet import Fleet
 from plugbid.spot.onchain.structs import id_of
-from plugbid.units import MICRO
-
-
-def objection_to(mandate: abi.Mandate, fleet: Fleet, terms: TermsConfig, now: int) -> str | None:
-    """Why the operator does not take a mandate. Its share, fee and wear price would bind the operator too."""
-    offered = terms.offered
-    if mandate["operator"] != fleet.opening["operator"]:
-        return f"The operator is {fleet.opening['operator']}."
-    if mandate["shareBps"] > offered.share_bps or mandate["fee"] < offered.fee or mandate["wearPrice"] > offered.wear:
-        share, fee = offered.share_bps / 100, offered.fee / MICRO
-        return f"The operator offers {share:g}% of the saving, for a fee of {fee:g} a kWh, and pays for no wear."
-    if mandate["reserve"] < terms.least_reserve:
-        return f"The operator asks for a reserve of at least {terms.reserve:g}."
-    if mandate["validUntil"] <= max(now, mandate["validFrom"]):
-        return "The mandate has expired."
-    return None
 
 
 class Operator:

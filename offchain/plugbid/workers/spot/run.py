@@ -12,9 +12,6 @@ from plugbid.errors import ChainError, InputError
 from plugbid.gateway.config import DEFAULT_FLEET, load_config
 from plugbid.gateway.market import identity_of, opened_fleet
 from plugbid.gateway.store import Store
-from plugbid.gateway.workers.dispatcher import Dispatcher
-from plugbid.gateway.workers.meter import Meter
-from plugbid.gateway.workers.operator import Operator
 from plugbid.live import funds
 from plugbid.live.deployment import LiveDeployment
 from plugbid.live.log import log, log_failure, pause_after
@@ -22,6 +19,9 @@ from plugbid.spot.onchain.fleet import Fleet
 from plugbid.spot.onchain.structs import STILL_OPEN
 from plugbid.spot.options import SpotOptions
 from plugbid.units import money
+from plugbid.workers.spot.dispatcher import Dispatcher
+from plugbid.workers.spot.meter import Meter
+from plugbid.workers.spot.operator import Operator
 
 _COLLATERAL = "100"
 _TOP_UP_BELOW = 0.5

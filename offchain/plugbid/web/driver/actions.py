@@ -11,12 +11,12 @@ from plugbid.chain.contract import Call
 from plugbid.chain.nodes.node import to_hex
 from plugbid.chain.signing import TypedStruct
 from plugbid.errors import InputError
-from plugbid.gateway.driver.offer import Offer
-from plugbid.gateway.driver.state import Driver
 from plugbid.gateway.signed import LONGEST_SIGNATURE, driver_types
 from plugbid.live import funds
 from plugbid.spot.onchain import abi
 from plugbid.units import WH_PER_KWH
+from plugbid.web.driver.offer import Offer
+from plugbid.web.driver.state import Driver
 from plugbid.wording import exact_money
 
 Form = Mapping[str, str]

@@ -27,16 +27,16 @@ from plugbid.live.deployment import LiveDeployment, has_orders, title, why_unpai
 from plugbid.live.files import PartyFiles
 from plugbid.live.opening import delivery_ends, with_closing_margin
 from plugbid.live.participant import TradingSteps, bids_of
-from plugbid.live.processes import Processes, flags_of
-from plugbid.live.worker import ROLES
 from plugbid.markets import CONTRACTS, audit_all, day_market_named
 from plugbid.options import Options
 from plugbid.progress import Progress
 from plugbid.reports.folder import LEDGER
 from plugbid.reports.tables import write_table
 from plugbid.reports.terminal import command
+from plugbid.simulation.processes import Processes, flags_of
 from plugbid.units import MICRO, money
 from plugbid.vpp.onchain.abi import tradingOf
+from plugbid.workers import ROLES
 
 _POLL = 0.1
 _SECONDS_TO_BID, _SECONDS_TO_TRADE = 3600, 4 * 24 * 3600

@@ -16,17 +16,17 @@ from plugbid.errors import ChainError
 from plugbid.gateway.client import GatewayClient
 from plugbid.gateway.config import DEFAULT_FLEET, TermsConfig
 from plugbid.gateway.market import MarketView, fleet_key
-from plugbid.gateway.simulation.world import World
-from plugbid.gateway.workers.dispatcher import published_days
-from plugbid.live.processes import Processes
-from plugbid.live.worker import ROLES
 from plugbid.markets import CONTRACTS
 from plugbid.progress import Progress
 from plugbid.reports.tables import write_table
+from plugbid.simulation.processes import Processes
+from plugbid.simulation.world import World
 from plugbid.spot.model import Prices
 from plugbid.spot.onchain.fleet import Fleet
 from plugbid.spot.options import NAME
 from plugbid.units import money
+from plugbid.workers import ROLES
+from plugbid.workers.spot.dispatcher import published_days
 
 GATEWAY = "gateway"
 

@@ -15,7 +15,7 @@ from websockets.exceptions import WebSocketException
 from websockets.typing import Subprotocol
 
 from plugbid.charging.ocpp import utc
-from plugbid.gateway.simulation.hardware import Car, Outlet
+from plugbid.simulation.hardware import Car, Outlet
 
 Json = dict[str, Any]
 

@@ -7,13 +7,13 @@ from typing import Any
 from plugbid.description import FleetMarket
 from plugbid.errors import ChainError, InputError
 from plugbid.gateway.client import GatewayApi, GatewayClient
-from plugbid.gateway.driver.offer import Offer, next_nonce
 from plugbid.gateway.store import ENROLLED
 from plugbid.live import funds
 from plugbid.live.participant import Participant, explained
 from plugbid.spot.onchain.fleet import Fleet
 from plugbid.spot.onchain.locks import free_reserve
 from plugbid.spot.onchain.structs import STILL_OPEN
+from plugbid.web.driver.offer import Offer, next_nonce
 from plugbid.wording import exact_money
 
 _POLL = 0.25

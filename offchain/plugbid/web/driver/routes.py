@@ -11,9 +11,6 @@ from pydantic import AfterValidator, BaseModel, Field
 
 from plugbid.errors import InputError
 from plugbid.gateway.client import GatewayApi, GatewayRefusal, GatewayUnreachable
-from plugbid.gateway.driver import actions, plan, practice
-from plugbid.gateway.driver.offer import POWER_KW
-from plugbid.gateway.driver.state import AWAY, Driver
 from plugbid.gateway.http.drivers import SignedMandate, SignedWish
 from plugbid.live.deployment import LiveDeployment
 from plugbid.reports.html import environment
@@ -21,6 +18,9 @@ from plugbid.spot.onchain.books import LedgerFleet
 from plugbid.spot.onchain.consent import explain_mandate
 from plugbid.spot.onchain.structs import STILL_OPEN
 from plugbid.units import WH_PER_KWH, money
+from plugbid.web.driver import actions, plan, practice
+from plugbid.web.driver.offer import POWER_KW
+from plugbid.web.driver.state import AWAY, Driver
 from plugbid.web.parameters import ADDRESS, OpenLedger, Owner
 from plugbid.wording import exact_money
 
@@ -36,7 +36,7 @@ _PARTS = ("status", "charging", "wishes", "setup", "stays", "money", "mandates")
 _ASSETS = {"driver.js": "text/javascript", "wallet.js": "text/javascript", "driver.css": "text/css"}
 _TOKEN = r"[0-9a-fA-Fx.]{0,8300}"
 
-_jinja = environment(PackageLoader("plugbid.gateway.driver"))
+_jinja = environment(PackageLoader("plugbid.web.driver"))
 _jinja.filters.update(
     exact=exact_money,
     cents=lambda micro, currency: f"{money(micro):z,.2f}\N{NO-BREAK SPACE}{currency}".replace("-", "\N{MINUS SIGN}"),
@@ -88,7 +88,7 @@ def show_page(request: Request, name: _Name = "visitor") -> Response:
 def show_asset(name: str) -> Response:
     if name not in _ASSETS:
         raise HTTPException(404, "There is no such page.")
-    text = files("plugbid.gateway.driver").joinpath("assets", name).read_bytes()
+    text = files("plugbid.web.driver").joinpath("assets", name).read_bytes()
     return Response(text, media_type=_ASSETS[name], headers={"X-Content-Type-Options": "nosniff"})
 
 

@@ -5,12 +5,12 @@ from typing import Any, Literal, Self
 
 from plugbid.errors import InputError
 from plugbid.gateway.client import GatewayApi, GatewayRefusal, GatewayUnreachable
-from plugbid.gateway.driver.holdings import Holdings
-from plugbid.gateway.driver.offer import Offer
 from plugbid.gateway.store import ENROLLED
 from plugbid.ledger.store import Ledger
 from plugbid.live.deployment import LiveDeployment
 from plugbid.spot.onchain.books import LedgerFleet
+from plugbid.web.driver.holdings import Holdings
+from plugbid.web.driver.offer import Offer
 
 AWAY = "The charging service does not answer just now."
 

@@ -12,17 +12,17 @@ import numpy as np
 from plugbid.chain.nodes.devnet import devnet
 from plugbid.day import Day
 from plugbid.errors import InputError, PlugbidError
-from plugbid.gateway.simulation import visitor
-from plugbid.gateway.simulation.casting import WEEK, shift_to, tariff_of, world_of
-from plugbid.gateway.simulation.rig import Rig
 from plugbid.ledger.index import sync
 from plugbid.ledger.store import Ledger
-from plugbid.live.pilot import Pilot
-from plugbid.live.processes import Processes
 from plugbid.markets import CONTRACTS, audit_all
 from plugbid.progress import Progress
 from plugbid.reports.folder import LEDGER
 from plugbid.reports.tables import write_table
+from plugbid.simulation import visitor
+from plugbid.simulation.casting import WEEK, shift_to, tariff_of, world_of
+from plugbid.simulation.day_pilot import Pilot
+from plugbid.simulation.processes import Processes
+from plugbid.simulation.rig import Rig
 from plugbid.spot.case import Case
 from plugbid.spot.options import NAME, SpotOptions
 from plugbid.spot.scenario.load import ROOM_NOTE, load_case

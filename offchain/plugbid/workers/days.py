@@ -25,8 +25,7 @@ from plugbid.markets import day_market_named
 from plugbid.options import files_named
 from plugbid.progress import Progress
 from plugbid.units import MICRO, money
-
-ROLES = ("operator", "dispatcher", "meter")
+from plugbid.workers import ROLES
 
 _LOOKS_OF_GRACE = 15
 """The steps that are open to anyone are left to the role before for this long, so that three do not pay for one."""

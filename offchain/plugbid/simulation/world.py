@@ -9,8 +9,8 @@ from functools import partial
 
 from plugbid.chain.keys import Key, development_key
 from plugbid.gateway.client import GatewayClient, GatewayUnreachable
-from plugbid.gateway.simulation.charger import SimulatedCharger
-from plugbid.gateway.simulation.hardware import Car
+from plugbid.simulation.charger import SimulatedCharger
+from plugbid.simulation.hardware import Car
 
 STEP_SECONDS = 300
 

@@ -5,9 +5,9 @@ import datetime as dt
 from dataclasses import replace
 
 from plugbid.day import zone_named
-from plugbid.gateway.simulation.hardware import Car
-from plugbid.gateway.simulation.rig import Rig
-from plugbid.gateway.simulation.world import STEP_SECONDS
+from plugbid.simulation.hardware import Car
+from plugbid.simulation.rig import Rig
+from plugbid.simulation.world import STEP_SECONDS
 from plugbid.spot.model import MAX_STAY_SECONDS
 
 NAME = "visitor"

@@ -8,10 +8,10 @@ import numpy as np
 from plugbid.charging.supply import phases_for
 from plugbid.day import SLOT_SECONDS
 from plugbid.gateway.config import TermsConfig
-from plugbid.gateway.simulation.charger import SimulatedCharger
-from plugbid.gateway.simulation.hardware import Car, Outlet
-from plugbid.gateway.simulation.rig import Tariff
-from plugbid.gateway.simulation.world import Trip, World
+from plugbid.simulation.charger import SimulatedCharger
+from plugbid.simulation.hardware import Car, Outlet
+from plugbid.simulation.rig import Tariff
+from plugbid.simulation.world import Trip, World
 from plugbid.spot.case import Case
 from plugbid.spot.model import MIN_POWER_W, Prices
 from plugbid.units import BASIS_POINTS, MICRO, WH_PER_KWH

@@ -1,0 +1,1 @@
+"""What the HTTP API and the gateway share: the server, its limits on clients, and the reference page."""
