@@ -1,11 +1,13 @@
 import gc
 import os
-import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+from tests.commands import in_this_process
 
 ROOT = Path(__file__).parent.parent
 
@@ -32,16 +34,8 @@ def data():
 
 @pytest.fixture
 def cli(tmp_path):
-    """Run the real command in an empty folder, expecting an exit code and never a traceback."""
-
-    def run(*arguments, expect=0):
-        command = [sys.executable, "-m", "plugbid", *map(str, arguments)]
-        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
-        assert "Traceback" not in done.stderr, done.stderr
-        assert done.returncode == expect, done.stdout + done.stderr
-        return done
-
-    return run
+    """Run the command in this process and in an empty folder, expecting an exit code and never a traceback."""
+    return partial(in_this_process, cwd=tmp_path)
 
 
 @pytest.fixture(scope="session")

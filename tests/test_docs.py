@@ -12,6 +12,7 @@ import pytest
 import typer
 
 from plugbid.cli.main import app
+from tests.commands import in_a_new_process, in_this_process
 from tests.conftest import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -51,7 +52,7 @@ def read_until(process, pattern):
 
 
 @pytest.fixture
-def type_in(cli, tmp_path, anvil_on_path, monkeypatch):
+def type_in(tmp_path, anvil_on_path, monkeypatch):
     """Run a line of a page, and give what it prints. One that keeps running is left so until the test ends.
 
     Servers take any free port, and later commands are pointed at the devnet that was started.
@@ -63,7 +64,8 @@ def type_in(cli, tmp_path, anvil_on_path, monkeypatch):
         program, command, *arguments = shlex.split(line.replace(DEVNET, devnet), comments=True)
         assert program == "plugbid"
         if command not in (*SERVERS, "worker") and "--keep" not in arguments:
-            return cli(command, *arguments).stdout
+            plugbid = in_a_new_process if command == "pilot" else in_this_process
+            return plugbid(command, *arguments, cwd=tmp_path).stdout
         words = [sys.executable, "-m", "plugbid", command, *arguments, *["--port", "0"] * (command in SERVERS)]
         process = subprocess.Popen(words, cwd=tmp_path, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
         running.callback(stop, process)

@@ -21,6 +21,7 @@ from plugbid.simulation.rig import GATEWAY, Rig, Tariff
 from plugbid.simulation.world import Trip, World
 from plugbid.spot.model import Prices
 from plugbid.spot.onchain import abi
+from tests.commands import in_a_new_process
 from tests.gateway.garage import DAY, HOUR, PASSWORD
 
 pytestmark = pytest.mark.slow
@@ -168,7 +169,7 @@ def test_the_same_holds_when_processes_are_killed_and_chargers_drop_out(rig, cli
 
 @pytest.mark.usefixtures("anvil_on_path")
 def test_the_pilot_says_that_it_is_simulated_and_ends_in_bills_and_an_audit(cli, tmp_path):
-    done = cli("pilot", "spot", "--date", "2026-03-10", "--out", "pilot")
+    done = in_a_new_process("pilot", "spot", "--date", "2026-03-10", "--out", "pilot", cwd=tmp_path)
     assert "No physical charger" in done.stdout and "recomputed every bill, and agrees" in done.stdout
     assert "arriving on 2026-03-10." in done.stdout and "tuned that factor" not in done.stdout
     assert "only its ledger was audited" in cli("audit", "pilot").stdout

@@ -11,6 +11,7 @@ from plugbid.errors import InputError
 from plugbid.grid.commitment import commit
 from plugbid.grid.pglib import read_system
 from plugbid.grid.system import Piecewise, Start, Unit
+from tests.commands import in_a_new_process
 
 COAL = ("thermal_generators", "coal")
 MISSING = object()
@@ -138,8 +139,9 @@ def test_the_first_hours_of_a_published_system_are_served_in_full(data, day):
     assert plan.shortfall_cost == 0
 
 
-def test_dispatch_prints_the_plan_as_json(cli, write):
-    plan = json.loads(cli("dispatch", write(), "--json").stdout)
+def test_dispatch_prints_the_plan_as_json(write):
+    """In a new process, where anything that the solver printed would spoil the JSON."""
+    plan = json.loads(in_a_new_process("dispatch", write(), "--json").stdout)
     assert plan["total_cost"] == pytest.approx(COST_BY_HAND)
     assert plan["gap"] <= 1e-5
     assert plan["units"]["coal"]["output_mw"] == [50, 80, 60]
@@ -151,9 +153,9 @@ def test_dispatch_without_a_file_solves_the_ten_units(cli):
 
 
 @pytest.mark.parametrize(("encoding", "row"), [("utf-8", "· ▄ ·"), ("ascii", ". 4 .")])
-def test_dispatch_draws_the_hours_and_tells_of_shortfalls(cli, write, monkeypatch, encoding, row):
+def test_dispatch_draws_the_hours_and_tells_of_shortfalls(write, monkeypatch, encoding, row):
     monkeypatch.setenv("PYTHONIOENCODING", encoding)
-    shown = cli("dispatch", write(("reserves", 1), 40)).stdout
+    shown = in_a_new_process("dispatch", write(("reserves", 1), 40)).stdout
     assert re.search(rf"gas +{re.escape(row)} +25\n", shown)
     assert "Reserve is short by up to 15 MW, in hour 2." in shown
 
