@@ -1,4 +1,4 @@
-"""A member as a user describes it, with the defaults of what is left out, and members as a community's arrays."""
+"""A community's members as a user describes them, and their conversion to the arrays that the solver takes."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -8,6 +8,7 @@ import numpy as np
 
 from plugbid.community.model import NO_HOME, VEHICLE, Community
 from plugbid.day import Day
+from plugbid.inputs.hours import prices_at
 from plugbid.units import WH_PER_KWH, Bools, Floats, Ints, to_micro
 
 Curtailment = Literal["excess", "surplus"]
@@ -48,11 +49,9 @@ class Member:
 
 
 def tariff_by_slot(prices: Mapping[int, float], day: Day) -> Ints:
-    """Each slot's mean price, from prices by the minute of the day at which they begin. The last runs past midnight."""
-    starts = sorted(prices)
+    """Each slot's mean price. `prices` gives each price by the minute of the day at which it begins."""
     minutes = day.clock_minutes()[:, None] + np.arange(day.slot_seconds // 60)
-    periods = np.searchsorted(starts, minutes, side="right") - 1
-    return to_micro(np.array([prices[start] for start in starts])[periods].mean(axis=1))
+    return to_micro(prices_at(prices, minutes).mean(axis=1))
 
 
 def assemble(day: Day, members: Sequence[Member], export_price: Ints, curtail: Curtailment = "excess") -> Community:

@@ -12,6 +12,7 @@ from plugbid.community.scenario.members import tariff_by_slot
 from plugbid.day import Day
 from plugbid.errors import InputError
 from plugbid.inputs.hints import Hints
+from plugbid.inputs.hours import DAY_MINUTES
 from plugbid.inputs.table import Field, Table, read_table
 from plugbid.inputs.times.stamps import DAY_SECONDS
 from plugbid.units import Floats, Ints, to_micro
@@ -20,12 +21,15 @@ _NAME = Field("tariff", "text", aliases=("name",))
 _PRICE = Field("price", unit="/kWh", minimum=-MOST_PRICE, maximum=MOST_PRICE)
 _FROM = Field("from", "clock", aliases=("start", "time"))
 _DATE = re.compile(r"(?!1899|190[04])\b\d{1,4}([/.-])\w{1,3}\1\d{2,4}")
-"""Not that with which a spreadsheet pads a clock time."""
+"""Matches a date, except those of 1899, 1900 and 1904, which spreadsheets put before a bare clock time."""
 _FIRST_DATE = 366 * DAY_SECONDS
 
 
 class Tariffs:
-    """Each price holds until the tariff's next. Only a tariff that is asked for has to cover the day."""
+    """A file of named tariffs, in which each price holds until that tariff's next row.
+
+    Only the tariffs that members use must cover the day.
+    """
 
     def __init__(self, path: Path, day: Day, hints: Hints) -> None:
         self._table, self._day = _read(path, hints, day.timezone), day
@@ -47,7 +51,7 @@ class Tariffs:
         minutes = table.moments["from"].wall // 60 if "from" in table.moments else table.clock_minutes("from")
         prices = table.numbers("price")
         for row in self._rows[name]:
-            if (minute := int(minutes[row]) % (24 * 60)) in periods:
+            if (minute := int(minutes[row]) % DAY_MINUTES) in periods:
                 raise table.error(row, "from", f"{name} has two prices from this time.", "Remove one.")
             periods[minute] = float(prices[row])
         return tariff_by_slot(periods, self._day)
@@ -91,7 +95,10 @@ class Tariffs:
 
 
 def _read(path: Path, hints: Hints, timezone: str) -> Table:
-    """With dates if it has any. A column of clock times has spellings of its own, such as a bare hour."""
+    """Read the `from` column as dates and times if it has any date, and otherwise as times of day.
+
+    The two are read apart because a time of day has more spellings, such as a bare 7 for 07:00.
+    """
 
     def read(start: Field) -> Table:
         return read_table(path, (_NAME, start, _PRICE), hints, strict=True, timezone=timezone)

@@ -4,17 +4,19 @@ import datetime as dt
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from plugbid.dayahead.model import MAX_AMOUNT, MAX_PRICE, MAX_QUANTITY
 from plugbid.inputs.currency import PAPER_CURRENCY
+from plugbid.inputs.hours import DAY_MINUTES, Hours, in_hours
 from plugbid.inputs.scenario import Scenario, Section
 from plugbid.options import Files
-from plugbid.units import MICRO
+from plugbid.units import MICRO, Ints
 
 MAX_VEHICLES = 1_000_000
 
-_DAY_MINUTES, _SLOT_MINUTES = 24 * 60, 15
+_SLOT_MINUTES = 15
 
 Fallback = Literal["disordered", "orderly"]
 Solver = Literal["exact", "pso-ga"]
@@ -24,11 +26,10 @@ _Charge = Annotated[float, Field(ge=0, le=MAX_PRICE // MICRO)]
 _Quantity = Annotated[float, Field(ge=0, le=MAX_QUANTITY // 1000)]
 _Share = Annotated[float, Field(ge=0, le=1)]
 _Positive = Annotated[float, Field(gt=0)]
-_Hour = Annotated[float, Field(ge=0, le=24, multiple_of=0.25)]
 
 
 class FleetSection(Section):
-    """Where the bids come from, and what a vehicle is like where its source does not say."""
+    """The source of the vehicles, and the defaults for whatever it does not say about them."""
 
     vehicles: Annotated[int, Field(ge=1, le=MAX_VEHICLES)] | None = None
     sessions: Path | None = None
@@ -62,9 +63,13 @@ class MarketSection(Section):
 
 
 class Period(Section):
-    """Some hours of the day, with their tariff without the market and their bands within it."""
+    """Hours of the day that share their prices.
 
-    hours: tuple[tuple[_Hour, _Hour], ...]
+    `tariff` is what a kWh costs without the market. `charge` and `discharge` are bands: the lowest and the highest
+    price that the agent may set.
+    """
+
+    hours: Hours
     tariff: _Price
     charge: tuple[_Price, _Price]
     discharge: tuple[_Price, _Price]
@@ -75,11 +80,6 @@ class Period(Section):
             if low > high:
                 raise ValueError(f"the {name} band runs from {low:g} down to {high:g}; give the lower end first")
         return self
-
-    def times_covering(self, minutes: int) -> int:
-        """How many of its ranges hold that clock time. One such as [22, 6.5] runs over midnight."""
-        hour = minutes / 60
-        return sum(start <= hour < end if start <= end else not end <= hour < start for start, end in self.hours)
 
 
 class GridSection(Section):
@@ -113,11 +113,15 @@ class DayAheadScenario(Scenario):
 
     @model_validator(mode="after")
     def _every_slot_once(self) -> Self:
-        for minutes in range(0, _DAY_MINUTES, _SLOT_MINUTES):
-            if (count := sum(period.times_covering(minutes) for period in self.periods)) != 1:
+        starts = np.arange(0, DAY_MINUTES, _SLOT_MINUTES)
+        counts = np.zeros_like(starts) + sum(in_hours([span], starts) for each in self.periods for span in each.hours)
+        for minutes, count in zip(starts, counts, strict=True):
+            if count != 1:
                 clock = f"{minutes // 60}:{minutes % 60:02}"
                 raise ValueError(f"The quarter-hour from {clock} is in {count} [[periods]], and must be in one")
         return self
 
-    def period_at(self, minutes: int) -> Period:
-        return next(period for period in self.periods if period.times_covering(minutes))
+    def periods_at(self, minutes: Ints) -> list[Period]:
+        """The period in which each of these times of day lies."""
+        inside = np.array([in_hours(period.hours, minutes) for period in self.periods])
+        return [self.periods[index] for index in inside.argmax(axis=0)]

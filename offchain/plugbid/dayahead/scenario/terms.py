@@ -19,7 +19,7 @@ def terms_of(
     market, slots = scenario.market, reachable_slots(day)
     clock_minutes = day.clock_minutes(slots)
     if scenario.periods:
-        own = [scenario.period_at(minutes) for minutes in clock_minutes.tolist()]
+        own = scenario.periods_at(clock_minutes)
         by_slot = to_micro([(each.tariff, *each.charge, *each.discharge) for each in own]).T
     else:
         assert wholesale is not None
