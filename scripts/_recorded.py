@@ -15,7 +15,7 @@ from ape.exceptions import ApeException
 from eth_utils import keccak, to_checksum_address, to_hex
 
 sys.path.append(str(Path(__file__).parent.parent / "offchain"))
-from plugbid.legacy.formats import upgraded_record
+from plugbid.chain.old_records import upgraded_record
 from plugbid.markets import CONTRACTS as MARKETS
 
 CONTRACTS = {"token": "TestToken", "roles": "Roles", "vault": "Vault"} | MARKETS

@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 
 from plugbid.reports import arrow
 from plugbid.reports.columns import Amounts, Coded, expanded
-from plugbid.reports.tables import guarded, read_rows, unguarded, write_table
+from plugbid.reports.csv_cells import guarded, unguarded
+from plugbid.reports.tables import read_rows, write_table
 from plugbid.units import money
 
 

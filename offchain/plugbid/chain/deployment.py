@@ -14,10 +14,10 @@ from plugbid.chain.abi.artifact import Artifact, artifact, artifact_with
 from plugbid.chain.contract import Call, Contract
 from plugbid.chain.keys import development_key
 from plugbid.chain.nodes.node import Node, to_hex
+from plugbid.chain.old_records import upgraded_record
 from plugbid.chain.resuming import ResumableSender
 from plugbid.chain.sender import Sender
 from plugbid.errors import ChainError, InputError
-from plugbid.legacy.formats import upgraded_record
 
 FORMAT_VERSION = 2
 RECORDS = Path("deployments")
@@ -61,9 +61,9 @@ class Deployment:
     parties: Parties
     addresses: Mapping[str, str]
     code_hashes: Mapping[str, str]
-    """Of the code at each address. They show whether a chain still bears the record out."""
+    """The hash of the code at each address, by which to check that the record still matches the chain."""
     artifact_hashes: Mapping[str, str]
-    """Of the code that created each contract. They choose its ABI, its typed data and its billing rule."""
+    """The hash of each contract's creation code, which selects its ABI, its typed data and its billing rule."""
 
     @property
     def markets(self) -> list[str]:
@@ -71,7 +71,7 @@ class Deployment:
 
     @property
     def day_markets(self) -> list[str]:
-        """Those that take bids for one day at a time, by the life cycle of Market.sol."""
+        """The markets that take bids for one day at a time, by the life cycle of Market.sol."""
         return [name for name in self.markets if "DayOpened" in self.artifact(name).interface.events]
 
     def artifact(self, name: str) -> Artifact:
@@ -185,7 +185,7 @@ def record_path(node: Node, folder: Path = RECORDS) -> Path:
 
 
 def recorded(node: Node, folder: Path = RECORDS) -> Deployment | None:
-    """The deployment on record for this chain. A record that the chain does not bear out is refused."""
+    """The deployment on record for this chain. A record that does not match the chain is refused."""
     path = record_path(node, folder)
     if not path.exists():
         return None

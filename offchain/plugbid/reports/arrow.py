@@ -1,4 +1,4 @@
-"""Tables as CSV and Parquet, through Apache Arrow. Import it only to write one: it takes a tenth of a second.
+"""Tables as CSV and Parquet, through Apache Arrow. Arrow is slow to import, so import this only to write.
 
 A table is written a block of rows at a time, so a compact column is never expanded whole.
 """
@@ -16,11 +16,11 @@ from numpy.typing import NDArray
 from plugbid.pools import blocks, in_parallel
 from plugbid.reports.columns import Amounts, Coded, Column, Values
 from plugbid.reports.content import Columns
-from plugbid.reports.tables import MAY_NEED_CARE, cell_of
+from plugbid.reports.csv_cells import MAY_NEED_CARE, cell_of
 from plugbid.units import Ints
 
 TIMES = ("start", "arrival", "departure")
-"""The columns that hold times. Names tell them, because an id too may look like a time."""
+"""The columns that hold times. They are known by name and not by content, because an id may look like a time."""
 
 _MONEY = pa.decimal128(38, 6)
 _CSV_ROWS = 32_768
@@ -91,7 +91,7 @@ def _csv_cells(column: Column) -> Callable[[slice], _Cells]:
 
 
 def _cells(numbers: NDArray[Any], texts_of: Callable[[Ints], pa.Array]) -> _Cells:
-    """Where the numbers lie close together, each in their range is made into text once."""
+    """Numbers as cells. If their range is smaller than their count, each value in the range is formatted only once."""
     low, high = int(numbers.min()), int(numbers.max())
     if high - low < len(numbers):
         return texts_of(low + np.arange(high - low + 1)), numbers.astype(np.int64) - low
@@ -99,7 +99,7 @@ def _cells(numbers: NDArray[Any], texts_of: Callable[[Ints], pa.Array]) -> _Cell
 
 
 def _texts(values: Values) -> pa.Array:
-    """Most text stands in the file as it is, and Arrow finds the rest."""
+    """Values as cells. Arrow finds the few texts that may need quotes or a guard, and only those go through Python."""
     values = values.tolist() if isinstance(values, np.ndarray) else values
     if set(map(type, values)) != {str}:
         return pa.array(list(map(cell_of, values)), pa.string())

@@ -1,4 +1,4 @@
-"""Stored files of earlier formats, brought up to today's in memory. The files themselves are left as they are."""
+"""Deployment records of earlier formats, upgraded as they are read. The files themselves are left as they are."""
 
 from typing import Any
 
@@ -12,5 +12,5 @@ _RELEASE_1 = {
 
 
 def upgraded_record(record: dict[str, Any]) -> dict[str, Any]:
-    """A deployment record of format 1 names no artifacts, because release 1 had only one of each."""
+    """The record in today's format. Format 1 names no artifacts, because release 1 had only one of each contract."""
     return record | {"artifact_hashes": _RELEASE_1} if record["format_version"] == 1 else record
