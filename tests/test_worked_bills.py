@@ -100,7 +100,10 @@ def neighbours(given):
     trades = community_model.Trades.of([(hour, 0, 1, each) for hour, each in zip(hours, wh(agreed), strict=True)])
     idle, alone = (community_model.MemberFlows.idle(village) for _ in range(2))
     alone.export_wh[0, hours] = alone.import_wh[1, hours] = wh(agreed)
-    plan, fallback = community_model.Plan(idle, trades), community_model.Plan(alone, community_model.Trades.of([]))
+    plan, fallback = (
+        community_model.CommunityPlan(idle, trades),
+        community_model.CommunityPlan(alone, community_model.Trades.of([])),
+    )
     net_wh = np.zeros((2, 24), dtype=np.int64)
     net_wh[:, hours] = -wh(given.metered), wh(agreed)
     day = metering.settle(village, plan, fallback, metering.Readings(net_wh, np.zeros(net_wh.shape, dtype=bool)))

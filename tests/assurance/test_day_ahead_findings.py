@@ -147,7 +147,7 @@ def test_a_bid_that_locks_nothing_delays_the_end_of_a_day_but_no_other_bill(chai
     empty = {name: [value, 0] for name, value in {"capacity_wh": 13_000, "target_wh": 2000, "max_cost": 10**7}.items()}
     play = Play(chain, make_fleet(2, initial_wh=0, floor_wh=0, **empty)).planning()
     agreement = make_agreement(CHARGE)
-    play.posted = structs.Posted(play.owners[:1], make_fleet(), play.terms, agreement)
+    play.posted = structs.PostedSchedules(play.owners[:1], make_fleet(), play.terms, agreement)
     posting.post_plan(play.day, chain.operator, play.posted)
     play.accept().meter()
 

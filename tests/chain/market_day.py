@@ -120,7 +120,7 @@ class Play:
         return self.fund().bid().close_gate()
 
     def propose(self, agreement):
-        self.posted = structs.Posted(self.owners, self.fleet, self.terms, agreement)
+        self.posted = structs.PostedSchedules(self.owners, self.fleet, self.terms, agreement)
         posting.post_plan(self.day, self.chain.operator, self.posted)
         return self
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from plugbid.community.check import check, violations
-from plugbid.community.model import MemberFlows, Plan, Trades
+from plugbid.community.model import CommunityPlan, MemberFlows, Trades
 from plugbid.errors import PlanError
 from tests.community.communities import community, prosumer, trip, vehicle
 
@@ -24,7 +24,7 @@ def plan(*trades, **changes):
     schedule.export_wh[HOME, 12] = schedule.charge_wh[CAR, 12] = 1000
     for flow, (member, slot, wh) in changes.items():
         getattr(schedule, f"{flow.rstrip('_')}_wh")[member, slot] += wh
-    return Plan(schedule, Trades.of([SALE, *trades]))
+    return CommunityPlan(schedule, Trades.of([SALE, *trades]))
 
 
 def test_a_sound_plan_passes():

@@ -16,7 +16,7 @@ from plugbid.chain.sender import Sender
 from plugbid.chain.stages import Refusal, Stage
 from plugbid.community import accounts
 from plugbid.community.metering import Readings, settle
-from plugbid.community.model import MemberFlows, Plan, Terms, Trades
+from plugbid.community.model import CommunityPlan, MemberFlows, Terms, Trades
 from plugbid.community.onchain import steps, structs
 from plugbid.day import Day
 from tests.chain.market_day import refused
@@ -327,7 +327,7 @@ def test_payments_equal_pythons_to_the_last_unit(chain, seed):
     missing = random.random((4, 24)) < 0.1
     readings = Readings(random.integers(-300, 2500, (4, 24)) * np.array([[-1], [-1], [1], [1]]) * ~missing, missing)
     idle = MemberFlows.idle(market)
-    expected = settle(market, Plan(idle, trades), Plan(idle, Trades.of([])), readings)
+    expected = settle(market, CommunityPlan(idle, trades), CommunityPlan(idle, Trades.of([])), readings)
 
     play = Play(chain, market).planning().agree(*trades.rows.tolist()).meter(*structs.reading_structs(readings, trades))
 

@@ -9,7 +9,7 @@ from plugbid.community.model import Trades
 from plugbid.community.scenario import synthetic
 from plugbid.community.scenario.members import assemble
 from plugbid.community.solver import households, neighbourhoods, pairwise
-from plugbid.community.solver.limits import Limits
+from plugbid.community.solver.limits import SearchLimits
 from plugbid.community.solver.solve import solve
 from plugbid.day import Day
 from plugbid.errors import InputError
@@ -18,7 +18,7 @@ from plugbid.units import to_micro
 from tests.community.communities import HOURLY, community, prosumer, random_community, trip, vehicle
 
 both_solvers = pytest.mark.parametrize("solver", ["fast", "pairwise"])
-EXACT = Limits(gap=1e-7)
+EXACT = SearchLimits(gap=1e-7)
 
 
 def hourly_paper_case(users, export_price=0.05):
@@ -148,7 +148,7 @@ def test_neighbourhoods_bound_the_cost_of_the_undivided_community(monkeypatch, g
     whole = solve(market, guarantee=guarantee)
     monkeypatch.setattr(neighbourhoods, "_MEMBERS_EACH", 10)
 
-    split = neighbourhoods.solve(market, whole.fallback, guarantee, Limits(), Progress())
+    split = neighbourhoods.solve(market, whole.fallback, guarantee, SearchLimits(), Progress())
 
     assert violations(market, split.plan, whole.fallback if guarantee else None) == []
     assert 0.99 * whole.bills.sum() < split.bound <= whole.bills.sum()
@@ -158,7 +158,7 @@ def test_neighbourhoods_bound_the_cost_of_the_undivided_community(monkeypatch, g
 @pytest.mark.parametrize(("solver", "users"), [("fast", 20), ("fast", 100), ("pairwise", 10)])
 def test_a_time_limit_returns_a_valid_plan_with_an_honest_gap(solver, users):
     market = hourly_paper_case(users, export_price=0.0)
-    hurried = solve(market, solver=solver, guarantee=False, limits=Limits(seconds=0))
+    hurried = solve(market, solver=solver, guarantee=False, limits=SearchLimits(seconds=0))
     best = solve(market, guarantee=False)
 
     assert hurried.timed_out
@@ -171,10 +171,13 @@ def test_a_time_limit_returns_a_valid_plan_with_an_honest_gap(solver, users):
 def test_trades_that_make_a_member_lose_are_dropped_under_the_guarantee():
     home = prosumer("home", load={20: 1000}, pv={12: 1000}, battery_kwh=1, charge_kw=1, efficiency=1.0)
     market = community(home, prosumer("roof", pv={13: 1000}), vehicle("car", trip(18, 19, 5000)))
-    fallback, trades = households.without_market(market, Limits()), Trades.of([(12, 0, 2, 1000), (13, 1, 2, 1000)])
+    fallback, trades = (
+        households.without_market(market, SearchLimits()),
+        Trades.of([(12, 0, 2, 1000), (13, 1, 2, 1000)]),
+    )
 
-    assert len(households.around(market, trades, fallback, False, Limits()).trades) == 2
-    assert households.around(market, trades, fallback, True, Limits()).trades.rows.tolist() == [[13, 1, 2, 1000]]
+    assert len(households.around(market, trades, fallback, False, SearchLimits()).trades) == 2
+    assert households.around(market, trades, fallback, True, SearchLimits()).trades.rows.tolist() == [[13, 1, 2, 1000]]
 
 
 @pytest.mark.parametrize("members", [[prosumer("idle")], [vehicle("car")], [prosumer("idle"), vehicle("car")]])
@@ -186,7 +189,7 @@ def test_a_community_with_nothing_to_trade_has_a_plan_and_no_gap(members):
 
 def test_the_pairwise_program_refuses_a_community_too_large_for_it():
     with pytest.raises(InputError, match="Use --solver fast"):
-        pairwise.optimum(hourly_paper_case(400), None, Limits())
+        pairwise.optimum(hourly_paper_case(400), None, SearchLimits())
 
 
 def test_an_export_price_above_retail_gives_a_valid_plan_that_trades_through_the_batteries():

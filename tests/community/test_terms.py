@@ -12,7 +12,7 @@ from plugbid.community import accounts
 from plugbid.community.model import Terms
 from plugbid.community.scenario.tariffs import Tariffs
 from plugbid.community.solver import pairwise
-from plugbid.community.solver.limits import Limits
+from plugbid.community.solver.limits import SearchLimits
 from plugbid.community.solver.solve import solve
 from plugbid.day import Day
 from plugbid.errors import InputError
@@ -58,8 +58,8 @@ def test_the_grid_fee_is_the_buyers_and_counts_in_the_plan_and_the_guarantee():
 def test_on_any_terms_the_fast_solver_reaches_the_pairwise_optimum(seed, guarantee):
     terms = Terms(("slot", "lowest")[seed % 3 == 2], (0, 15_000, 30_000)[seed % 3])
     community = replace(random_community(seed, negative=seed > 3), terms=terms)
-    result = solve(community, guarantee=guarantee, limits=Limits(0))
-    best = pairwise.optimum(community, result.fallback if guarantee else None, Limits(0)).cost
+    result = solve(community, guarantee=guarantee, limits=SearchLimits(0))
+    best = pairwise.optimum(community, result.fallback if guarantee else None, SearchLimits(0)).cost
 
     assert result.bound - 50 <= best <= accounts.total_cost(community, result.plan) + 50
     assert accounts.total_cost(community, result.plan) <= best + 5_000  # trades are whole Wh

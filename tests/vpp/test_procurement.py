@@ -6,7 +6,7 @@ import pytest
 from plugbid.vpp.model import Stays
 from plugbid.vpp.solver.day import run_day
 from plugbid.vpp.solver.foresight import external_cost, perfect_foresight_cost
-from plugbid.vpp.solver.procurement import OnlineGradient, Outlook
+from plugbid.vpp.solver.procurement import OnlineGradient, ProcurementOutlook
 from tests.vpp.cases import hand_case, ints, random_case, vehicles, with_rules
 
 
@@ -33,7 +33,7 @@ def test_no_method_beats_perfect_foresight(seed):
 
 def steady_purchases(price, behind_wh, room_wh=40_000):
     buyer = OnlineGradient()
-    outlook = Outlook(np.full(5, price), 100_000, room_wh, 0, 0, vehicles(behind_wh, 1), ints(0), 0)
+    outlook = ProcurementOutlook(np.full(5, price), 100_000, room_wh, 0, 0, vehicles(behind_wh, 1), ints(0), 0)
     purchases = []
     for _ in range(150):
         purchase, buyer = buyer.buy(outlook)

@@ -10,7 +10,7 @@ import numpy as np
 
 from plugbid.backtest.folder import DAYS, KIND, SUPERSEDED, Kept
 from plugbid.backtest.job import Job
-from plugbid.backtest.timeline import Timeline
+from plugbid.backtest.timeline import LoadTimeline
 from plugbid.reports.content import (
     Block,
     Cell,
@@ -31,7 +31,7 @@ _MONTH = 31
 """The most days that the terminal lists, and that a chart draws as bars."""
 
 
-class Results:
+class BacktestResults:
     """Each day is either kept, or has the cause of its failure. At least one is kept."""
 
     def __init__(self, job: Job, kept: Mapping[dt.date, Kept], causes: Mapping[dt.date, str]) -> None:
@@ -45,7 +45,7 @@ class Results:
         self._totals = {party: round(float(np.nansum(gains)), 6) for party, gains in self._gains.items()}
         self._currency = next(iter(self._kept.values())).currency or job.currency
         self._loads = [day.load for day in self._kept.values() if day.load]
-        self._timeline = Timeline(self._loads) if self._loads else None
+        self._timeline = LoadTimeline(self._loads) if self._loads else None
 
     def outcome(self, has_superseded_days: bool = False) -> Outcome:
         first, last, is_short = self._dates[0], self._dates[-1], len(self._dates) <= _MONTH

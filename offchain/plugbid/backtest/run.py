@@ -10,7 +10,7 @@ from plugbid.backtest.day import Failed
 from plugbid.backtest.folder import Folder, opened
 from plugbid.backtest.job import Job
 from plugbid.backtest.pools import Days, locally, on_cluster
-from plugbid.backtest.results import Results
+from plugbid.backtest.results import BacktestResults
 from plugbid.errors import InputError, PlugbidError
 from plugbid.options import Options
 from plugbid.pools import check_one_pool
@@ -53,7 +53,9 @@ def backtest(
         if len(failed) == len(dates):
             raise _nothing_planned(failed)
         kept = {date: day for date in dates if (day := folder.kept(date))}
-        outcome = Results(job, kept, {each.date: each.cause for each in failed}).outcome(folder.has_superseded_days)
+        outcome = BacktestResults(job, kept, {each.date: each.cause for each in failed}).outcome(
+            folder.has_superseded_days
+        )
         write_run(out, outcome, progress.seconds, tables=tables)
     return outcome
 

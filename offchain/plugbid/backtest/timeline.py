@@ -12,7 +12,7 @@ from plugbid.reports.names import label_of
 _MOST_POINTS = 1_500
 
 
-class Timeline:
+class LoadTimeline:
     """`loads` are in the order of their days, and share a time zone and a slot length."""
 
     def __init__(self, loads: Sequence[Load]) -> None:

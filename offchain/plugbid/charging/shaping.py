@@ -67,7 +67,7 @@ class _Piece:
     highest_w: float
 
 
-class Timeline:
+class PowerBySecond:
     """Power in each second."""
 
     def __init__(self, schedules: Sequence[Schedule]) -> None:
@@ -120,7 +120,7 @@ def periods_of(runs: Sequence[Run], start: int, end: int) -> list[tuple[int, flo
 
 def _fitted(vehicles: Sequence[tuple[Schedule, Bounds]], freedom: _Freedom) -> tuple[float, list[list[Run]]]:
     """The most by which the sum is above the plan, and the runs."""
-    above_plan = Timeline([schedule for schedule, _ in vehicles])
+    above_plan = PowerBySecond([schedule for schedule, _ in vehicles])
     pieces = []
     for schedule, bounds in vehicles:
         pieces.append(_pieces(slots := schedule.even_runs(), bounds, freedom))
@@ -160,7 +160,7 @@ def _touch(first: Run, second: Run) -> bool:
 
 
 def _laid_out(
-    pieces: list[_Piece], schedule: Schedule, bounds: Bounds, above_plan: Timeline, freedom: _Freedom
+    pieces: list[_Piece], schedule: Schedule, bounds: Bounds, above_plan: PowerBySecond, freedom: _Freedom
 ) -> list[Run]:
     """Runs in the order of the pieces, so the battery stays between its planned extremes.
 
@@ -196,7 +196,7 @@ def _laid_out(
 
 
 def _placed(
-    window: Run, seconds: int, pool: Run, neighbours: tuple[bool, bool], above_plan: Timeline, freedom: _Freedom
+    window: Run, seconds: int, pool: Run, neighbours: tuple[bool, bool], above_plan: PowerBySecond, freedom: _Freedom
 ) -> Run:
     """The best place for a run in a window. If every place leaves too short a pause, it fills the window."""
     pause_before = np.arange(window.seconds - seconds + 1)

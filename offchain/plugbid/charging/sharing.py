@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from plugbid.charging.schedule import Run, Schedule
-from plugbid.charging.shaping import SHORTEST_RUN, Bounds, Timeline
+from plugbid.charging.shaping import SHORTEST_RUN, Bounds, PowerBySecond
 from plugbid.units import Floats, Ints
 
 ROUNDING_W = 1e-3
@@ -22,7 +22,7 @@ def within_limit(vehicles: Sequence[tuple[Schedule, Bounds]], fleet: list[list[R
 
     A vehicle that discharges keeps its runs, since moving its charge could empty its battery.
     """
-    load, fleet = Timeline([schedule for schedule, _ in vehicles]), list(fleet)
+    load, fleet = PowerBySecond([schedule for schedule, _ in vehicles]), list(fleet)
     for runs in fleet:
         load.add(runs)
     for index in sorted(range(len(fleet)), key=lambda index: -vehicles[index][0].departure):
@@ -41,7 +41,7 @@ def _giving_way(schedule: Schedule, bounds: Bounds, runs: list[Run], room_w: Flo
     # Power changes only every five minutes of the clock, and not in the first or last five of the stay.
     first = -schedule.arrival % SHORTEST_RUN + SHORTEST_RUN
     edges = np.array([0, *range(first, len(room_w) - SHORTEST_RUN + 1, SHORTEST_RUN), len(room_w)])
-    seconds, own = np.diff(edges), Timeline([schedule])
+    seconds, own = np.diff(edges), PowerBySecond([schedule])
     own.add(runs)
     wanted_w = np.add.reduceat(own.watts, edges[:-1]) / seconds
 

@@ -44,7 +44,7 @@ def bid(
     from plugbid.live.files import PartyFiles
     from plugbid.live.log import log_to_stderr
     from plugbid.live.participant import bids_of, choose_day, own_name
-    from plugbid.live.stay import Stay
+    from plugbid.live.stay import StayFlags
 
     if isinstance(described := market_named(market), FleetMarket):
         from plugbid.web.driver.offer import POWER_KW
@@ -60,7 +60,7 @@ def bid(
         return
     if power_kw is not None:
         raise InputError(f"The {market} market takes no --power-kw.", "Leave it out.")
-    files, stay = PartyFiles(market, options), Stay.of(arrival, departure, energy_kwh, max_cost)
+    files, stay = PartyFiles(market, options), StayFlags.of(arrival, departure, energy_kwh, max_cost)
     me = replace(_me(rpc, deployments, keystore, name), api=ApiClient(api, market) if api else None)
     if trade and not has_orders(me.live.contract(market)):
         raise InputError(f"The {market} market has no trading after its gate.", "Leave out --trade.")

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from plugbid.community.model import Community, MemberFlows, Plan, Trades
+from plugbid.community.model import Community, CommunityPlan, MemberFlows, Trades
 from plugbid.units import WH_PER_KWH, Ints, toward_zero
 
 
@@ -50,12 +50,12 @@ def retail_costs(community: Community, schedule: MemberFlows) -> Ints:
     return np.asarray(np.rint(owed.sum(axis=1) / WH_PER_KWH), dtype=np.int64)
 
 
-def bills(community: Community, plan: Plan) -> Ints:
+def bills(community: Community, plan: CommunityPlan) -> Ints:
     """Each member's whole cost of the day (2, 3)."""
     return community.fixed_cost + retail_costs(community, plan.schedule) + market_costs(community, plan.trades)
 
 
-def total_cost(community: Community, plan: Plan) -> int:
+def total_cost(community: Community, plan: CommunityPlan) -> int:
     """The community's cost (1)."""
     return int(bills(community, plan).sum())
 

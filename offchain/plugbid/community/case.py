@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from plugbid.community.model import Community
 from plugbid.community.scenario.keys import CommunityScenario
 from plugbid.community.scenario.members import Member, assemble
-from plugbid.community.solver.limits import Limits
+from plugbid.community.solver.limits import SearchLimits
 from plugbid.community.solver.solve import Result, solve
 from plugbid.inputs.meters import Meters
 from plugbid.progress import Progress
@@ -24,7 +24,7 @@ class Case:
     def solve(self, community: Community, progress: Progress, guarantee: bool | None = None) -> Result:
         """Plan the community, or a variant of it, with the scenario's solver and limits."""
         scenario = self.scenario
-        limits = Limits(scenario.gap, scenario.time_limit or math.inf)
+        limits = SearchLimits(scenario.gap, scenario.time_limit or math.inf)
         guarantee = scenario.guarantee if guarantee is None else guarantee
         return solve(community, guarantee=guarantee, solver=scenario.solver, limits=limits, progress=progress)
 

@@ -7,14 +7,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from plugbid.community.model import NO_HOME, VEHICLE, Community, Plan
+from plugbid.community.model import NO_HOME, VEHICLE, Community, CommunityPlan
 from plugbid.errors import PlanError
 from plugbid.units import Bools, Floats, Ints
 
 TOLERANCE_WH = 0.01
 
 
-def check(community: Community, plan: Plan, fallback: Plan | None = None) -> None:
+def check(community: Community, plan: CommunityPlan, fallback: CommunityPlan | None = None) -> None:
     """Raise if the plan breaks a rule or, given a fallback, has a member pay more than there."""
     if faults := violations(community, plan, fallback):
         more = f" ({len(faults) - 1} more rules are broken.)" if len(faults) > 1 else ""
@@ -23,7 +23,7 @@ def check(community: Community, plan: Plan, fallback: Plan | None = None) -> Non
         )
 
 
-def violations(community: Community, plan: Plan, fallback: Plan | None = None) -> list[str]:
+def violations(community: Community, plan: CommunityPlan, fallback: CommunityPlan | None = None) -> list[str]:
     """For each broken rule, the first member and slot that break it."""
     faults = []
     for rule, broken in _rules(community, plan):
@@ -35,7 +35,7 @@ def violations(community: Community, plan: Plan, fallback: Plan | None = None) -
     return faults
 
 
-def _rules(community: Community, plan: Plan) -> Iterator[tuple[str, Bools]]:
+def _rules(community: Community, plan: CommunityPlan) -> Iterator[tuple[str, Bools]]:
     c, flows, trades = community, plan.schedule, plan.trades
     vehicle = (c.types == VEHICLE)[:, None]
     sold, bought, partners, to_vehicles = np.zeros((4, *c.load_wh.shape))
@@ -84,7 +84,7 @@ def _rules(community: Community, plan: Plan) -> Iterator[tuple[str, Bools]]:
     yield "ends the day below its final charge", runs(c.final_wh[:, None] - stored) & is_last
 
 
-def _costs(community: Community, plan: Plan) -> Ints:
+def _costs(community: Community, plan: CommunityPlan) -> Ints:
     """(2), (3), (45) and (46), with the grid fee and without the fixed costs."""
     flows = plan.schedule
     retail = (flows.import_wh * community.retail_price - flows.export_wh * community.export_price).sum(axis=1)

@@ -10,7 +10,7 @@ import numpy as np
 
 from plugbid.charging.readings import Expected
 from plugbid.community import accounts
-from plugbid.community.model import Community, MemberFlows, Plan, Trades
+from plugbid.community.model import Community, CommunityPlan, MemberFlows, Trades
 from plugbid.inputs.meters import Meters
 from plugbid.units import WH_PER_KWH, Bools, Floats, Ints
 
@@ -27,7 +27,7 @@ class Readings:
     measured: bool = True
 
     @classmethod
-    def of(cls, community: Community, plan: Plan, meters: Meters | None) -> "Readings":
+    def of(cls, community: Community, plan: CommunityPlan, meters: Meters | None) -> "Readings":
         """The readings of a file or, with none, those of a day that goes exactly to plan."""
         if meters:
             return cls(meters.energy_wh, meters.missing)
@@ -59,7 +59,7 @@ class Settlement:
     shortfall_wh: Ints
 
 
-def planned_net_wh(community: Community, plan: Plan) -> Floats:
+def planned_net_wh(community: Community, plan: CommunityPlan) -> Floats:
     """What each member takes from the grid and from trades in each slot, less what it gives to them."""
     return plan.schedule.import_wh - plan.schedule.export_wh + inflow_wh(community, plan.trades)
 
@@ -84,7 +84,7 @@ def expected_of(community: Community, net_wh: Floats | Ints) -> Expected:
     )
 
 
-def settle(community: Community, plan: Plan, fallback: Plan, readings: Readings) -> Settlement:
+def settle(community: Community, plan: CommunityPlan, fallback: CommunityPlan, readings: Readings) -> Settlement:
     """The payments that the contract must arrive at. Where a reading is missing, the retail bill keeps to the plan."""
     paid = replace(
         plan.trades, energy_wh=np.minimum(plan.trades.energy_wh, np.minimum(*readings.of_trades(plan.trades)))

@@ -194,13 +194,13 @@ class MemberFlows:
 
 
 @dataclass(frozen=True)
-class Plan:
+class CommunityPlan:
     schedule: MemberFlows
     trades: Trades
 
 
 @dataclass(frozen=True)
 class Solution:
-    plan: Plan
+    plan: CommunityPlan
     bound: float
     """No plan has a lower total cost than this."""

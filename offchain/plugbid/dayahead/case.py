@@ -12,7 +12,7 @@ from plugbid.dayahead.model import Fleet, Prices, Profiles, Terms, slots_in_use
 from plugbid.dayahead.scenario.keys import DayAheadScenario, Fallback
 from plugbid.dayahead.solver.baselines import Baseline, baseline
 from plugbid.dayahead.solver.objective import Objective, fleet_load_kw
-from plugbid.dayahead.solver.supply import Grid, Supply
+from plugbid.dayahead.solver.supply import Grid, GridSupply
 from plugbid.units import MICRO, Floats, Ints, to_micro
 
 
@@ -56,9 +56,9 @@ class Case:
         return self.baselines[self.scenario.market.fallback]
 
     @cached_property
-    def supply(self) -> Supply:
+    def supply(self) -> GridSupply:
         loads_kw = [each.fleet_load_kw for each in self.baselines.values()]
-        return Supply(self.grid, self.day, loads_kw, self.scenario.solver.time_limit)
+        return GridSupply(self.grid, self.day, loads_kw, self.scenario.solver.time_limit)
 
     @cached_property
     def true_prices(self) -> Prices | None:

@@ -26,7 +26,7 @@ def _faults(plan: Commitment) -> Iterator[str]:
     histories = list(zip(system.units, plan.on.tolist(), plan.output_mw.tolist(), strict=True))
     reserves = []
     for unit, on, output in histories:
-        reserves.append(list(_headroom(unit, on, output)))
+        reserves.append(list(_spinning_reserve(unit, on, output)))
         faults = (*_timing_faults(unit, on), *_output_faults(unit, on, output, reserves[-1], slack))
         yield from (f"unit {unit.name} {fault}" for fault in faults)
     yield from _hourly_faults(plan, [sum(hour) for hour in zip(*reserves, strict=True)], slack)
@@ -48,7 +48,7 @@ def _timing_faults(unit: Unit, on: list[bool]) -> Iterator[str]:
             yield f"is {'up' if state else 'down'} for only {length} h"
 
 
-def _headroom(unit: Unit, on: list[bool], output: list[float]) -> Iterator[float]:
+def _spinning_reserve(unit: Unit, on: list[bool], output: list[float]) -> Iterator[float]:
     """How much more the unit could give in each hour."""
     was_on, before = unit.initial_hours > 0, unit.initial_mw
     for is_on, stays_on, power in zip(on, [*on[1:], True], output, strict=True):

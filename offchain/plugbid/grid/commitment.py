@@ -14,7 +14,7 @@ from plugbid.grid.model import equal_units, least_cost, least_shortfall
 from plugbid.grid.patterns import has_few_patterns, search_patterns
 from plugbid.grid.result import Commitment, Draft
 from plugbid.grid.sharing import equalise_marginal_costs, share_hours, share_output
-from plugbid.grid.solver import FEW_UNITS, OutOfTime, Solution, solve
+from plugbid.grid.solver import FEW_UNITS, ModelSolution, OutOfTime, solve
 from plugbid.grid.system import Quadratic, System, Unit
 from plugbid.progress import Progress
 from plugbid.units import Bools, Floats
@@ -137,7 +137,7 @@ class _Search:
             if time.monotonic() >= deadline:
                 raise OutOfTime
 
-        def cheapest(start: Bools | None) -> Solution | None:
+        def cheapest(start: Bools | None) -> ModelSolution | None:
             return solve(least_cost(system, allowed, error, tick), gap, deadline, self._report, start)
 
         start = self.best.on if self.best else None
@@ -183,7 +183,7 @@ def _best(plans: list[Commitment]) -> Commitment:
     return replace(min(nearest, key=lambda plan: plan.total_cost), bound=max(plan.bound for plan in plans))
 
 
-def _read(solution: Solution) -> Draft:
+def _read(solution: ModelSolution) -> Draft:
     model, system = solution.model, solution.model.system
     on = np.zeros((len(system.units), system.hours), dtype=bool)
     output = np.zeros(on.shape)

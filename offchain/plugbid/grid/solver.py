@@ -34,7 +34,7 @@ class OutOfTime(PlanError):
 
 
 @dataclass(frozen=True)
-class Solution:
+class ModelSolution:
     model: Model
     columns: Floats
     objective: float
@@ -45,7 +45,7 @@ class Solution:
         return self.columns[[variable.index for variable in variables]]
 
 
-def solve(model: Model, gap: float, deadline: float, report: GapListener, start: Bools | None) -> Solution | None:
+def solve(model: Model, gap: float, deadline: float, report: GapListener, start: Bools | None) -> ModelSolution | None:
     """The best solution found by the deadline, or None if it is proven that there is none.
 
     The search begins from the commitment `start`, by unit and hour.
@@ -71,7 +71,7 @@ def solve(model: Model, gap: float, deadline: float, report: GapListener, start:
         )
     if not result.has_values:
         raise OutOfTime
-    return Solution(model, result.values, result.objective, result.mip_bound, result.status == Status.kTimeLimit)
+    return ModelSolution(model, result.values, result.objective, result.mip_bound, result.status == Status.kTimeLimit)
 
 
 def _load(model: Model, highs: Any) -> None:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from plugbid.errors import InputError
 from plugbid.inputs.columns.headers import DOLLAR, SHARED_SIGNS, currency_code
-from plugbid.inputs.series import Series
+from plugbid.inputs.series import TimeSeries
 
 PAPER_CURRENCY = "CNY"
 PAPER_RATE = 7.0
@@ -26,7 +26,7 @@ def _meant_by(currency: str) -> tuple[str, ...]:
 
 
 def exchange(
-    prices: Series | None,
+    prices: TimeSeries | None,
     stated: str | None,
     default: str,
     *,

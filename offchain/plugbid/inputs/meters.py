@@ -14,7 +14,7 @@ from plugbid.inputs.columns import vocabulary as names
 from plugbid.inputs.columns.cells import factorize, rows_named
 from plugbid.inputs.columns.matching import missing_column
 from plugbid.inputs.hints import Hints
-from plugbid.inputs.table import Field, Reading, Table, read_table
+from plugbid.inputs.table import Field, ReadReport, Table, read_table
 from plugbid.inputs.times.stamps import DAY_SECONDS
 from plugbid.inputs.times.timeline import TIME_FIELDS, Spans, instants, repeats, skip_untimed, spans_of, spread
 from plugbid.units import Bools, Floats, Ints
@@ -63,7 +63,7 @@ class Meters:
     absent: Bools
     falling: Bools
     first_slot: Ints
-    reading: Reading
+    reading: ReadReport
 
     @property
     def notes(self) -> list[str]:

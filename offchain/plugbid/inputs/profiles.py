@@ -15,7 +15,7 @@ from plugbid.inputs.columns.headers import squashed, unit_named
 from plugbid.inputs.formats.source import open_source
 from plugbid.inputs.hints import Hints
 from plugbid.inputs.series import power_field
-from plugbid.inputs.table import Field, Reading, read_table
+from plugbid.inputs.table import Field, ReadReport, read_table
 from plugbid.inputs.times.slots import Track, on_slots
 from plugbid.inputs.times.timeline import TIME_FIELDS, skip_untimed, spans_of
 from plugbid.units import Floats
@@ -31,7 +31,7 @@ class Profiles:
 
     ids: list[str]
     kw: Floats
-    reading: Reading
+    reading: ReadReport
 
     @property
     def notes(self) -> list[str]:

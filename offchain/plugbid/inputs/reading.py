@@ -22,7 +22,7 @@ _IN_WORDS = {
 
 
 @dataclass
-class Reading:
+class ReadReport:
     """How a file was read. Every row under the header that is not blank is either used or in `skipped`.
 
     Attributes:
@@ -56,7 +56,7 @@ class Reading:
     others: list[Path] = field(default_factory=list)
 
     @classmethod
-    def joined(cls, parts: Sequence["Reading"]) -> "Reading":
+    def joined(cls, parts: Sequence["ReadReport"]) -> "ReadReport":
         """One account of several files. The first speaks for their columns."""
         if len(parts) == 1:
             return parts[0]

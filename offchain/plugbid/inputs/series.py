@@ -17,7 +17,7 @@ from plugbid.inputs.columns.matching import missing_column
 from plugbid.inputs.columns.naming import choose_node, meant_by
 from plugbid.inputs.exports.entries import fits
 from plugbid.inputs.hints import Hints
-from plugbid.inputs.table import Field, Reading, Table, read_table
+from plugbid.inputs.table import Field, ReadReport, Table, read_table
 from plugbid.inputs.times.moments import date_of, to_wall
 from plugbid.inputs.times.slots import Track, on_slots
 from plugbid.inputs.times.stamps import DAY_SECONDS
@@ -47,7 +47,7 @@ def power_field(name: str, aliases: Sequence[str], pattern: str | None = None) -
 
 
 @dataclass(frozen=True)
-class Series:
+class TimeSeries:
     """One value for each slot from a day's start.
 
     Attributes:
@@ -57,7 +57,7 @@ class Series:
     """
 
     values: Floats
-    reading: Reading
+    reading: ReadReport
     covered: int
     node: str | None = None
     currency: str | None = None
@@ -73,7 +73,7 @@ class Renewables:
 
     solar_kw: Floats
     wind_kw: Floats
-    reading: Reading
+    reading: ReadReport
 
     @property
     def notes(self) -> list[str]:
@@ -82,7 +82,7 @@ class Renewables:
 
 def read_prices(
     files: Path | Files, day: Day, hints: Hints | None = None, *, slots: int | None = None, typical: bool = False
-) -> Series:
+) -> TimeSeries:
     """Prices per kWh for any number of `slots`, by default the day's. With `typical`, later days repeat the first."""
     tables = [_read_one(path, day, hints or Hints(), _PRICE, "price nodes") for path in Files.of(files).found()]
     return _series(tables, "price", day, slots or day.slots, typical=typical)
@@ -90,7 +90,7 @@ def read_prices(
 
 def read_load(
     files: Path | Files, day: Day, hints: Hints | None = None, *, slots: int | None = None, typical: bool = False
-) -> Series:
+) -> TimeSeries:
     """Mean load in kW, from power or from energy by interval. The rest is as for prices."""
     load = power_field("load", names.LOAD, rf"{names.LOAD_PATTERN}|^value \[|\[(power|energy)\]")
     load = replace(load, required=True, allow_empty=True)
@@ -261,7 +261,7 @@ def _narrow(table: Table, name: str, chosen: list[str]) -> None:
     table.keep(wanted)
 
 
-def _series(tables: list[Table], name: str, day: Day, slots: int, *, typical: bool) -> Series:
+def _series(tables: list[Table], name: str, day: Day, slots: int, *, typical: bool) -> TimeSeries:
     """The tables of one or more files as one series."""
     currencies = ["USD" if table.reading.currency == DOLLAR else table.reading.currency for table in tables]
     node, currency = _shared(tables, [table.reading.node for table in tables], "for"), _shared(tables, currencies, "in")
@@ -270,8 +270,8 @@ def _series(tables: list[Table], name: str, day: Day, slots: int, *, typical: bo
     (values,), covered = on_slots(tracks, day, min(slots, day.slots) if typical else slots)
     for table in tables:
         table.skip(~table.given(name), f"no {name}")
-    reading = Reading.joined([table.reading for table in tables])
-    return Series(values[day.typical_slots(slots)] if typical else values, reading, covered, node, currency)
+    reading = ReadReport.joined([table.reading for table in tables])
+    return TimeSeries(values[day.typical_slots(slots)] if typical else values, reading, covered, node, currency)
 
 
 def _shared(tables: list[Table], stated: list[str | None], word: str) -> str | None:

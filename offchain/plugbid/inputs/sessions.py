@@ -18,7 +18,7 @@ from plugbid.inputs.columns.cells import factorize, rows_named
 from plugbid.inputs.columns.matching import missing_column
 from plugbid.inputs.hints import Hints
 from plugbid.inputs.plausibility import session_warnings, swap_warnings
-from plugbid.inputs.table import Field, Reading, Table, read_table
+from plugbid.inputs.table import Field, ReadReport, Table, read_table
 from plugbid.inputs.times.moments import date_of, from_wall, to_wall
 from plugbid.inputs.times.stamps import DAY_SECONDS
 from plugbid.units import Floats, Ints
@@ -93,7 +93,7 @@ class Sessions:
     real one, where the file gives none.
     """
 
-    reading: Reading
+    reading: ReadReport
     ids: list[str]
     site: list[str]
     driver: list[str]

@@ -9,9 +9,9 @@ import numpy as np
 from plugbid.day import Day
 from plugbid.inputs.hints import Hints
 from plugbid.inputs.meters import read_meters
-from plugbid.inputs.series import Series, first_day, only_day, read_load, read_prices, series_timezone
+from plugbid.inputs.series import TimeSeries, first_day, only_day, read_load, read_prices, series_timezone
 from plugbid.inputs.sessions import read_sessions
-from plugbid.inputs.table import Reading
+from plugbid.inputs.table import ReadReport
 from plugbid.options import Files
 from plugbid.units import WH_PER_KWH, Bools, Floats, Ints
 
@@ -79,7 +79,7 @@ def _day_of(files: Files, date: dt.date | None, hints: Hints) -> Day:
     return Day(date or only_day(files, hints), hints.timezone or series_timezone(files, hints) or "UTC")
 
 
-def _series(series: Series, day: Day, name: str) -> dict[str, Any]:
+def _series(series: TimeSeries, day: Day, name: str) -> dict[str, Any]:
     return {
         **_account(series.reading),
         "date": str(day.date),
@@ -91,7 +91,7 @@ def _series(series: Series, day: Day, name: str) -> dict[str, Any]:
     }
 
 
-def _account(reading: Reading) -> dict[str, Any]:
+def _account(reading: ReadReport) -> dict[str, Any]:
     return {
         "file": str(reading.path),
         "files": list(map(str, [reading.path, *reading.others])),

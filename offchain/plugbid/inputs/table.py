@@ -20,13 +20,13 @@ from plugbid.inputs.columns.matching import lay_out, missing_column
 from plugbid.inputs.columns.scaling import CURRENCY_FIELD, UNIT_FIELD, read_numbers, with_row_units
 from plugbid.inputs.formats.source import Source, open_source
 from plugbid.inputs.hints import Hints
-from plugbid.inputs.reading import Reading
+from plugbid.inputs.reading import ReadReport
 from plugbid.inputs.times.moments import Moments, from_wall
 from plugbid.inputs.times.stamps import clock_seconds
 from plugbid.inputs.times.timing import UNTIL, ZONE_FIELD, Timing, read_times
 from plugbid.units import Bools, Floats, Ints
 
-__all__ = ["Field", "Reading", "Table", "read_table"]
+__all__ = ["Field", "ReadReport", "Table", "read_table"]
 
 _FLAGS = {
     **dict.fromkeys(
@@ -47,7 +47,7 @@ _EXPECTED = {
 class Table:
     """Typed columns of the usable rows. `rows` has their numbers in the file, and `units` each column's unit."""
 
-    reading: Reading
+    reading: ReadReport
     rows: Ints
     units: dict[str, str] = field(default_factory=dict)
     moments: dict[str, Moments] = field(default_factory=dict)
@@ -160,7 +160,7 @@ def read_table(
         raise InputError(
             "The row has more cells than the header.", remedy, file=source.path, row=body.skipped[TOO_WIDE][0]
         )
-    reading = Reading(
+    reading = ReadReport(
         source.path,
         rows=len(body.rows) + sum(map(len, body.skipped.values())),
         mapping={each.name: layout.label(each.name) for each in (*found, *describing) if each.name in layout.columns},

@@ -27,7 +27,7 @@ class Totals:
     """What the saving is measured against, or why there is none. It stands under the figure."""
 
 
-class Line(NamedTuple):
+class BillLine(NamedTuple):
     """Of a bill. `amount` is in token units. `wh` is the energy that it is for: negative if given, zero if none."""
 
     name: str
@@ -51,7 +51,7 @@ def headlines(totals: Totals, currency: str, energy_note: str = "", payers: str 
     return [*figures, Figure(label, abs(shown), currency, totals.basis, tone_of(float(shown)))]
 
 
-def short_bill(lines: Iterable[Line], total: int, currency: str) -> Table:
+def short_bill(lines: Iterable[BillLine], total: int, currency: str) -> Table:
     """A bill in cents, without the lines that have no energy and round to nothing."""
     shown = [line for line in lines if cents(line.amount) or line.wh]
     rows: list[list[Cell]] = [

@@ -16,7 +16,7 @@ from plugbid.live.opening import parse_clock
 
 
 @dataclass(frozen=True)
-class Stay:
+class StayFlags:
     arrival: dt.time
     departure: dt.time
     energy_kwh: float

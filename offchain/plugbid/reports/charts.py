@@ -33,7 +33,7 @@ class Shape:
 
 
 @dataclass(frozen=True)
-class Key:
+class LegendEntry:
     name: str
     style: str
 
@@ -46,7 +46,7 @@ class Drawing:
     readouts: Sequence[Readout]
     x_ticks: Sequence[Tick]
     y_ticks: Sequence[Tick]
-    legend: Sequence[Key] = field(default_factory=list)
+    legend: Sequence[LegendEntry] = field(default_factory=list)
     height: int = 230
     """The least, in pixels. A chart grows to fill its card."""
     y_unit: str = ""
@@ -138,7 +138,7 @@ def _scatter(scatter: Scatter) -> Drawing:
         )
         for index, group in enumerate(groups)
     ]
-    legend = [Key(group.name, f"dots {colour(index)}") for index, group in enumerate(groups)]
+    legend = [LegendEntry(group.name, f"dots {colour(index)}") for index, group in enumerate(groups)]
     caveat = f"One in {stride} of the {total:,} points is drawn." if stride > 1 else ""
     tiles, units = readouts.of_scatter(scatter, across, up), (scatter.y_unit, scatter.x_unit)
     return Drawing("plot", shapes, tiles, across.ticks(), up.ticks(), legend, 230, *units, caveat)
@@ -161,7 +161,7 @@ def _heatmap(heatmap: Heatmap) -> Drawing:
     if len(marks) > 4:
         scale = Scale.covering(values, zero=True)
         marks = [mark for mark in scale.values().tolist() if marks[0] <= mark <= marks[-1]]
-    legend = [Key(amount(mark, heatmap.unit), _shade(mark, largest)) for mark in marks if mark]
+    legend = [LegendEntry(amount(mark, heatmap.unit), _shade(mark, largest)) for mark in marks if mark]
     places = np.arange(len(labels)) * width + (0 if is_clock(labels) else width / 2)
     names = [Tick((index + 0.5) * band, row.name) for index, row in enumerate(rows)]
     caveat = f"The first {len(rows)} of {len(heatmap.rows):,} rows are drawn." if len(heatmap.rows) > len(rows) else ""
@@ -170,9 +170,11 @@ def _heatmap(heatmap: Heatmap) -> Drawing:
     return Drawing("heat", shapes, readouts.of_heatmap(heatmap, values), ticks, names, legend, height, caveat=caveat)
 
 
-def _legend(chart: Chart, styles: Sequence[str], marks: Bools) -> list[Key]:
+def _legend(chart: Chart, styles: Sequence[str], marks: Bools) -> list[LegendEntry]:
     """A series that leaves no mark has no key. Nor has a chart's only series, which the title names."""
-    keys = [Key(each.name, style) for each, style, row in zip(chart.series, styles, marks, strict=True) if row.any()]
+    keys = [
+        LegendEntry(each.name, style) for each, style, row in zip(chart.series, styles, marks, strict=True) if row.any()
+    ]
     return keys if len(chart.series) > 1 else []
 
 

@@ -20,7 +20,7 @@ _SCATTER_COLUMNS, _SCATTER_ROWS = 16, 12
 _DAY_MINUTES = 24 * 60
 
 
-class Line(NamedTuple):
+class ReadoutLine(NamedTuple):
     name: str
     value: str
     series: int | None = None
@@ -33,7 +33,7 @@ class Readout:
     """Where its area starts and ends, in percent of the plot from the left. `down` is from the top."""
     down: tuple[float, float]
     heading: str
-    lines: Sequence[Line]
+    lines: Sequence[ReadoutLine]
 
     @property
     def inset(self) -> str:
@@ -49,7 +49,7 @@ def of_chart(chart: Chart, values: Floats, upright: bool) -> list[Readout]:
     readouts = []
     for first, end in pairwise([*range(0, count, math.ceil(count / _MOST_BANDS)), count]):
         lines = [
-            Line(series.name, _range(known, "" if series.name.lower() == chart.unit else chart.unit), index)
+            ReadoutLine(series.name, _range(known, "" if series.name.lower() == chart.unit else chart.unit), index)
             for index, (series, row) in enumerate(zip(chart.series, values[:, first:end].tolist(), strict=True))
             if (known := list(filter(math.isfinite, row)))
         ]
@@ -69,7 +69,7 @@ def of_heatmap(heatmap: Heatmap, values: Floats) -> list[Readout]:
         down = (100 * index / height, 100 * (index + 1) / height)
         for first, end in pairwise([*firsts, width]):
             if cells[first]:
-                line = Line(headings.of(first, end), amount(cells[first], heatmap.unit))
+                line = ReadoutLine(headings.of(first, end), amount(cells[first], heatmap.unit))
                 readouts.append(Readout((100 * first / width, 100 * end / width), down, row.name, [line]))
     return readouts
 
@@ -88,8 +88,10 @@ def of_scatter(scatter: Scatter, across: Scale, up: Scale) -> list[Readout]:
     readouts = []
     for (column, row), found in tiles.items():
         groups, xs, ys = zip(*found, strict=True)
-        lines = [Line(scatter.groups[each].name, f"{groups.count(each):,}", each) for each in sorted(set(groups))]
-        lines += [Line(scatter.x_unit, _range(xs, "")), Line(scatter.y_unit, _range(ys, ""))]
+        lines = [
+            ReadoutLine(scatter.groups[each].name, f"{groups.count(each):,}", each) for each in sorted(set(groups))
+        ]
+        lines += [ReadoutLine(scatter.x_unit, _range(xs, "")), ReadoutLine(scatter.y_unit, _range(ys, ""))]
         area = (column * width, (column + 1) * width), (row * height, (row + 1) * height)
         readouts.append(Readout(*area, "Points here", lines))
     return readouts

@@ -6,13 +6,15 @@ from numpy.typing import ArrayLike
 from plugbid.errors import PlanError
 from plugbid.units import Ints
 from plugbid.vpp.case import Case
-from plugbid.vpp.model import HOME, PROSUMER, Book, Clearing
-from plugbid.vpp.solver.day import Plan
+from plugbid.vpp.model import HOME, PROSUMER, Clearing, OrderBook
+from plugbid.vpp.solver.day import VppPlan
 
 CHARGER, IMPORT_LIMIT = "charger", "import limit"
 
 
-def check_slot(case: Case, slot: int, book: Book, clearing: Clearing, stored_before: int, stored_after: int) -> None:
+def check_slot(
+    case: Case, slot: int, book: OrderBook, clearing: Clearing, stored_before: int, stored_after: int
+) -> None:
     """What the plant can verify of one slot from the orders and its own battery."""
     plant, offers, vehicles = case.plant, book.offers, book.vehicles
     low, high = case.feed_in_price[slot], case.external_price[slot]
@@ -40,7 +42,7 @@ def check_slot(case: Case, slot: int, book: Book, clearing: Clearing, stored_bef
     )
 
 
-def check(plan: Plan) -> dict[int, str]:
+def check(plan: VppPlan) -> dict[int, str]:
     """Check a whole day. Returns, for each stay that ends short, the limit that forced it."""
     before = plan.case.plant.initial_wh
     for index, slot in enumerate(plan.slots):
@@ -50,7 +52,7 @@ def check(plan: Plan) -> dict[int, str]:
     return _check_stays(plan)
 
 
-def _check_homes(plan: Plan) -> None:
+def _check_homes(plan: VppPlan) -> None:
     members, awards = plan.case.members, plan.awards
     _require(
         "Over the day",
@@ -73,7 +75,7 @@ def _check_homes(plan: Plan) -> None:
         )
 
 
-def _check_stays(plan: Plan) -> dict[int, str]:
+def _check_stays(plan: VppPlan) -> dict[int, str]:
     case, awards, stays = plan.case, plan.awards, plan.case.stays
     charged = _by_slot_and_member(plan, awards.bought_wh + awards.swapped_wh + awards.grid_wh)
     slots = np.arange(case.slots)[:, None]
@@ -99,7 +101,7 @@ def _check_stays(plan: Plan) -> dict[int, str]:
     return limits
 
 
-def _by_slot_and_member(plan: Plan, amounts: Ints) -> Ints:
+def _by_slot_and_member(plan: VppPlan, amounts: Ints) -> Ints:
     table = np.zeros((plan.case.slots, len(plan.case.members)), dtype=np.int64)
     np.add.at(table, (plan.awards.slot, plan.awards.member), amounts)
     return table

@@ -132,7 +132,7 @@ class Bids:
 
 
 @dataclass(frozen=True)
-class Book:
+class OrderBook:
     """All that the members have put to the plant in one slot."""
 
     band: Band
@@ -175,7 +175,7 @@ class Awards:
     grid_wh: Ints
 
     @classmethod
-    def of(cls, slot: int, book: Book, given: Clearing) -> "Awards":
+    def of(cls, slot: int, book: OrderBook, given: Clearing) -> "Awards":
         """One slot's awards: homes first, then drivers, leaving out whoever was given nothing."""
         bid_price = book.bids.price * (given.bought_wh > 0)
         homes = (book.offers.member, book.offers.price, given.sold_wh, 0, 0, 0)

@@ -6,7 +6,7 @@ from plugbid.reports.content import Outcome
 from plugbid.vpp.accounts import metered, readings_for
 from plugbid.vpp.options import VppOptions
 from plugbid.vpp.report.outcome import present
-from plugbid.vpp.report.tables import Results
+from plugbid.vpp.report.tables import VppResults
 from plugbid.vpp.scenario.load import load_case
 from plugbid.vpp.solver.solve import bills_of, solve
 
@@ -22,4 +22,4 @@ def plan(options: VppOptions, progress: Progress) -> Outcome:
         if read:
             notes += doubts_about(read.meters, read.expected(case.day, case.stays, awards))
         paid = metered(awards, readings_for(awards, flows))
-        return present(Results(studied, paid, bills_of(case, paid), flows), notes)
+        return present(VppResults(studied, paid, bills_of(case, paid), flows), notes)

@@ -11,11 +11,11 @@ from pydantic import BaseModel, Field
 
 from plugbid.chain.nodes.node import from_hex
 from plugbid.live.bids import limits
-from plugbid.live.bids.queue import Signed, Standing
+from plugbid.live.bids.queue import BidStanding, Signed
 from plugbid.live.bids.service import Service
 from plugbid.live.bids.validator import Declined, NotListed, NotOpen, OpenDay
 from plugbid.live.log import log
-from plugbid.live.serving.guards import Allowance, GuardedPosts, JsonPost
+from plugbid.live.serving.guards import GuardedPosts, JsonPost, RequestAllowance
 from plugbid.web.messages import signed_model
 from plugbid.web.models import Problem
 from plugbid.web.parameters import HASH
@@ -59,7 +59,7 @@ class OpenDays(BaseModel):
 
 def add_bid_api(app: FastAPI, service: Service, rate: int = limits.RATE) -> None:
     """Add the routes that take signed bids and orders. `rate` is the bids a second that one client may post."""
-    routes = _BidRoutes(service, Allowance(rate))
+    routes = _BidRoutes(service, RequestAllowance(rate))
     explorer_routes = len(app.routes)
     app.add_middleware(GuardedPosts, allowance=routes.allowance)
     app.get("/api/open-days", operation_id="open_days")(routes.open_days)
@@ -72,12 +72,12 @@ def add_bid_api(app: FastAPI, service: Service, rate: int = limits.RATE) -> None
 def _add_posts(app: FastAPI, routes: "_BidRoutes", market: str, kind: str) -> None:
     model: Any = signed_model(market, routes.service.validator.structs[market, kind].typed_data())
 
-    async def one(request: Request, body: model) -> Standing:
+    async def one(request: Request, body: model) -> BidStanding:
         return (await routes.take(request, market, kind, [body]))[0]
 
     async def batch(
         request: Request, body: Annotated[list[model], Body(min_length=1, max_length=limits.BATCH)]
-    ) -> list[Standing]:
+    ) -> list[BidStanding]:
         return await routes.take(request, market, kind, body)
 
     words = {
@@ -103,7 +103,7 @@ def _path(market: str, kind: str) -> str:
 
 
 class _BidRoutes:
-    def __init__(self, service: Service, allowance: Allowance) -> None:
+    def __init__(self, service: Service, allowance: RequestAllowance) -> None:
         self.service, self.allowance = service, allowance
 
     async def open_days(self) -> OpenDays:
@@ -113,13 +113,13 @@ class _BidRoutes:
         days = list(map(self._described, validator.open_days()))
         return OpenDays(now=validator.now(), days=days, waiting=self.service.queue.backlog(), limits=stated)
 
-    async def status(self, id: Annotated[str, Path(pattern=HASH, description="Its EIP-712 digest.")]) -> Standing:
+    async def status(self, id: Annotated[str, Path(pattern=HASH, description="Its EIP-712 digest.")]) -> BidStanding:
         """Whether a bid or order is accepted, relayed, placed or skipped. A skipped one has the reason."""
         if standing := self.service.queue.standing(id.lower()):
             return standing
         raise HTTPException(404, "This API has accepted no such bid.")
 
-    async def take(self, request: Request, market: str, kind: str, bodies: Sequence[Any]) -> list[Standing]:
+    async def take(self, request: Request, market: str, kind: str, bodies: Sequence[Any]) -> list[BidStanding]:
         self.allowance.spend(request.scope, len(bodies) - 1)
         queue, ids, new = self.service.queue, [], []
         for place, body in enumerate(bodies):

@@ -8,7 +8,7 @@ from typing import Any
 from plugbid.community.options import CommunityOptions
 from plugbid.community.scenario.load import load_case
 from plugbid.community.solver import households, pairwise
-from plugbid.community.solver.limits import Limits, relative_gap
+from plugbid.community.solver.limits import SearchLimits, relative_gap
 from plugbid.community.solver.solve import solve
 from plugbid.units import MICRO
 from scripts.bench.measure import Target, median_timed, python, table, targets, timed
@@ -44,8 +44,8 @@ def _paper_case(guarantee: bool) -> tuple[list[Target], list[tuple[object, ...]]
     community = load_case(CommunityOptions(export_price=EXPORT_PRICE)).community
 
     def papers_program() -> pairwise.Optimum:
-        fallback = households.without_market(community, Limits())
-        return pairwise.solve(community, fallback, guarantee, Limits(GAP, PAIRWISE_SECONDS))[0]
+        fallback = households.without_market(community, SearchLimits())
+        return pairwise.solve(community, fallback, guarantee, SearchLimits(GAP, PAIRWISE_SECONDS))[0]
 
     fast, seconds = median_timed(lambda: solve(community, guarantee=guarantee))
     slow, slow_seconds = timed(papers_program)

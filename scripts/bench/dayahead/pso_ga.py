@@ -2,7 +2,7 @@
 
 from plugbid.dayahead.options import DayAheadOptions
 from plugbid.dayahead.scenario.load import load_case
-from plugbid.dayahead.solver.solve import Plan, solve
+from plugbid.dayahead.solver.solve import DayAheadPlan, solve
 from plugbid.progress import Progress
 from scripts.bench.measure import Target, table, targets, timed
 
@@ -13,7 +13,7 @@ SEEDS = range(5)
 TIMES_OUR_TIME = 10
 
 
-def solved(vehicles: int, **options) -> tuple[Plan, float]:
+def solved(vehicles: int, **options) -> tuple[DayAheadPlan, float]:
     """The baselines' unit commitment is the same work for both solvers, so it is done before the clock starts."""
     case = load_case(DayAheadOptions(**options), Progress(), vehicles)
     case.supply.serve(0 * case.supply.base_load_kw)

@@ -12,7 +12,7 @@ from plugbid.progress import Progress
 from plugbid.units import MICRO
 from plugbid.vpp.case import Case
 from plugbid.vpp.options import VppOptions
-from plugbid.vpp.report.tables import Results
+from plugbid.vpp.report.tables import VppResults
 from plugbid.vpp.scenario.load import load_case
 from plugbid.vpp.solver.day import run_day
 from plugbid.vpp.solver.foresight import external_cost, perfect_foresight_cost
@@ -65,16 +65,16 @@ def _case(date: dt.date, users: int, seed: int) -> Case:
     return load_case(VppOptions(prices=PRICES, renewables=RENEWABLES, date=date, timezone=ZONE, users=users, seed=seed))
 
 
-def _results(case: Case) -> Results:
+def _results(case: Case) -> VppResults:
     studied = solve(case, Progress())
-    return Results(studied, studied.plan.awards, bills_of(case, studied.plan.awards))
+    return VppResults(studied, studied.plan.awards, bills_of(case, studied.plan.awards))
 
 
 def _run(case: Case, method: str, look_ahead: int):
     return run_day(replace(case, rules=replace(case.rules, procurement=method, look_ahead=look_ahead)))
 
 
-def _gains(real: dict[int, list[Results]], flat: dict[int, list[Results]]) -> str:
+def _gains(real: dict[int, list[VppResults]], flat: dict[int, list[VppResults]]) -> str:
     rows: list[list[object]] = [["The paper", "", "+210%", "−47%", "−140%", "claimed 0", ""]]
     for name, by_users in (("Wholesale + 0.25", real), ("Flat 0.60", flat)):
         for users, runs in by_users.items():
@@ -91,7 +91,7 @@ def _gains(real: dict[int, list[Results]], flat: dict[int, list[Results]]) -> st
     return f"{note}\n\n{table(header, rows)}"
 
 
-def _charging_and_plant(real: dict[int, list[Results]]) -> str:
+def _charging_and_plant(real: dict[int, list[VppResults]]) -> str:
     def beside(ours: list[list[float]], paper: tuple[float, ...]) -> list[str]:
         return [f"{mean:.1f} ({theirs:.1f})" for mean, theirs in zip(np.mean(ours, axis=0), paper, strict=True)]
 

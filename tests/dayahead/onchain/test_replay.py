@@ -10,7 +10,7 @@ import pytest
 from plugbid import api
 from plugbid.chain.profiles import MISSING
 from plugbid.dayahead.onchain.steps import DayAheadSteps
-from plugbid.dayahead.onchain.structs import Posted
+from plugbid.dayahead.onchain.structs import PostedSchedules
 from plugbid.dayahead.options import DayAheadOptions
 from plugbid.progress import Progress
 from tests.chain.market_day import Play, make_agreement, make_fleet, make_terms
@@ -168,7 +168,7 @@ def test_a_bidder_without_a_meter_reads_zero_and_a_known_one_is_missing(day, cha
         DayAheadOptions.of(**day[1], meters=tmp_path / "meters.csv", accept_readings=True), chain.address_of, Progress()
     )
     owners = [chain.address_of(name) for name in ("steady", "silent", "an invented vehicle")]
-    posted = Posted(owners, make_fleet(3), make_terms(), make_agreement(*[[-2000, 2000, 2000, 0]] * 3))
+    posted = PostedSchedules(owners, make_fleet(3), make_terms(), make_agreement(*[[-2000, 2000, 2000, 0]] * 3))
     assert steps.readings(posted)[0].tolist() == [[500, 0, 0, 0], [MISSING] * 4, [0] * 4]
 
 

@@ -13,7 +13,7 @@ from plugbid.community.onchain.structs import NO_READING, Deal
 from plugbid.ledger.days import LedgerDay
 from plugbid.ledger.headlines import (
     EXACT,
-    Line,
+    BillLine,
     Totals,
     cents,
     headlines,
@@ -47,8 +47,8 @@ def statement(day: LedgerDay, owner: str) -> list[Section]:
     figures = headlines(totals, day.currency, "bought from neighbours" if buys else "sold to vehicles")
     fees = sum(deal.fee for deal in deals) * buys
     lines = [
-        Line("Bought", paid - fees, traded_wh) if buys else Line("Sold", paid, -traded_wh),
-        Line("Grid fees", fees),
+        BillLine("Bought", paid - fees, traded_wh) if buys else BillLine("Sold", paid, -traded_wh),
+        BillLine("Grid fees", fees),
     ]
     text = _deviation_in_words(buys, deals) if deals else "You made no trade on this day."
     if not bill:
@@ -58,7 +58,7 @@ def statement(day: LedgerDay, owner: str) -> list[Section]:
         return [Section("", [Figures(figures)]), story, Section(EXACT, [*signed, *by_slot])]
 
     figures.append(Figure("The whole day", cents(bill["total"]), day.currency, "with your retailer's bill"))
-    lines += [Line("Retailer, for energy", bill["retail_cost"]), Line("Retailer, fixed", bill["fixed_cost"])]
+    lines += [BillLine("Retailer, for energy", bill["retail_cost"]), BillLine("Retailer, fixed", bill["fixed_cost"])]
     whole = (
         f"With your retailer's bill, the day comes to {in_cents(bill['total'], day.currency)}. "
         f"Without the market it would have been {in_cents(bill['fallback_cost'], day.currency)}. "

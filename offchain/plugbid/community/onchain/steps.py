@@ -20,7 +20,7 @@ from plugbid.community.onchain import abi, structs
 from plugbid.community.options import CommunityOptions
 from plugbid.community.scenario.load import load_case
 from plugbid.community.solver import households
-from plugbid.community.solver.limits import Limits
+from plugbid.community.solver.limits import SearchLimits
 from plugbid.community.solver.solve import Result, with_trades
 from plugbid.errors import InputError
 from plugbid.progress import Progress
@@ -146,7 +146,7 @@ class CommunitySteps:
         """A replay knows the plan. A live meter plans each household around the trades, if its inputs allow that."""
         if self._solved:
             return planned_net_wh(self._solved.community, self._solved.plan)
-        community, limits = self.case.community, Limits()
+        community, limits = self.case.community, SearchLimits()
         with suppress(InputError):
             plan = households.around(community, trades, households.without_market(community, limits), False, limits)
             if len(plan.trades) == len(trades):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from plugbid.community import accounts
-from plugbid.community.model import Community, Plan, Terms, Trades
+from plugbid.community.model import Community, CommunityPlan, Terms, Trades
 from plugbid.day import Day
 from plugbid.reports.axes import busy_hours
 from plugbid.reports.content import Block, Cell, Chart, Heatmap, Section, Series, Table, clock_labels
@@ -106,7 +106,7 @@ def trades(community: Community, paid: Trades, currency: str) -> Section:
     return Section("Trades", blocks, how_trades_work(community.terms, currency))
 
 
-def energy(community: Community, plan: Plan, fallback: Plan) -> Section:
+def energy(community: Community, plan: CommunityPlan, fallback: CommunityPlan) -> Section:
     labels, vehicles = clock_labels(community.day), community.vehicles
 
     def kw(energy_wh: Floats | Ints) -> Floats:
@@ -132,7 +132,7 @@ def energy(community: Community, plan: Plan, fallback: Plan) -> Section:
     return Section("Energy", blocks)
 
 
-def batteries(community: Community, plan: Plan, fallback: Plan) -> Section:
+def batteries(community: Community, plan: CommunityPlan, fallback: CommunityPlan) -> Section:
     labels = clock_labels(community.day)
     stored, alone = (each.schedule.stored_wh(community) / WH_PER_KWH for each in (plan, fallback))
     blocks: list[Block] = []

@@ -9,7 +9,7 @@ import numpy as np
 from plugbid.community import accounts
 from plugbid.community.case import Case
 from plugbid.community.metering import Settlement
-from plugbid.community.model import Plan
+from plugbid.community.model import CommunityPlan
 from plugbid.community.options import NAME
 from plugbid.community.report import charts
 from plugbid.community.solver.solve import Result
@@ -56,7 +56,7 @@ class _Report:
 
     def outcome(self, notes: Sequence[str]) -> Outcome:
         community, result, currency = self.result.community, self.result, self.case.currency
-        metered = Plan(self.settlement.schedule, self.settlement.paid)
+        metered = CommunityPlan(self.settlement.schedule, self.settlement.paid)
         bills = charts.bills(community.ids.tolist(), self.bills, self.fallback_bills, currency)
         sections = [
             Section("Bills", [*bills, self._bills()]),

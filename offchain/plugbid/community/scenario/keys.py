@@ -9,7 +9,7 @@ from pydantic import Field
 from plugbid.community.model import MOST_PRICE, PriceRule
 from plugbid.community.scenario import synthetic
 from plugbid.community.scenario.members import Curtailment
-from plugbid.community.solver.limits import Limits
+from plugbid.community.solver.limits import SearchLimits
 from plugbid.community.solver.solve import Solver
 from plugbid.inputs.scenario import Scenario
 from plugbid.options import Files
@@ -39,5 +39,5 @@ class CommunityScenario(Scenario):
 
     guarantee: bool = True
     solver: Solver = "fast"
-    gap: float = Field(Limits.gap, ge=0, le=1)
+    gap: float = Field(SearchLimits.gap, ge=0, le=1)
     time_limit: float | None = Field(None, gt=0)

@@ -19,7 +19,7 @@ from plugbid.inputs.currency import exchange
 from plugbid.inputs.hints import Hints
 from plugbid.inputs.meters import read_meters
 from plugbid.inputs.scenario import load_scenario, with_flags
-from plugbid.inputs.series import Series, read_prices
+from plugbid.inputs.series import TimeSeries, read_prices
 from plugbid.units import Floats, money, to_micro
 
 _FLAGS = ("users", "export_price", "prices", "price_rule", "grid_fee", "solver", "guarantee", "time_limit")
@@ -64,7 +64,7 @@ def load_case(options: CommunityOptions, *, spare_cheap_tariffs: bool = True) ->
     return Case(scenario, members, community, meters, currency, notes)
 
 
-def _export_prices(scenario: CommunityScenario, series: Series | None, day: Day, notes: list[str]) -> Floats:
+def _export_prices(scenario: CommunityScenario, series: TimeSeries | None, day: Day, notes: list[str]) -> Floats:
     if series:
         if np.abs(series.values).max() > MOST_PRICE:
             cause = f"A price is beyond ±{MOST_PRICE:,} per kWh."
@@ -76,10 +76,10 @@ def _export_prices(scenario: CommunityScenario, series: Series | None, day: Day,
     return np.full(day.slots, synthetic.FEED_IN_TARIFF if scenario.export_price is None else scenario.export_price)
 
 
-def _currency(stated: str | None, prices: Series | None, tariffs: Tariffs | None, notes: list[str]) -> str:
+def _currency(stated: str | None, prices: TimeSeries | None, tariffs: Tariffs | None, notes: list[str]) -> str:
     """The scenario's, else the tariffs', else that of the export prices. Two that differ are refused."""
     if tariffs and (code := tariffs.reading.currency):
-        own = Series(np.zeros(0), tariffs.reading, 0, currency=currency_code(code))
+        own = TimeSeries(np.zeros(0), tariffs.reading, 0, currency=currency_code(code))
         stated = exchange(own, stated, _PAPER_CURRENCY).currency
     found = exchange(prices, stated, _PAPER_CURRENCY)
     notes += found.notes

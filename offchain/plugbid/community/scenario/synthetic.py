@@ -74,7 +74,7 @@ _HOMES = {0: 0, 2: 1, 3: 2}
 """Vehicles 1, 3 and 4 belong to households."""
 
 _DRIVING_KWH = 185.26
-_RESERVE = 0.2
+_MINIMUM_CHARGE = 0.2
 _EFFICIENCY = 0.9
 
 
@@ -145,7 +145,7 @@ def _vehicles(day: Day, count: int, prosumers: list[Member], random: np.random.G
                 contracted_kw=contracted,
                 fixed_cost=FIXED_COSTS[contracted],
                 battery_kwh=capacity,
-                minimum_kwh=round(capacity * _RESERVE, 3),
+                minimum_kwh=round(capacity * _MINIMUM_CHARGE, 3),
                 charge_kw=charger,
                 efficiency=_EFFICIENCY,
                 home=home,

@@ -5,10 +5,10 @@ from collections.abc import Iterable
 import numpy as np
 
 from plugbid.community import accounts
-from plugbid.community.model import Community, Plan, Solution
+from plugbid.community.model import Community, CommunityPlan, Solution
 from plugbid.community.solver import households
-from plugbid.community.solver.limits import Limits, relative_gap
-from plugbid.community.solver.matching import Search, match, match_pool
+from plugbid.community.solver.limits import SearchLimits, relative_gap
+from plugbid.community.solver.matching import MatchingSearch, match, match_pool
 from plugbid.community.solver.program import NOTHING_WH, TOKENS_PER_COST, Program, tempting
 from plugbid.community.solver.trading import Pairs, Pool
 from plugbid.errors import PlanError
@@ -21,7 +21,7 @@ _EFFORT_PER_EXACT_SLOT = 10
 This is for a day of 24 slots, and grows with their number."""
 
 
-def most_costs(community: Community, fallback: Plan, guarantee: bool) -> Floats | None:
+def most_costs(community: Community, fallback: CommunityPlan, guarantee: bool) -> Floats | None:
     """Under the guarantee, the most that each member's energy may cost it. Half a unit allows for a bill's rounding."""
     return accounts.bills(community, fallback) - community.fixed_cost + 0.5 if guarantee else None
 
@@ -34,7 +34,7 @@ def pooled_bound(program: Program) -> float:
 
 
 class FastSolver:
-    def __init__(self, community: Community, fallback: Plan, guarantee: bool, limits: Limits) -> None:
+    def __init__(self, community: Community, fallback: CommunityPlan, guarantee: bool, limits: SearchLimits) -> None:
         self._community, self._fallback, self._guarantee, self._limits = community, fallback, guarantee, limits
         self._most_costs = most_costs(community, fallback, guarantee)
         self._plan, self._cost = fallback, accounts.total_cost(community, fallback)
@@ -52,7 +52,7 @@ class FastSolver:
 
     def match(self) -> None:
         """Turn the pool's trades into pairs."""
-        search = Search(self._program, Pairs(self._program), self._limits)
+        search = MatchingSearch(self._program, Pairs(self._program), self._limits)
         self._program.break_ties()
         if search.obey_rules(self._pool):
             matched = match_pool(self._program, search.pairs, self._pool.traded_wh())
@@ -61,7 +61,7 @@ class FastSolver:
 
     def adopt(self, pairs: Iterable[tuple[int, int, int]]) -> None:
         """Plan for another solver's slots, sellers and buyers, with the margins for rounding that a guarantee needs."""
-        community, search = self._community, Search(self._program, Pairs(self._program), Limits())
+        community, search = self._community, MatchingSearch(self._program, Pairs(self._program), SearchLimits())
         matched = np.zeros((community.day.slots, len(community), len(community)), dtype=np.bool_)
         for pair in pairs:
             matched[pair] = True
@@ -101,7 +101,7 @@ class FastSolver:
 
             linear = Program(community, most_costs=self._most_costs)
             linear.break_ties()
-            search = Search(linear, Pairs(linear), self._limits)
+            search = MatchingSearch(linear, Pairs(linear), self._limits)
             search.pairs.bar_sellers(linear.keep_directions(exact, program.schedule(), traded_wh))
             shared = np.minimum(pooled_wh[community.prosumers].T[:, :, None], pooled_wh[community.vehicles].T[:, None])
             self._improve(search, match(flows + shared))
@@ -116,11 +116,11 @@ class FastSolver:
         """The gap that is allowed, in token units."""
         return self._limits.gap * abs(self._cost)
 
-    def _improve(self, search: Search, matched: Bools) -> None:
+    def _improve(self, search: MatchingSearch, matched: Bools) -> None:
         good_enough = (self._bound + self._tolerance / 4 - self._community.fixed_cost.sum()) / TOKENS_PER_COST
         self._keep_best(search, search.improve(matched, good_enough))
 
-    def _keep_best(self, search: Search, flows: Floats | None) -> None:
+    def _keep_best(self, search: MatchingSearch, flows: Floats | None) -> None:
         """Round the flows, and keep the plan that they lead to if it is the best so far."""
         if flows is None:
             return

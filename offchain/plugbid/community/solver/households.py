@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from plugbid.community import accounts
-from plugbid.community.model import Community, MemberFlows, Plan, Trades
+from plugbid.community.model import Community, CommunityPlan, MemberFlows, Trades
 from plugbid.community.solver.diagnosis import explain_infeasible
-from plugbid.community.solver.limits import Limits
+from plugbid.community.solver.limits import SearchLimits
 from plugbid.community.solver.program import Program, tempting
 from plugbid.community.solver.repair import DirectionRepair
 from plugbid.units import Bools, Floats, Ints
@@ -19,23 +19,25 @@ _CLOSE_ENOUGH = 0.05
 """Thousandths of the currency by which a household's schedule may miss its best."""
 
 
-def without_market(community: Community, limits: Limits) -> Plan:
+def without_market(community: Community, limits: SearchLimits) -> CommunityPlan:
     """What every member would do alone. Raises an error that names the member and slot if one cannot get by."""
-    plan = Plan(MemberFlows.idle(community), Trades.of([]))
+    plan = CommunityPlan(MemberFlows.idle(community), Trades.of([]))
     stuck = _reschedule(community, plan, np.arange(len(community)), None, limits)
     if len(stuck):
         raise explain_infeasible(community.only(np.flatnonzero(community.household == community.household[stuck[0]])))
     return plan
 
 
-def around(community: Community, trades: Trades, fallback: Plan, guarantee: bool, limits: Limits) -> Plan:
+def around(
+    community: Community, trades: Trades, fallback: CommunityPlan, guarantee: bool, limits: SearchLimits
+) -> CommunityPlan:
     """The best plan with these trades, less those of any household that cannot keep them or, if guaranteed, loses."""
     fallback_bills = accounts.bills(community, fallback)
     everyone = np.arange(len(community))
     schedule = fallback.schedule.only(everyone)
     changed = np.union1d(trades.seller, trades.buyer)
     while True:
-        plan = Plan(schedule, trades)
+        plan = CommunityPlan(schedule, trades)
         trading = _households_of(community, np.union1d(trades.seller, trades.buyer))
         alone = np.setdiff1d(everyone, trading)
         schedule.put(alone, fallback.schedule.only(alone))
@@ -57,7 +59,9 @@ def _households_of(community: Community, members: Ints) -> Ints:
     return np.flatnonzero(np.isin(community.household, community.household[members]))
 
 
-def _reschedule(community: Community, plan: Plan, members: Ints, most_retail: Floats | None, limits: Limits) -> Ints:
+def _reschedule(
+    community: Community, plan: CommunityPlan, members: Ints, most_retail: Floats | None, limits: SearchLimits
+) -> Ints:
     """Write these members' best schedules into the plan, and return those who have none.
 
     Many households share one linear program. The few that break a rule in it get a program of their own, with binaries.

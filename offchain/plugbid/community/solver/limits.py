@@ -15,7 +15,7 @@ def relative_gap(cost: float, bound: float) -> float:
 
 
 @dataclass(frozen=True)
-class Limits:
+class SearchLimits:
     """Stop at this relative gap, or when the seconds, counted from now, have passed."""
 
     gap: float = 0.0005
@@ -26,6 +26,6 @@ class Limits:
     def seconds_left(self) -> float:
         return max(self._began + self.seconds - time.monotonic(), 0.0)
 
-    def share(self, parts: int) -> "Limits":
+    def share(self, parts: int) -> "SearchLimits":
         """The limits of the next of so many steps that are still to come."""
-        return Limits(self.gap, self.seconds_left / parts)
+        return SearchLimits(self.gap, self.seconds_left / parts)

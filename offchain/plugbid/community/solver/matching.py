@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from plugbid.community.model import Trades
-from plugbid.community.solver.limits import Limits
+from plugbid.community.solver.limits import SearchLimits
 from plugbid.community.solver.program import NOTHING_WH, TIE_BREAK, TOKENS_PER_COST, Program
 from plugbid.community.solver.repair import DirectionRepair
 from plugbid.community.solver.trading import Pairs, Pool
@@ -47,12 +47,12 @@ def match_pool(program: Program, pairs: Pairs, pooled_wh: Floats) -> Bools:
 
 
 @dataclass
-class Search:
+class MatchingSearch:
     """Improves a matching by solving the linear program that it leaves, and pairing anew where that shows a gain."""
 
     program: Program
     pairs: Pairs
-    limits: Limits
+    limits: SearchLimits
 
     def __post_init__(self) -> None:
         self._repair = DirectionRepair(self.program)

@@ -10,9 +10,9 @@ import math
 import numpy as np
 
 from plugbid.community import accounts
-from plugbid.community.model import Community, MemberFlows, Plan, Solution, Trades
+from plugbid.community.model import Community, CommunityPlan, MemberFlows, Solution, Trades
 from plugbid.community.solver.fast import FastSolver, most_costs, pooled_bound
-from plugbid.community.solver.limits import Limits
+from plugbid.community.solver.limits import SearchLimits
 from plugbid.community.solver.program import Program
 from plugbid.community.solver.trading import Pool
 from plugbid.progress import Progress
@@ -24,15 +24,21 @@ _EASED_GAP = 4
 """A neighbourhood stops at this multiple of the gap asked for, since splitting loses about as much anyway."""
 
 
-def solve(community: Community, fallback: Plan, guarantee: bool, limits: Limits, progress: Progress) -> Solution:
+def solve(
+    community: Community, fallback: CommunityPlan, guarantee: bool, limits: SearchLimits, progress: Progress
+) -> Solution:
     """Plan each neighbourhood alone. One that the time does not reach keeps its fallback."""
     groups = split(community, fallback, math.ceil(len(community) / _MEMBERS_EACH))
-    neighbourhoods = [(community.only(group), Plan(fallback.schedule.only(group), Trades.of([]))) for group in groups]
+    neighbourhoods = [
+        (community.only(group), CommunityPlan(fallback.schedule.only(group), Trades.of([]))) for group in groups
+    ]
     schedule, rows, prices = MemberFlows.idle(community), [], []
     for number, (group, (neighbourhood, plan)) in enumerate(zip(groups, neighbourhoods, strict=True)):
         progress.update(f"neighbourhood {number + 1} of {len(groups)}")
         if len(neighbourhood.prosumers) and len(neighbourhood.vehicles) and limits.seconds_left:
-            solver = FastSolver(neighbourhood, plan, guarantee, Limits(_EASED_GAP * limits.gap, limits.seconds_left))
+            solver = FastSolver(
+                neighbourhood, plan, guarantee, SearchLimits(_EASED_GAP * limits.gap, limits.seconds_left)
+            )
             solver.match()
             plan = solver.solution.plan
             prices.append(solver.pool_prices)
@@ -45,10 +51,10 @@ def solve(community: Community, fallback: Plan, guarantee: bool, limits: Limits,
     bound = sum(
         _least_cost(neighbourhood, alone, guarantee, community, common) for neighbourhood, alone in neighbourhoods
     )
-    return Solution(Plan(schedule, Trades.of(np.concatenate(rows))), bound)
+    return Solution(CommunityPlan(schedule, Trades.of(np.concatenate(rows))), bound)
 
 
-def split(community: Community, fallback: Plan, count: int) -> list[Ints]:
+def split(community: Community, fallback: CommunityPlan, count: int) -> list[Ints]:
     """Deal whole households, from the largest seller to the largest buyer, to and fro among the neighbourhoods."""
     flows = fallback.schedule
     spare_wh = (flows.export_wh + flows.curtailed_wh).sum(axis=1) * ~community.is_vehicle
@@ -62,7 +68,9 @@ def split(community: Community, fallback: Plan, count: int) -> list[Ints]:
     return [np.flatnonzero(neighbourhood[community.household] == each) for each in range(min(count, len(labels)))]
 
 
-def _least_cost(neighbourhood: Community, fallback: Plan, guarantee: bool, market: Community, prices: Floats) -> float:
+def _least_cost(
+    neighbourhood: Community, fallback: CommunityPlan, guarantee: bool, market: Community, prices: Floats
+) -> float:
     program = Program(neighbourhood, most_costs=most_costs(neighbourhood, fallback, guarantee))
     Pool(program, np.ones(neighbourhood.day.slots, dtype=np.bool_), market, prices)
     return pooled_bound(program)

@@ -12,9 +12,9 @@ import numpy as np
 import pulp
 
 from plugbid.community import accounts
-from plugbid.community.model import Community, Plan, Trades
+from plugbid.community.model import Community, CommunityPlan, Trades
 from plugbid.community.solver import households
-from plugbid.community.solver.limits import Limits
+from plugbid.community.solver.limits import SearchLimits
 from plugbid.errors import InputError
 from plugbid.linear import interruptibly
 from plugbid.units import MICRO, WH_PER_KWH
@@ -32,14 +32,16 @@ class Optimum:
     """By slot, seller and buyer."""
 
 
-def solve(community: Community, fallback: Plan, guarantee: bool, limits: Limits) -> tuple[Optimum, Plan]:
+def solve(
+    community: Community, fallback: CommunityPlan, guarantee: bool, limits: SearchLimits
+) -> tuple[Optimum, CommunityPlan]:
     """The optimum, and the plan in whole Wh that follows it."""
     found = optimum(community, fallback if guarantee else None, limits)
     trades = Trades.of([(*pair, math.floor(energy + 1e-3)) for pair, energy in found.flows_wh.items()])
     return found, households.around(community, trades, fallback, guarantee, limits)
 
 
-def optimum(community: Community, fallback: Plan | None, limits: Limits) -> Optimum:
+def optimum(community: Community, fallback: CommunityPlan | None, limits: SearchLimits) -> Optimum:
     """Minimise (1). Given a fallback, no member's bill may exceed its bill there."""
     pairs = len(community.prosumers) * len(community.vehicles) * community.day.slots
     if pairs > _MOST_PAIRS:

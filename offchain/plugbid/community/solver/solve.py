@@ -8,10 +8,10 @@ import numpy as np
 
 from plugbid.community import accounts
 from plugbid.community.check import check
-from plugbid.community.model import Community, Plan, Solution, Trades
+from plugbid.community.model import Community, CommunityPlan, Solution, Trades
 from plugbid.community.solver import households, neighbourhoods
 from plugbid.community.solver.fast import FastSolver
-from plugbid.community.solver.limits import Limits, relative_gap
+from plugbid.community.solver.limits import SearchLimits, relative_gap
 from plugbid.progress import Progress
 from plugbid.units import Ints
 
@@ -21,11 +21,11 @@ Solver = Literal["fast", "pairwise"]
 @dataclass(frozen=True)
 class Result:
     community: Community
-    plan: Plan
-    fallback: Plan
+    plan: CommunityPlan
+    fallback: CommunityPlan
     bound: float
     guarantee: bool
-    cheapest: Plan
+    cheapest: CommunityPlan
     """The best plan found without the guarantee."""
     timed_out: bool
 
@@ -52,11 +52,11 @@ def solve(
     *,
     guarantee: bool = True,
     solver: Solver = "fast",
-    limits: Limits | None = None,
+    limits: SearchLimits | None = None,
     progress: Progress | None = None,
 ) -> Result:
     """The best plan found within the limits. The fallback and one lower bound are worked out however short they are."""
-    limits, progress = limits or Limits(), progress or Progress()
+    limits, progress = limits or SearchLimits(), progress or Progress()
 
     def cost(solution: Solution) -> int:
         return accounts.total_cost(community, solution.plan)
@@ -81,14 +81,19 @@ def solve(
 
 def with_trades(result: Result, trades: Trades, guarantee: bool) -> Result:
     """The same day planned around other trades. The guarantee drops those that would make a member lose."""
-    plan = households.around(result.community, trades, result.fallback, guarantee, Limits())
+    plan = households.around(result.community, trades, result.fallback, guarantee, SearchLimits())
     check(result.community, plan, result.fallback if guarantee else None)
     cheapest = min(result.cheapest, plan, key=lambda each: accounts.total_cost(result.community, each))
     return replace(result, plan=plan, cheapest=cheapest)
 
 
 def _best(
-    community: Community, fallback: Plan, guarantee: bool, solver: Solver, limits: Limits, progress: Progress
+    community: Community,
+    fallback: CommunityPlan,
+    guarantee: bool,
+    solver: Solver,
+    limits: SearchLimits,
+    progress: Progress,
 ) -> Solution:
     if not len(community.prosumers) or not len(community.vehicles):
         return Solution(fallback, accounts.total_cost(community, fallback))
@@ -102,7 +107,7 @@ def _best(
     return fast.solution
 
 
-def _pairwise(community: Community, fallback: Plan, guarantee: bool, limits: Limits) -> Solution:
+def _pairwise(community: Community, fallback: CommunityPlan, guarantee: bool, limits: SearchLimits) -> Solution:
     """The fast solver lends its bound to a search that was cut short, and its rounding to one under the guarantee."""
     from plugbid.community.solver import pairwise
 

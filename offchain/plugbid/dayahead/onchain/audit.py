@@ -14,7 +14,7 @@ from plugbid.dayahead.check import check_limits
 from plugbid.dayahead.model import MAX_SUBGROUPS, Metered
 from plugbid.dayahead.onchain import abi, structs
 from plugbid.dayahead.onchain.billing import BILLING, Billing
-from plugbid.dayahead.onchain.structs import Posted
+from plugbid.dayahead.onchain.structs import PostedSchedules
 from plugbid.dayahead.report.delivery import shortfall_wh
 from plugbid.dayahead.report.tables import bids_table, bills_table, prices_table, schedule_table
 from plugbid.errors import PlanError
@@ -77,7 +77,7 @@ def _check_against_calls(day: AuditedDay) -> None:
     compare(abi.VehicleMetered, "metered", {reading["owner"]: reading["metered"] for reading in readings})
 
 
-def _check_volumes(day: AuditedDay, posted: Posted) -> None:
+def _check_volumes(day: AuditedDay, posted: PostedSchedules) -> None:
     schedule, slots = posted.agreement.schedule, len(posted.terms.periods)
     vehicle, column = np.nonzero(schedule)
     place = posted.agreement.subgroup[vehicle], posted.fleet.first_slot(posted.terms.start)[vehicle] + column
@@ -92,7 +92,7 @@ def _check_volumes(day: AuditedDay, posted: Posted) -> None:
             expect(what, announced[subgroup, slot], right[subgroup, slot])
 
 
-def _check_bills(day: AuditedDay, posted: Posted, bills: Bills) -> None:
+def _check_bills(day: AuditedDay, posted: PostedSchedules, bills: Bills) -> None:
     def compare(kind: type[OwnedArgs], line: str, amount_in: Callable[[OwnedArgs], int], amounts: Ints) -> None:
         right = dict(zip(posted.owners, amounts.tolist(), strict=True))
         for event in day.events(kind):
@@ -112,7 +112,7 @@ def _check_bills(day: AuditedDay, posted: Posted, bills: Bills) -> None:
     _check_profits(day, posted, bills)
 
 
-def _check_profits(day: AuditedDay, posted: Posted, bills: Bills) -> None:
+def _check_profits(day: AuditedDay, posted: PostedSchedules, bills: Bills) -> None:
     for event in day.events(abi.ProfitComputed):
         subgroup = event.args["subgroup"]
         profit = int(bills.subgroup_profit[subgroup])
@@ -128,7 +128,7 @@ def _check_profits(day: AuditedDay, posted: Posted, bills: Bills) -> None:
     expect("The cost in the DispatchCostComputed event", money(announced), money(dispatch_cost))
 
 
-def _tables(day: AuditedDay, posted: Posted, metered: Metered, bills: Bills) -> dict[str, ChainTable]:
+def _tables(day: AuditedDay, posted: PostedSchedules, metered: Metered, bills: Bills) -> dict[str, ChainTable]:
     """The base load and the fallback costs never reach the chain."""
     ids = np.array([day.name_of(owner) for owner in posted.owners], dtype=object)
     fleet, terms, agreement = posted.fleet, posted.terms, posted.agreement

@@ -9,7 +9,7 @@ from plugbid.chain.days import MarketDay, Report
 from plugbid.chain.sender import Sender
 from plugbid.dayahead.model import Profiles
 from plugbid.dayahead.onchain import abi, runs
-from plugbid.dayahead.onchain.structs import Posted, price_structs, prices_of
+from plugbid.dayahead.onchain.structs import PostedSchedules, price_structs, prices_of
 
 GAS_PER_BID = 75_000
 _GAS_PER_AWARD = 22_000
@@ -20,7 +20,7 @@ _GAS_PER_BYTE = 120
 """A batch of readings is full by its size before its gas. So each weighs what its bytes do, with the ABI's own."""
 
 
-def post_plan(day: MarketDay, operator: Sender, plan: Posted, report: Report = lambda detail: None) -> None:
+def post_plan(day: MarketDay, operator: Sender, plan: PostedSchedules, report: Report = lambda detail: None) -> None:
     """Prices, then each subgroup's schedules, then the proposal."""
     if prices_of(day) is None:
         operator.send(day.call("postPrices", price_structs(plan.agreement.prices)))
@@ -36,7 +36,7 @@ def post_plan(day: MarketDay, operator: Sender, plan: Posted, report: Report = l
 
 
 def post_readings(
-    day: MarketDay, meter: Sender, posted: Posted, metered: Profiles, report: Report = lambda detail: None
+    day: MarketDay, meter: Sender, posted: PostedSchedules, metered: Profiles, report: Report = lambda detail: None
 ) -> None:
     """`metered` has the schedule's shape, and `profiles.MISSING` where there is no reading."""
     fleet, start, schedule = posted.fleet, posted.terms.start, posted.agreement.schedule

@@ -6,7 +6,7 @@ from plugbid.chain import profiles
 from plugbid.charging.readings import Expected, check_readings
 from plugbid.day import Day
 from plugbid.dayahead.model import Profiles
-from plugbid.dayahead.onchain.structs import Posted
+from plugbid.dayahead.onchain.structs import PostedSchedules
 from plugbid.errors import InputError
 from plugbid.inputs.meters import Meters
 from plugbid.progress import Progress
@@ -14,7 +14,7 @@ from plugbid.units import WH_PER_KWH
 
 
 def readings_of(
-    own: Meters, day: Day, posted: Posted, progress: Progress, *, accept: bool | None
+    own: Meters, day: Day, posted: PostedSchedules, progress: Progress, *, accept: bool | None
 ) -> tuple[Profiles, list[str]]:
     """What the meter posts, and notes on it. `own` has a row for each posted vehicle.
 

@@ -45,7 +45,7 @@ def _rehearse(steps: DayAheadSteps, chain: ReplayChain) -> None:
     """Plan and read the meters once beforehand, so that bad input stops the replay before anything is sent."""
     case, plan = steps.solved(steps.case)
     steps.readings(
-        structs.Posted([chain.address_of(name) for name in case.ids], case.fleet, case.terms, plan.agreement)
+        structs.PostedSchedules([chain.address_of(name) for name in case.ids], case.fleet, case.terms, plan.agreement)
     )
 
 

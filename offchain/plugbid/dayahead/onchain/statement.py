@@ -15,7 +15,7 @@ from plugbid.ledger.days import LedgerDay
 from plugbid.ledger.headlines import (
     EXACT,
     ON_ARRIVAL,
-    Line,
+    BillLine,
     Totals,
     cents,
     headlines,
@@ -166,12 +166,12 @@ class _Bill:
         lines, terms = self.metered.args, self.stay.terms
         paid_back_wh = round(lines["compensation"] * WH_PER_KWH / terms.compensation) if terms.compensation else 0
         shown = [
-            Line("Charging", lines["energyCost"] - lines["deviationCharge"], self.stay.charged_wh),
-            Line("Discharging", -lines["compensation"], -paid_back_wh),
-            Line("Deviation charge", lines["deviationCharge"]),
-            Line("Agent's fee", terms.fee),
-            Line("Share of the agent's profit", -self.billed.args["profitShare"]),
-            Line("Refund down to your cap", -self.billed.args["capRefund"]),
+            BillLine("Charging", lines["energyCost"] - lines["deviationCharge"], self.stay.charged_wh),
+            BillLine("Discharging", -lines["compensation"], -paid_back_wh),
+            BillLine("Deviation charge", lines["deviationCharge"]),
+            BillLine("Agent's fee", terms.fee),
+            BillLine("Share of the agent's profit", -self.billed.args["profitShare"]),
+            BillLine("Refund down to your cap", -self.billed.args["capRefund"]),
         ]
         return short_bill(shown, self.paid, self.currency)
 

@@ -21,7 +21,7 @@ from plugbid.dayahead.onchain.readings import readings_of
 from plugbid.dayahead.options import DayAheadOptions
 from plugbid.dayahead.scenario.load import default_max_cost, load_case
 from plugbid.dayahead.solver.baselines import baseline
-from plugbid.dayahead.solver.solve import Plan, assess, solve
+from plugbid.dayahead.solver.solve import DayAheadPlan, assess, solve
 from plugbid.errors import InputError, PlanError
 from plugbid.inputs.hints import Hints
 from plugbid.inputs.meters import Meters, read_meters
@@ -45,8 +45,8 @@ class DayAheadSteps:
         self._options = options
         self._address_of = address_of
         self._progress = progress
-        self._solved: tuple[Case, Plan] | None = None
-        self._read: tuple[structs.Posted, tuple[Profiles, list[str]]] | None = None
+        self._solved: tuple[Case, DayAheadPlan] | None = None
+        self._read: tuple[structs.PostedSchedules, tuple[Profiles, list[str]]] | None = None
 
     def offer(self) -> Offer:
         return Offer(self.case.day, self.case.scenario.currency, [structs.terms_struct(self.case.terms)])
@@ -76,7 +76,9 @@ class DayAheadSteps:
             no_subgroups, no_schedules = np.zeros(0, dtype=np.int64), np.zeros((0, 0), dtype=np.int32)
             agreement = Agreement(Prices(terms.charge_high, terms.discharge_low), no_subgroups, no_schedules)
         with self._progress.stage("propose", "Posting the schedules"):
-            posting.post_plan(day, operator, structs.Posted(owners, fleet, terms, agreement), self._progress.update)
+            posting.post_plan(
+                day, operator, structs.PostedSchedules(owners, fleet, terms, agreement), self._progress.update
+            )
 
     def dispatch(self, day: MarketDay, dispatcher: Sender, *, at_a_loss: bool = False) -> None:
         """Commit units for the proposal, and accept it unless the grid would be worse off than under the fallback."""
@@ -114,7 +116,7 @@ class DayAheadSteps:
             posted = self.posted(day)
             posting.post_readings(day, meter, posted, self.readings(posted)[0], self._progress.update)
 
-    def solved(self, case: Case, prices: Prices | None = None) -> tuple[Case, Plan]:
+    def solved(self, case: Case, prices: Prices | None = None) -> tuple[Case, DayAheadPlan]:
         """The plan for a case, at `prices` if the chain already has some."""
         if self._solved:
             last, plan = self._solved
@@ -134,11 +136,11 @@ class DayAheadSteps:
     def terms_on(self, day: MarketDay) -> Terms:
         return self.billing.terms_of(day)
 
-    def posted(self, day: MarketDay) -> structs.Posted:
+    def posted(self, day: MarketDay) -> structs.PostedSchedules:
         """The plan that the chain holds, with its vehicles in the order of the inputs."""
         return structs.posted_on(day, self.terms_on(day), self.in_order(day.bids()))
 
-    def readings(self, posted: structs.Posted) -> tuple[Profiles, list[str]]:
+    def readings(self, posted: structs.PostedSchedules) -> tuple[Profiles, list[str]]:
         """What the meter posts, once it is checked. A file may know a vehicle by its name or by its address.
 
         Anyone can bid, and a missing reading counts as agreed. So a bidder that neither the file nor the inputs know
@@ -163,7 +165,7 @@ class DayAheadSteps:
         path, day = self._options.meters, self.case.day
         return read_meters(path, day, Hints.of(self._options, day.timezone)) if path else None
 
-    def _checked(self, meters: Meters, posted: structs.Posted) -> tuple[Profiles, list[str]]:
+    def _checked(self, meters: Meters, posted: structs.PostedSchedules) -> tuple[Profiles, list[str]]:
         named = by_address(meters.ids, self._address_of)
         names = [named.get(owner) or self._names.get(owner, owner) for owner in posted.owners]
         strangers = [owner for owner in posted.owners if owner not in named and owner not in self._names]
@@ -194,7 +196,7 @@ def objection(grid_gain: float, currency: str) -> str | None:
     return f"The grid would lose {loss:,.2f} {currency} compared with having no market." if loss > 0 else None
 
 
-def _same_schedules(one: structs.Posted, other: structs.Posted) -> bool:
+def _same_schedules(one: structs.PostedSchedules, other: structs.PostedSchedules) -> bool:
     same_vehicles = one.owners == other.owners and _equal(one.fleet, other.fleet)
     return same_vehicles and np.array_equal(one.agreement.schedule, other.agreement.schedule)
 

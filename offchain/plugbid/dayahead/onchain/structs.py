@@ -127,7 +127,7 @@ def prices_of(day: DayHistory) -> Prices | None:
 
 
 @dataclass(frozen=True, eq=False)
-class Posted:
+class PostedSchedules:
     """The vehicles that have a schedule on the chain."""
 
     owners: Sequence[str]
@@ -136,7 +136,7 @@ class Posted:
     agreement: Agreement
 
 
-def posted_on(day: DayHistory, terms: Terms, order: Iterable[str] | None = None) -> Posted:
+def posted_on(day: DayHistory, terms: Terms, order: Iterable[str] | None = None) -> PostedSchedules:
     """Once prices are posted. Vehicles come in the given order of owners, or else in that of their bids."""
     bids, scheduled, prices = day.bids_as(abi.Bid), day.by_owner(abi.VehicleScheduled), prices_of(day)
     assert prices is not None
@@ -144,10 +144,12 @@ def posted_on(day: DayHistory, terms: Terms, order: Iterable[str] | None = None)
     awards = [scheduled[owner] for owner in owners]
     fleet = fleet_of([bids[owner] for owner in owners])
     schedule = runs.unpack([award["schedule"] for award in awards], fleet, terms.start)
-    return Posted(owners, fleet, terms, Agreement(prices, column([each["subgroup"] for each in awards]), schedule))
+    return PostedSchedules(
+        owners, fleet, terms, Agreement(prices, column([each["subgroup"] for each in awards]), schedule)
+    )
 
 
-def metered_on(day: DayHistory, posted: Posted) -> Metered:
+def metered_on(day: DayHistory, posted: PostedSchedules) -> Metered:
     """The readings, once every vehicle has them."""
     events, schedule = day.by_owner(abi.VehicleMetered), posted.agreement.schedule
     packed = [events[owner]["metered"] for owner in posted.owners]
@@ -158,7 +160,7 @@ def metered_on(day: DayHistory, posted: Posted) -> Metered:
     return Metered(np.where(missing, schedule, metered), missing)
 
 
-def bills_on(day: DayHistory, posted: Posted) -> Bills:
+def bills_on(day: DayHistory, posted: PostedSchedules) -> Bills:
     """The bills of a settled day, as the contract announced them."""
     readings, bills = day.by_owner(abi.VehicleMetered), day.by_owner(abi.VehicleBilled)
     metered, billed = [readings[owner] for owner in posted.owners], [bills[owner] for owner in posted.owners]

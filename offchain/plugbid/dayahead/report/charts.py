@@ -7,7 +7,7 @@ from plugbid.dayahead.model import MAX_SUBGROUPS, SLOTS_PER_HOUR
 from plugbid.dayahead.report.delivery import Delivery
 from plugbid.dayahead.report.strategies import WAYS, Strategy
 from plugbid.dayahead.solver.objective import volumes
-from plugbid.dayahead.solver.solve import Plan
+from plugbid.dayahead.solver.solve import DayAheadPlan
 from plugbid.dayahead.solver.subgroups import CLUSTERS, QUARTILES
 from plugbid.reports.content import Block, Cell, Chart, Heatmap, Points, Scatter, Section, Series, Table, clock_labels
 from plugbid.reports.names import WAYS_OF_CHARGING, label_of
@@ -17,7 +17,7 @@ _MOST_POINTS = 1_500
 _MOST_BARS = 20
 
 
-def sections_of(case: Case, plan: Plan, delivery: Delivery, strategies: dict[str, Strategy]) -> list[Section]:
+def sections_of(case: Case, plan: DayAheadPlan, delivery: Delivery, strategies: dict[str, Strategy]) -> list[Section]:
     load = "The chart runs on into the next day, until the last vehicle has left."
     if case.typical_day:
         load = "This is a typical day: charging after midnight is drawn in the same day's early hours."
@@ -54,7 +54,7 @@ def _load(case: Case, strategies: dict[str, Strategy]) -> Chart:
     return Chart("Total load, for each way to charge", "step", _slot_labels(case), series, unit)
 
 
-def _prices(case: Case, plan: Plan) -> list[Block]:
+def _prices(case: Case, plan: DayAheadPlan) -> list[Block]:
     terms, prices, unit = case.terms, plan.agreement.prices, f"{case.scenario.currency} per kWh"
     labels, periods = _slot_labels(case), terms.periods[: case.slots]
     first_slot, hours = case.fleet.first_slot(terms.start), case.load_slots // SLOTS_PER_HOUR
@@ -70,7 +70,7 @@ def _prices(case: Case, plan: Plan) -> list[Block]:
     ]
 
 
-def _clusters(case: Case, plan: Plan) -> Scatter:
+def _clusters(case: Case, plan: DayAheadPlan) -> Scatter:
     fleet, step = case.fleet, -(-len(case.fleet) // _MOST_POINTS)
     arrival, ready_by = ((moments[::step] - case.terms.start) / 3600 for moments in (fleet.arrival, fleet.ready_by))
     cluster = plan.agreement.subgroup[::step] // QUARTILES
@@ -84,7 +84,7 @@ def _clusters(case: Case, plan: Plan) -> Scatter:
     return Scatter("When vehicles come and go", groups, "Arrival, hour of the day", "Departure, hour of the day", note)
 
 
-def _volumes(case: Case, plan: Plan) -> Heatmap:
+def _volumes(case: Case, plan: DayAheadPlan) -> Heatmap:
     agreement = plan.agreement
     first_slot = case.fleet.first_slot(case.terms.start)
     charged, discharged = volumes(first_slot, agreement.schedule, case.load_slots // SLOTS_PER_HOUR, agreement.subgroup)
@@ -95,7 +95,7 @@ def _volumes(case: Case, plan: Plan) -> Heatmap:
     return Heatmap("Each subgroup's energy, by hour", _slot_labels(case)[::SLOTS_PER_HOUR], rows, "kWh", note)
 
 
-def _subgroups(case: Case, plan: Plan, delivery: Delivery) -> Table:
+def _subgroups(case: Case, plan: DayAheadPlan, delivery: Delivery) -> Table:
     fleet, subgroup, bills = case.fleet, plan.agreement.subgroup, delivery.bills
     everywhere = np.zeros_like(case.load_slots)
     charged, discharged = volumes(fleet.first_slot(case.terms.start), delivery.energy_wh, everywhere, subgroup)

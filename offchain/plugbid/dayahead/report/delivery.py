@@ -11,7 +11,7 @@ from plugbid.dayahead.model import Fleet, Metered, Profiles
 from plugbid.dayahead.scenario.keys import Fallback
 from plugbid.dayahead.solver.baselines import Baseline, baseline
 from plugbid.dayahead.solver.gains import Gains, gains_of
-from plugbid.dayahead.solver.solve import Plan
+from plugbid.dayahead.solver.solve import DayAheadPlan
 from plugbid.units import BASIS_POINTS, Bools, Floats, Ints
 
 
@@ -31,7 +31,7 @@ class Delivery:
     gains: Gains
 
 
-def delivery_of(case: Case, plan: Plan, bills: Bills, metered: Metered | None) -> Delivery:
+def delivery_of(case: Case, plan: DayAheadPlan, bills: Bills, metered: Metered | None) -> Delivery:
     fleet, terms, schedule = case.fleet, case.terms, plan.agreement.schedule
     energy_wh, baselines, load_kw = schedule, case.baselines, plan.fleet_load_kw
     off_schedule, unread = np.zeros((2, len(fleet)), dtype=bool)

@@ -4,14 +4,14 @@ from plugbid.dayahead.case import Case
 from plugbid.dayahead.report.strategies import Strategy
 from plugbid.dayahead.report.words import amount, joined, power
 from plugbid.dayahead.solver.gains import Gains
-from plugbid.dayahead.solver.solve import Plan
+from plugbid.dayahead.solver.solve import DayAheadPlan
 from plugbid.dayahead.solver.supply import CALIBRATED_COST_FACTOR
 from plugbid.inputs.currency import PAPER_CURRENCY
 from plugbid.reports.names import WAYS_OF_CHARGING
 from plugbid.units import MICRO
 
 
-def notes_of(case: Case, plan: Plan, gains: Gains, strategies: dict[str, Strategy]) -> list[str]:
+def notes_of(case: Case, plan: DayAheadPlan, gains: Gains, strategies: dict[str, Strategy]) -> list[str]:
     notes = [*case.notes, _on_base_load(case), _on_supply(case), *_on_terms(case)]
     if long_stays := int((case.fleet.departure > case.fleet.ready_by).sum()):
         notes.append(f"Stays of over 24 hours ({long_stays:,} here) are charged within their first 24.")

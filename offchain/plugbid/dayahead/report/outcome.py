@@ -11,7 +11,7 @@ from plugbid.dayahead.report.strategies import WAYS, Strategy, strategies_of
 from plugbid.dayahead.report.tables import tables_of
 from plugbid.dayahead.report.verdict import verdict_of
 from plugbid.dayahead.solver.gains import Gains
-from plugbid.dayahead.solver.solve import Plan
+from plugbid.dayahead.solver.solve import DayAheadPlan
 from plugbid.reports.content import Cell, Figure, Figures, Load, Outcome, Table, tone_of
 from plugbid.reports.names import label_of
 from plugbid.units import WH_PER_KWH
@@ -34,7 +34,7 @@ _PARTIES = (
 """In the order of `Gains`, each with a note."""
 
 
-def present(case: Case, plan: Plan, bills: Bills, metered: Metered | None = None) -> Outcome:
+def present(case: Case, plan: DayAheadPlan, bills: Bills, metered: Metered | None = None) -> Outcome:
     """`bills` are in the fleet's order: `plan.bills`, or the contract's. With `metered`, every figure follows that."""
     delivery = delivery_of(case, plan, bills, metered)
     gains, strategies = delivery.gains, strategies_of(case, delivery)
@@ -82,7 +82,7 @@ def present(case: Case, plan: Plan, bills: Bills, metered: Metered | None = None
     )
 
 
-def _figures(case: Case, plan: Plan, gains: Gains, net_kwh: float, discharged_kwh: float) -> Figures:
+def _figures(case: Case, plan: DayAheadPlan, gains: Gains, net_kwh: float, discharged_kwh: float) -> Figures:
     parties = [
         Figure(label, round(gain, 2), case.scenario.currency, note, tone_of(round(gain, 2)))
         for (label, note), gain in zip(_PARTIES, gains, strict=True)

@@ -7,7 +7,7 @@ from plugbid.dayahead.report.delivery import Delivery, shortfall_wh
 from plugbid.dayahead.report.strategies import Strategy
 from plugbid.dayahead.report.words import amount, joined, power
 from plugbid.dayahead.solver.gains import Gains
-from plugbid.dayahead.solver.solve import Plan
+from plugbid.dayahead.solver.solve import DayAheadPlan
 from plugbid.reports.names import WAYS_OF_CHARGING
 from plugbid.units import BASIS_POINTS, MICRO, WH_PER_KWH, Bools
 from plugbid.wording import counted, listed
@@ -16,7 +16,7 @@ _PARTIES = (("drivers", ""), ("the agent", "s"), ("the grid", "s"))
 """In the order of `Gains`, each with the ending of its verb."""
 
 
-def verdict_of(case: Case, plan: Plan, delivery: Delivery, strategies: dict[str, Strategy]) -> list[str]:
+def verdict_of(case: Case, plan: DayAheadPlan, delivery: Delivery, strategies: dict[str, Strategy]) -> list[str]:
     sentences = (
         _on_gains(case, delivery.gains),
         _on_saving(case, delivery, strategies) if case.true_prices or not delivery.gains.win_win else "",
@@ -90,7 +90,7 @@ def _on_load(case: Case, market: Strategy, disordered: Strategy) -> str:
     return f"{peak} The load is {shape}: its variance is {abs(change):.{0 if abs(change) >= 0.01 else 2}%} {way}."
 
 
-def _on_unreachable_targets(case: Case, plan: Plan) -> str:
+def _on_unreachable_targets(case: Case, plan: DayAheadPlan) -> str:
     short_wh = shortfall_wh(case.fleet, plan.agreement.schedule)
     if not short_wh.any():
         return ""
@@ -110,7 +110,7 @@ def _on_deviations(case: Case, delivery: Delivery) -> str:
     )
 
 
-def _on_leaving_short(case: Case, plan: Plan, delivery: Delivery) -> str:
+def _on_leaving_short(case: Case, plan: DayAheadPlan, delivery: Delivery) -> str:
     """Vehicles are named only where more is missing than the meter's tolerance explains."""
     fleet, short_wh = case.fleet, delivery.shortfall_wh
     unplanned_wh = short_wh - shortfall_wh(fleet, plan.agreement.schedule)

@@ -21,7 +21,7 @@ from plugbid.grid.reference import ten_units
 from plugbid.inputs.currency import PAPER_CURRENCY, PAPER_RATE, exchange
 from plugbid.inputs.hints import Hints
 from plugbid.inputs.scenario import load_scenario, with_flags
-from plugbid.inputs.series import Series, hints_beside, read_load, read_prices, series_days
+from plugbid.inputs.series import TimeSeries, hints_beside, read_load, read_prices, series_days
 from plugbid.inputs.sessions import read_sessions
 from plugbid.options import Files
 from plugbid.progress import Progress
@@ -181,7 +181,9 @@ def _load_grid(
     return grid, currency, notes
 
 
-def _read_series(read: Callable[..., Series], files: Files, day: Day, hints: Hints, needed_slots: int | None) -> Series:
+def _read_series(
+    read: Callable[..., TimeSeries], files: Files, day: Day, hints: Hints, needed_slots: int | None
+) -> TimeSeries:
     """For a typical day its own slots, and otherwise all that a stay can reach, since anyone may still bid.
 
     A gap after the `needed_slots` stops nothing: from there on, the day's own values stand in.

@@ -15,7 +15,7 @@ from plugbid.dayahead.solver.objective import WH_PER_KW, fleet_load_kw
 from plugbid.dayahead.solver.pricing import GradientSearch
 from plugbid.dayahead.solver.pso_ga.swarm import Swarm, evolved, profiles_under
 from plugbid.dayahead.solver.schedule import FleetSchedules, schedule
-from plugbid.dayahead.solver.stays import Stays, staggered, stays_of
+from plugbid.dayahead.solver.stays import FleetColumns, staggered, stays_of
 from plugbid.dayahead.solver.subgroups import subgroups_of
 from plugbid.dayahead.solver.supply import Generation
 from plugbid.dayahead.solver.wholesale import Division, evenness
@@ -28,7 +28,7 @@ _ROUNDS = 4
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class DayAheadPlan:
     agreement: Agreement
     objective: float
     """Eq. 19 for the agreed schedules, which are proven to be within `gap` of the best: at the agreed prices,
@@ -55,7 +55,7 @@ class Assessment:
     """The grid's, over the fallback."""
 
 
-def solve(case: Case, progress: Progress, prices: Prices | None = None) -> Plan:
+def solve(case: Case, progress: Progress, prices: Prices | None = None) -> DayAheadPlan:
     """The same bids give the same plan in whatever order they come, unless a time limit cuts a search short.
 
     Given `prices`, only the schedules are found.
@@ -87,7 +87,7 @@ def assess(case: Case, agreement: Agreement) -> Assessment:
     )
 
 
-def _agree(case: Case, prices: Prices | None, progress: Progress) -> Plan:
+def _agree(case: Case, prices: Prices | None, progress: Progress) -> DayAheadPlan:
     random = np.random.default_rng(case.scenario.seed)
     with progress.stage("cluster", "Forming subgroups"):
         order = _mixed_order(case.fleet, random)
@@ -102,7 +102,7 @@ def _agree(case: Case, prices: Prices | None, progress: Progress) -> Plan:
         return _plan(case, *_in_the_bids_order(order, subgroup, found), prices)
 
 
-def _negotiate(case: Case, stays: Stays, order: Ints, subgroup: Ints, progress: Progress) -> Plan:
+def _negotiate(case: Case, stays: FleetColumns, order: Ints, subgroup: Ints, progress: Progress) -> DayAheadPlan:
     """Search on representatives, try the prices on everyone, correct the search by what it got wrong, and repeat."""
     solver = case.scenario.solver
     with progress.stage("prices", "Searching for prices"):
@@ -132,12 +132,12 @@ def _negotiate(case: Case, stays: Stays, order: Ints, subgroup: Ints, progress: 
 def _at_wholesale(
     case: Case,
     true_prices: Prices,
-    stays: Stays,
+    stays: FleetColumns,
     order: Ints,
     subgroup: Ints,
     prices: Prices | None,
     progress: Progress,
-) -> Plan:
+) -> DayAheadPlan:
     """Schedule at the true cost, and then find `prices` that divide the saving, unless they are given."""
     solver, members = case.scenario.solver, _representatives(stays, subgroup)
     sample = Sample(case, order[members], subgroup[members])
@@ -171,15 +171,17 @@ def _in_the_bids_order(order: Ints, subgroup: Ints, found: FleetSchedules) -> tu
     return subgroup[place], replace(found, profiles=found.profiles.take(place, axis=0))
 
 
-def _plan(case: Case, subgroup: Ints, found: FleetSchedules, prices: Prices) -> Plan:
+def _plan(case: Case, subgroup: Ints, found: FleetSchedules, prices: Prices) -> DayAheadPlan:
     agreement = Agreement(prices, subgroup, found.profiles)
     load_kw, bills = case.load_kw(agreement.schedule), settle(case.fleet, case.terms, agreement)
     generation = case.supply.serve(load_kw)
     gains = gains_of(case, bills, generation)
-    return Plan(agreement, found.objective, found.bound, found.gap, load_kw, generation, bills, gains)
+    return DayAheadPlan(agreement, found.objective, found.bound, found.gap, load_kw, generation, bills, gains)
 
 
-def _heuristic(case: Case, prices: Prices, stays: Stays, profiles: Profiles, exact: FleetSchedules) -> FleetSchedules:
+def _heuristic(
+    case: Case, prices: Prices, stays: FleetColumns, profiles: Profiles, exact: FleetSchedules
+) -> FleetSchedules:
     """The paper's method's schedules. The exact ones then give only the bound."""
     return FleetSchedules(profiles, case.objective.value(prices, stays.first_slot, profiles), exact.bound)
 
@@ -189,7 +191,7 @@ def _mixed_order(fleet: Fleet, random: np.random.Generator) -> Ints:
     return random.permutation(np.lexsort([getattr(fleet, column.name) for column in fields(fleet)]))
 
 
-def _representatives(stays: Stays, subgroup: Ints) -> Ints:
+def _representatives(stays: FleetColumns, subgroup: Ints) -> Ints:
     """Vehicles at even steps through the fleet, sorted by subgroup and energy needed."""
     count = min(len(subgroup), _REPRESENTATIVES)
     ranked = np.lexsort([stays.target_wh - stays.initial_wh, subgroup])

@@ -63,7 +63,7 @@ class Generation:
         return self.commitment.gap * abs(self.cost) if self.commitment else 0.0
 
 
-class Supply:
+class GridSupply:
     """A grid fitted to one fleet and day. Loads are the fleet's alone, in kW by slot."""
 
     def __init__(self, grid: Grid, day: Day, baseline_loads_kw: Sequence[Floats], time_limit: float | None) -> None:

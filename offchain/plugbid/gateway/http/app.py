@@ -19,7 +19,7 @@ from plugbid.gateway.http import chargers, drivers, operators
 from plugbid.gateway.service import Gateway, SimulatedClock, stop_for
 from plugbid.gateway.station import Refused
 from plugbid.gateway.store import Store
-from plugbid.live.serving.guards import Allowance, GuardedPosts
+from plugbid.live.serving.guards import GuardedPosts, RequestAllowance
 from plugbid.live.serving.reference import add_reference
 
 SOCKET_SETTINGS = {"ws_max_size": limits.MESSAGE_BYTES, "ws_per_message_deflate": False, "ws_ping_interval": 30}
@@ -59,7 +59,7 @@ def create_app(gateway: Gateway, poll: float, config_file: Path | None = None) -
         app.include_router(routes.router)
     add_reference(app, "/docs")
     app.add_middleware(_AfterFlush, store=gateway.store)
-    app.add_middleware(GuardedPosts, allowance=Allowance(limits.REQUESTS, "requests"))
+    app.add_middleware(GuardedPosts, allowance=RequestAllowance(limits.REQUESTS, "requests"))
     # No route relies on a cookie, so a driver's page may be served from anywhere.
     app.add_middleware(CORSMiddleware, allow_origins=["*"], allow_methods=["*"], allow_headers=["authorization"])
 

@@ -8,7 +8,7 @@ from functools import lru_cache
 
 
 @dataclass(frozen=True)
-class Unit:
+class ColumnUnit:
     """`scale` converts to the quantity's base: Wh, W, currency per kWh, a fraction, seconds, km or Wh per km."""
 
     quantity: str
@@ -19,30 +19,32 @@ class Unit:
     def phrase(self) -> str:
         return self.name if self.name.startswith("per ") else f"in {self.name}"
 
-    def serving(self, quantities: Collection[str]) -> "Unit | None":
+    def serving(self, quantities: Collection[str]) -> "ColumnUnit | None":
         """This unit as one of those quantities. Beside a price, MWh means per MWh."""
         if self.quantity in quantities:
             return self
         if self.quantity == "energy" and "price" in quantities:
-            return Unit("price", 1000 / self.scale, f"per {self.name}")
+            return ColumnUnit("price", 1000 / self.scale, f"per {self.name}")
         return None
 
 
 _PREFIXES = {"": 1.0, "k": 1e3, "M": 1e6, "G": 1e9}
-_ENERGY = {f"{prefix}wh".lower(): Unit("energy", scale, f"{prefix}Wh") for prefix, scale in _PREFIXES.items()}
-_POWER = {f"{prefix}w".lower(): Unit("power", scale, f"{prefix}W") for prefix, scale in _PREFIXES.items()}
+_ENERGY = {f"{prefix}wh".lower(): ColumnUnit("energy", scale, f"{prefix}Wh") for prefix, scale in _PREFIXES.items()}
+_POWER = {f"{prefix}w".lower(): ColumnUnit("power", scale, f"{prefix}W") for prefix, scale in _PREFIXES.items()}
 _UNITS = {
     **_ENERGY,
     **_POWER,
     **dict.fromkeys(("watt", "watts"), _POWER["w"]),
     "kwp": _POWER["kw"],
-    **dict.fromkeys(("percent", "pct", "percentage", "prozent"), Unit("fraction", 0.01, "%")),
-    "fraction": Unit("fraction", 1, "fraction"),
-    **dict.fromkeys(("s", "sec", "secs", "seconds", "sekunden"), Unit("duration", 1, "s")),
-    **dict.fromkeys(("min", "mins", "minutes", "minuten", "minutos"), Unit("duration", 60, "min")),
-    **dict.fromkeys(("h", "hr", "hrs", "hours", "std", "stunden", "heures", "horas"), Unit("duration", 3600, "h")),
-    "km": Unit("distance", 1, "km"),
-    **dict.fromkeys(("mi", "miles"), Unit("distance", 1.609344, "mi")),
+    **dict.fromkeys(("percent", "pct", "percentage", "prozent"), ColumnUnit("fraction", 0.01, "%")),
+    "fraction": ColumnUnit("fraction", 1, "fraction"),
+    **dict.fromkeys(("s", "sec", "secs", "seconds", "sekunden"), ColumnUnit("duration", 1, "s")),
+    **dict.fromkeys(("min", "mins", "minutes", "minuten", "minutos"), ColumnUnit("duration", 60, "min")),
+    **dict.fromkeys(
+        ("h", "hr", "hrs", "hours", "std", "stunden", "heures", "horas"), ColumnUnit("duration", 3600, "h")
+    ),
+    "km": ColumnUnit("distance", 1, "km"),
+    **dict.fromkeys(("mi", "miles"), ColumnUnit("distance", 1.609344, "mi")),
 }
 DOLLAR = "$"
 """The currency of prices that show only the sign, which is the US dollar unless something else says otherwise."""
@@ -99,7 +101,7 @@ class Header:
     text: str
     names: tuple[str, ...]
     names_without_unit: tuple[str, ...]
-    unit: Unit | None
+    unit: ColumnUnit | None
     zone: str | None
     is_money: bool
     currency: str | None
@@ -123,7 +125,7 @@ def header_of(text: str) -> Header:
     )
 
 
-def unit_named(text: str) -> Unit | None:
+def unit_named(text: str) -> ColumnUnit | None:
     """The unit that a text names, if it names nothing else."""
     header = header_of(text)
     return None if header.names_without_unit[0] else header.unit
@@ -165,16 +167,18 @@ def _key(words: list[str], without: Collection[str]) -> str:
     return "".join(word for word in words if not any(word in group for group in dropped))
 
 
-def _unit_among(words: list[str]) -> tuple[Unit | None, set[str]]:
+def _unit_among(words: list[str]) -> tuple[ColumnUnit | None, set[str]]:
     """The unit, and the words that spell it."""
     if energy := next((word for word in reversed(words) if word in _ENERGY), None):
         unit, at = _ENERGY[energy], words.index(energy)
         before, after = words[:at], "".join(words[at + 1 :])
         if distance := re.fullmatch(r"(?:per)?(100)?(km|mi|mile)", after):
             km = (100 if distance[1] else 1) * (1 if distance[2] == "km" else _UNITS["mi"].scale)
-            return Unit("consumption", unit.scale / km, f"{unit.name}/{distance[1] or ''}{distance[2]}"), {*words[at:]}
+            return ColumnUnit("consumption", unit.scale / km, f"{unit.name}/{distance[1] or ''}{distance[2]}"), {
+                *words[at:]
+            }
         if cents := _HUNDREDTHS.intersection([word for word in before if word not in {"per", *_CURRENCIES}][-1:]):
-            return Unit("price", 10 / unit.scale, f"cents per {unit.name}"), {energy, *cents}
+            return ColumnUnit("price", 10 / unit.scale, f"cents per {unit.name}"), {energy, *cents}
         if before[-1:] == ["per"] or _CURRENCIES.keys() & words:
             return unit.serving({"price"}), {energy}
         return unit, {energy}

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from plugbid.inputs.columns.cells import Shapes, is_empty
-from plugbid.inputs.columns.headers import Unit, is_currency, unit_named
+from plugbid.inputs.columns.headers import ColumnUnit, is_currency, unit_named
 from plugbid.units import Bools, Floats, Ints
 
 _SPACES = " '’"
@@ -25,7 +25,7 @@ _DURATIONS = (
     re.compile(r"(?:(\d+)(?:\s*d[a-z]*,?\s*|[.:](?=\d+:\d+:)))?(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?(?: ?h)?"),
     re.compile(rf"p?(?:{_PART}d[a-z]*,?\s*)?t?(?:{_PART}h[a-z]*,?\s*)?(?:{_PART}m[a-z]*,?\s*)?(?:{_PART}s[a-z]*)?"),
 )
-_SECONDS = Unit("duration", 1, "s")
+_SECONDS = ColumnUnit("duration", 1, "s")
 
 
 @dataclass
@@ -34,7 +34,7 @@ class Numbers:
 
     values: Floats
     empty: Bools
-    cell_units: list[tuple[Ints, Unit]] = field(default_factory=list)
+    cell_units: list[tuple[Ints, ColumnUnit]] = field(default_factory=list)
     labels: set[str] = field(default_factory=set)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from plugbid.errors import InputError
 from plugbid.inputs.columns.cells import by_shape
 from plugbid.inputs.columns.fields import Field
-from plugbid.inputs.columns.headers import SHARED_SIGNS, Unit, header_of, unit_named
+from plugbid.inputs.columns.headers import SHARED_SIGNS, ColumnUnit, header_of, unit_named
 from plugbid.inputs.columns.layout import Layout
 from plugbid.inputs.columns.naming import names_field, quantities_of
 from plugbid.inputs.columns.numbers import Marks, Numbers, marks_in, parse_numbers
@@ -101,13 +101,13 @@ def with_row_units(wanted: Field, cells: list[str], units: list[str]) -> list[st
     ]
 
 
-def _known(name: str | None) -> Unit:
+def _known(name: str | None) -> ColumnUnit:
     if unit := unit_named(name or ""):
         return unit
     raise InputError(f"--unit {name} is not a known unit.", "Give one such as Wh, kWh, kW, MW, EUR/MWh, ct/kWh or min.")
 
 
-def _converted(values: Floats, unit: Unit, target: Unit) -> Floats:
+def _converted(values: Floats, unit: ColumnUnit, target: ColumnUnit) -> Floats:
     """Dividing by 1000 is exact more often than multiplying by 0.001."""
     if unit.scale >= target.scale:
         return values * round(unit.scale / target.scale, 9)
@@ -119,13 +119,13 @@ def _median(values: Floats) -> float:
     return float(np.median(sizes)) if sizes.size else 0.0
 
 
-def _is_typical(values: Floats, wanted: Field, unit: Unit) -> bool:
+def _is_typical(values: Floats, wanted: Field, unit: ColumnUnit) -> bool:
     if not wanted.typical or not (median := _median(values)):
         return True
     return wanted.typical[0] <= median * unit.scale / _known(wanted.unit).scale <= wanted.typical[1]
 
 
-def _asked_units(wanted: Field, hints: Hints) -> tuple[Unit | None, Unit | None]:
+def _asked_units(wanted: Field, hints: Hints) -> tuple[ColumnUnit | None, ColumnUnit | None]:
     """The unit given for this field by name, and one given with no name that could serve it."""
     named = general = None
     for name, text in hints.units:
@@ -139,7 +139,7 @@ def _asked_units(wanted: Field, hints: Hints) -> tuple[Unit | None, Unit | None]
     return named, general
 
 
-def _column_unit(layout: Layout, wanted: Field, numbers: Numbers, bare: Floats, hints: Hints) -> Unit:
+def _column_unit(layout: Layout, wanted: Field, numbers: Numbers, bare: Floats, hints: Hints) -> ColumnUnit:
     """The unit of the cells that name none. A flag without a field's name may be meant for another file."""
     quantities, own, label = quantities_of(wanted), _known(wanted.unit), layout.label(wanted.name)
     header = layout.headers[layout.columns[wanted.name][0]]
@@ -166,7 +166,7 @@ def _column_unit(layout: Layout, wanted: Field, numbers: Numbers, bare: Floats, 
     return _assumed_unit(layout, wanted, bare) if bare.any() else own
 
 
-def _assumed_unit(layout: Layout, wanted: Field, bare: Floats) -> Unit:
+def _assumed_unit(layout: Layout, wanted: Field, bare: Floats) -> ColumnUnit:
     own, label = _known(wanted.unit), layout.label(wanted.name)
     likely = [own]
     if own.quantity == "fraction":

@@ -18,7 +18,7 @@ _ROWS_TO_CHECK = 20
 _COLUMNS_TO_CHECK = 200
 
 
-class Match(NamedTuple):
+class ExportMatch(NamedTuple):
     """`at` is the header's place in the head of the view."""
 
     export: Export
@@ -28,7 +28,7 @@ class Match(NamedTuple):
 
 def recognise(
     path: Path, candidates: list[tuple[RowView, int]], fields: Collection[str], hints: Hints, warnings: list[str]
-) -> Match | None:
+) -> ExportMatch | None:
     """The first entry, the user's before ours, that fits one of the rows that could be a header."""
     wanted = next((name for name in CONTENTS if name in fields), None)
 
@@ -55,12 +55,12 @@ def _contents(export: Export) -> list[str]:
     return [content for name, content in CONTENTS.items() if name in export.fields]
 
 
-def _matches(exports: list[Export], candidates: list[tuple[RowView, int]]) -> Iterator[Match]:
+def _matches(exports: list[Export], candidates: list[tuple[RowView, int]]) -> Iterator[ExportMatch]:
     for export in exports:
         for view, at in candidates:
             headers, below = view.head[at][1][:_COLUMNS_TO_CHECK], view.head[at + 1 : at + 1 + _ROWS_TO_CHECK]
             if all(columns_for(sign, headers) for sign in export.signs) and _cells_fit(export, headers, below):
-                yield Match(export, view, at)
+                yield ExportMatch(export, view, at)
                 break
 
 

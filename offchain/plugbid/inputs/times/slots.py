@@ -6,7 +6,7 @@ import numpy as np
 
 from plugbid.day import Day
 from plugbid.errors import InputError
-from plugbid.inputs.table import Reading, Table
+from plugbid.inputs.table import ReadReport, Table
 from plugbid.inputs.times.moments import date_of, to_wall
 from plugbid.inputs.times.stamps import DAY_SECONDS
 from plugbid.inputs.times.timeline import Spans, repeats, spread
@@ -75,7 +75,7 @@ def _laid(track: Track, day: Day, count: int) -> tuple[Floats, Floats]:
     return total, covered
 
 
-def _telling_apart(reading: Reading) -> str:
+def _telling_apart(reading: ReadReport) -> str:
     lists = f"Choose one list with --records: {listed(reading.parts)}." if len(reading.parts) > 1 else ""
     unused = f" Not read: {listed(list(map(repr, reading.unused_columns)), 12)}." if reading.unused_columns else ""
     by_column = f"If a column tells them apart, give --column node=HEADER and --node.{unused}"

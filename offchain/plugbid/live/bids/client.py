@@ -12,7 +12,7 @@ from plugbid.chain.nodes.connection import tls_failure, tls_remedy, without_secr
 from plugbid.chain.nodes.node import to_hex
 from plugbid.errors import PlugbidError
 from plugbid.live.bids import limits
-from plugbid.live.bids.queue import Standing
+from plugbid.live.bids.queue import BidStanding
 
 Item = TypeVar("Item")
 
@@ -33,20 +33,23 @@ class ApiClient:
         self._request("GET", "open-days")
         self._patience = _PATIENCE_WITHOUT_ANSWER
 
-    def post(self, kind: str, signed: Sequence[tuple[Mapping[str, Any], bytes]]) -> list[Standing]:
+    def post(self, kind: str, signed: Sequence[tuple[Mapping[str, Any], bytes]]) -> list[BidStanding]:
         """Hand over bids or orders with their signatures."""
         bodies = [{"message": message, "signature": to_hex(signature)} for message, signature in signed]
         size = max(1, min(limits.BATCH, limits.BODY_BYTES // max((len(json.dumps(b)) + 4 for b in bodies), default=1)))
         return [
-            Standing(**answer)
+            BidStanding(**answer)
             for start in range(0, len(bodies), size)
             for answer in self._request("POST", f"{self._market}/{kind}s/batch", bodies[start : start + size])
         ]
 
-    def outcome(self, standing: Standing) -> Standing:
+    def outcome(self, standing: BidStanding) -> BidStanding:
         """Wait until the chain has placed or skipped it."""
         give_up, pause = time.monotonic() + _OUTCOME_SECONDS, 0.02
-        while (standing := Standing(**self._request("GET", f"bids/{standing.id}"))).status in ("accepted", "relayed"):
+        while (standing := BidStanding(**self._request("GET", f"bids/{standing.id}"))).status in (
+            "accepted",
+            "relayed",
+        ):
             if time.monotonic() > give_up:
                 remedy = f"It is not lost. Follow it at {self._place}/api/bids/{standing.id}."
                 raise PlugbidError(f"The bid is {standing.status}, and not yet on the chain.", remedy)

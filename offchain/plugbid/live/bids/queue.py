@@ -50,7 +50,7 @@ class Signed:
 
 
 @dataclass(frozen=True, slots=True)
-class Standing:
+class BidStanding:
     id: str
     status: Status
     reason: str | None = None
@@ -93,13 +93,13 @@ class BidQueue:
         rows = [(each.id, each.market, each.kind, json.dumps(each.message), each.signature) for each in items]
         return self._write(_ADD, rows)
 
-    def mark(self, standings: Iterable[Standing]) -> None:
+    def mark(self, standings: Iterable[BidStanding]) -> None:
         """Note what has become of these bids, and return once that is on disk."""
         self._write(_MARK, [(each.status, each.reason, each.transaction, each.id) for each in standings]).result()
 
-    def standing(self, id_: str) -> Standing | None:
+    def standing(self, id_: str) -> BidStanding | None:
         rows = self._read("SELECT id, status, reason, tx FROM signed WHERE id = ?", id_)
-        return Standing(*rows[0]) if rows else None
+        return BidStanding(*rows[0]) if rows else None
 
     def waiting(self, limit: int) -> list[Signed]:
         """What has no outcome yet. Orders, which have only seconds, come first, and each kind in order of arrival."""

@@ -9,7 +9,7 @@ from plugbid.chain.nodes.node import HistoryMissing, from_hex
 from plugbid.chain.nodes.witness import Witness
 from plugbid.chain.sender import Sender
 from plugbid.chain.stages import Refusal, Stage
-from plugbid.live.bids.queue import BidQueue, Signed, Standing
+from plugbid.live.bids.queue import BidQueue, BidStanding, Signed
 from plugbid.live.bids.validator import RELAYING
 from plugbid.live.deployment import LiveDeployment, title
 from plugbid.live.log import log
@@ -75,7 +75,7 @@ class Relay:
         self._sender.wait_for_earlier()
         if day_id > self._live.day_count(market):
             reason = "a rollback has taken its day off the chain"
-            self._note(f"{market} day {day_id}", kind, [Standing(each.id, "skipped", reason) for each in items])
+            self._note(f"{market} day {day_id}", kind, [BidStanding(each.id, "skipped", reason) for each in items])
             return
         day = self._live.day(market, day_id)
         if day.state().stage > (Stage.BIDDING if kind == "bid" else Stage.PLANNING):
@@ -86,12 +86,12 @@ class Relay:
             messages, signatures = [each.message for each in batch], [each.signature for each in batch]
             return day.contract.call(RELAYING[kind], messages, signatures)
 
-        self._queue.mark(Standing(each.id, "relayed") for each in items)
+        self._queue.mark(BidStanding(each.id, "relayed") for each in items)
         for batch, receipt in self._sender.land_batches(items, self._gas_each[market], call_for):
             events = filter(None, map(day.contract.decode, receipt.logs))
             self._note(title(day), kind, list(_outcomes(day, events, batch)))
 
-    def _note(self, day: str, kind: str, standings: Sequence[Standing]) -> None:
+    def _note(self, day: str, kind: str, standings: Sequence[BidStanding]) -> None:
         self._in_doubt |= self._witness.saw_a_rollback()  # so that it has seen the blocks that gave these outcomes
         self._queue.mark(standings)
         counts = Counter(each.status for each in standings)
@@ -104,13 +104,13 @@ def _destination(signed: Signed) -> tuple[str, str, int]:
     return signed.market, signed.kind, signed.message["dayId"]
 
 
-def _outcomes(day: MarketDay, events: Iterator[AnyEvent], items: Sequence[Signed]) -> Iterator[Standing]:
+def _outcomes(day: MarketDay, events: Iterator[AnyEvent], items: Sequence[Signed]) -> Iterator[BidStanding]:
     """The contract emits one event for each item of a batch, in order."""
     for event, signed in zip(events, items, strict=False):
         if "refusal" in event.args:
             yield _after_refusal(day, signed, Refusal(event.args["refusal"]), event.transaction)
         else:
-            yield Standing(signed.id, "placed", transaction=event.transaction)
+            yield BidStanding(signed.id, "placed", transaction=event.transaction)
 
 
 def _owners_events(day: MarketDay, signed: Signed, outcome: str) -> Iterator[AnyEvent]:
@@ -119,11 +119,11 @@ def _owners_events(day: MarketDay, signed: Signed, outcome: str) -> Iterator[Any
     return day.contract.events_named(name, day.opened.block, day.node.head(), day.id, signed.message["owner"])
 
 
-def _after_refusal(day: MarketDay, signed: Signed, refusal: Refusal, transaction: str | None = None) -> Standing:
+def _after_refusal(day: MarketDay, signed: Signed, refusal: Refusal, transaction: str | None = None) -> BidStanding:
     """A bid that comes too late may only be late for the second time: we or another may have relayed it before."""
     if refusal in (Refusal.STALE_NONCE, Refusal.GATE_CLOSED):
         struct = day.typed_struct(RELAYING[signed.kind])
         for event in _owners_events(day, signed, "Placed"):
             if struct.digest(event.args[signed.kind]) == from_hex(signed.id):
-                return Standing(signed.id, "placed", transaction=event.transaction)
-    return Standing(signed.id, "skipped", refusal.reason, transaction)
+                return BidStanding(signed.id, "placed", transaction=event.transaction)
+    return BidStanding(signed.id, "skipped", refusal.reason, transaction)

@@ -19,7 +19,7 @@ from plugbid.live.bids import limits
 _CLIENTS_REMEMBERED = 50_000
 
 
-class Allowance:
+class RequestAllowance:
     """A token bucket for each client address, which holds two seconds' worth and at least one full batch."""
 
     def __init__(self, rate: int, noun: str = "bids") -> None:
@@ -42,7 +42,7 @@ class Allowance:
 class GuardedPosts:
     """Counts a POST against its client, and reads its body within the limits, before the app sees any of it."""
 
-    def __init__(self, app: ASGIApp, allowance: Allowance) -> None:
+    def __init__(self, app: ASGIApp, allowance: RequestAllowance) -> None:
         self._app, self._allowance = app, allowance
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from plugbid.chain.contract import AnyEvent, Event, is_event
 from plugbid.day import SLOT_SECONDS
 from plugbid.errors import InputError
-from plugbid.ledger.headlines import EXACT, ON_ARRIVAL, Line, Totals, cents, headlines, in_cents, kwh, short_bill
+from plugbid.ledger.headlines import EXACT, ON_ARRIVAL, BillLine, Totals, cents, headlines, in_cents, kwh, short_bill
 from plugbid.ledger.links import linked_money
 from plugbid.ledger.store import Ledger
 from plugbid.reports.content import Block, Cell, Chart, Figures, Section, Series, Table
@@ -136,14 +136,18 @@ def _headlines(fleet: LedgerFleet, billed: Sequence[abi.StayBilled], payers: str
     return Figures(headlines(summed, fleet.opening["currency"], f"in {stays}" * count, payers))
 
 
-def _lines(billed: Sequence[abi.StayBilled]) -> list[Line]:
+def _lines(billed: Sequence[abi.StayBilled]) -> list[BillLine]:
     bills = [each["bill"] for each in billed]
     return [
-        Line("Charging on arrival", sum(bill["plainCost"] for bill in bills), sum(bill["energyWh"] for bill in bills)),
-        Line("Paid for battery wear", -sum(bill["wear"] for bill in bills)),
-        Line("Your share of the saving", -sum(bill["profitShare"] for bill in bills)),
-        Line("Operator's fee", sum(map(fee_of, bills))),
-        Line("Over the reserve, borne by the operator", sum(each["paid"] - each["bill"]["total"] for each in billed)),
+        BillLine(
+            "Charging on arrival", sum(bill["plainCost"] for bill in bills), sum(bill["energyWh"] for bill in bills)
+        ),
+        BillLine("Paid for battery wear", -sum(bill["wear"] for bill in bills)),
+        BillLine("Your share of the saving", -sum(bill["profitShare"] for bill in bills)),
+        BillLine("Operator's fee", sum(map(fee_of, bills))),
+        BillLine(
+            "Over the reserve, borne by the operator", sum(each["paid"] - each["bill"]["total"] for each in billed)
+        ),
     ]
 
 

@@ -14,7 +14,7 @@ from plugbid.errors import InputError
 from plugbid.inputs.currency import exchange
 from plugbid.inputs.hints import Hints
 from plugbid.inputs.scenario import load_scenario, with_flags
-from plugbid.inputs.series import Series, hints_beside, read_load, read_prices, series_days, series_timezone
+from plugbid.inputs.series import TimeSeries, hints_beside, read_load, read_prices, series_days, series_timezone
 from plugbid.inputs.sessions import Sessions, read_sessions
 from plugbid.inputs.times.stamps import DAY_SECONDS
 from plugbid.options import Files
@@ -140,7 +140,7 @@ def _in_range(sessions: Sessions, scenario: SpotScenario, timezone: str | None) 
     return Day(first_date, clock.timezone), last_date, sessions
 
 
-def _wholesale(files: Files, day: Day, stays: Stays, hints: Hints) -> Series:
+def _wholesale(files: Files, day: Day, stays: Stays, hints: Hints) -> TimeSeries:
     """Prices until the last stay ends. Only the tail of a stay may lie beyond the files, which a note then says."""
     slots = -((day.start - int(np.maximum(stays.departure, stays.stated_departure).max())) // SLOT_SECONDS)
     last_arrival = int(stays.arrival.max())
@@ -162,7 +162,7 @@ def _wholesale(files: Files, day: Day, stays: Stays, hints: Hints) -> Series:
     raise InputError(cause, f"Add the missing prices, or give --from {first} --to {last}.", file=files)
 
 
-def prices_of(wholesale: Series, day: Day, market: MarketSection) -> Prices:
+def prices_of(wholesale: TimeSeries, day: Day, market: MarketSection) -> Prices:
     bought, sold = wholesale.values + market.network_charge, wholesale.values - market.export_charge
     if (largest := max(bought.max(), -sold.min())) > MAX_PRICE:
         cause = f"A price comes to {largest:,.0f} per kWh, and the market takes up to {MAX_PRICE:,}."

@@ -12,7 +12,7 @@ from plugbid.units import WH_PER_KWH, Ints
 from plugbid.vpp.accounts import Flows, bills
 from plugbid.vpp.model import HOME, Awards, Band
 from plugbid.vpp.onchain import abi
-from plugbid.vpp.onchain.posted import Posted, posted_on
+from plugbid.vpp.onchain.posted import PostedDay, posted_on
 from plugbid.vpp.onchain.record import paid_of
 from plugbid.vpp.report.charts import Picture
 
@@ -59,7 +59,7 @@ def totals(day: LedgerDay) -> Totals:
     return Totals(int(paid.charged_wh.sum()), int(billed.total[types != HOME].sum()), saved, basis)
 
 
-def _cleared_awards(day: LedgerDay, posted: Posted) -> Awards:
+def _cleared_awards(day: LedgerDay, posted: PostedDay) -> Awards:
     """An award in a slot that was never cleared is void, and is left out."""
     last = day.last(abi.SlotCleared)
     return Awards(*posted.awards[:, posted.awards[0] <= (last.args["slot"] if last else -1)])

@@ -28,7 +28,7 @@ class Enrolled:
 
 
 @dataclass(frozen=True)
-class Posted:
+class PostedDay:
     """A day as of one block. It never changes, so requests can share it."""
 
     head: Block | None = None
@@ -41,7 +41,7 @@ class Posted:
 
 @dataclass
 class _Kept:
-    posted: Posted = field(default_factory=Posted)
+    posted: PostedDay = field(default_factory=PostedDay)
 
 
 @lru_cache(maxsize=_DAYS_KEPT)
@@ -49,17 +49,17 @@ def _kept(ledger: Path, day_id: int) -> _Kept:
     return _Kept()
 
 
-def posted_on(day: LedgerDay) -> Posted:
+def posted_on(day: LedgerDay) -> PostedDay:
     """Carries on from the last answer for this day, if the ledger still has the block that it ended on."""
     kept = _kept(day.ledger.path, day.id)
     before = kept.posted
     if before.head is None or day.ledger.block(before.head.hash, transactions=False) is None:
-        before = Posted()
+        before = PostedDay()
     kept.posted = posted = _extended(before, day)
     return posted
 
 
-def _extended(before: Posted, day: LedgerDay) -> Posted:
+def _extended(before: PostedDay, day: LedgerDay) -> PostedDay:
     head, since = day.ledger.head(), before.head.number if before.head else None
     if head == before.head:
         return before
@@ -71,4 +71,4 @@ def _extended(before: Posted, day: LedgerDay) -> Posted:
     owners, awarded = day.numbers(abi.MemberAwarded, _AWARD, since)
     awards = np.insert(awarded, 1, column([members.place[owner] for owner in owners]), axis=0)
     _, readings = day.numbers(abi.MemberMetered, _READING, since)
-    return Posted(head, members, np.hstack([before.awards, awards]), np.hstack([before.readings, readings]))
+    return PostedDay(head, members, np.hstack([before.awards, awards]), np.hstack([before.readings, readings]))

@@ -20,8 +20,8 @@ from plugbid.vpp.onchain.structs import GAS_PER_BID, most_owed_by_plant
 from plugbid.vpp.onchain.trading import Trader
 from plugbid.vpp.options import NAME, VppOptions
 from plugbid.vpp.report.outcome import present
-from plugbid.vpp.report.tables import Results
-from plugbid.vpp.solver.day import Plan
+from plugbid.vpp.report.tables import VppResults
+from plugbid.vpp.solver.day import VppPlan
 from plugbid.vpp.solver.solve import Study, solve
 
 
@@ -58,13 +58,13 @@ def trade(day: MarketDay, case: Case, chain: ReplayChain, progress: Progress) ->
     return plant.record
 
 
-def _fingerprint(plan: Plan, options: VppOptions) -> bytes:
+def _fingerprint(plan: VppPlan, options: VppOptions) -> bytes:
     case = plan.case
     series = (plan.awards.columns, plan.storage_wh, case.external_price, case.feed_in_price)
     return repr((case.members.ids, case.rules, options.meters)).encode() + b"".join(each.tobytes() for each in series)
 
 
-def _results(rehearsal: Study, record: LiveRecord, chain: ReplayChain, flows: Flows | None) -> Results:
+def _results(rehearsal: Study, record: LiveRecord, chain: ReplayChain, flows: Flows | None) -> VppResults:
     """The rehearsal explains the day, provided that the chain saw the same awards. The bills are the contract's."""
     day, plan = record.day, rehearsal.plan
     owners = [chain.address_of(name) for name in plan.case.members.ids]
@@ -75,4 +75,4 @@ def _results(rehearsal: Study, record: LiveRecord, chain: ReplayChain, flows: Fl
         )
     paid, closed = record.paid(), day.by_owner(life_cycle.EntryClosed)
     total = np.array([closed[owner]["paid"] for owner in owners], dtype=np.int64)
-    return Results(rehearsal, paid, replace(record.bills(paid), total=total), flows)
+    return VppResults(rehearsal, paid, replace(record.bills(paid), total=total), flows)

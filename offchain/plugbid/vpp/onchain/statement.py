@@ -7,7 +7,7 @@ from plugbid.chain.contract import Event
 from plugbid.ledger.days import LedgerDay
 from plugbid.ledger.headlines import (
     EXACT,
-    Line,
+    BillLine,
     Totals,
     cents,
     headlines,
@@ -87,7 +87,7 @@ def _so_far(day: LedgerDay, bid: abi.Bid, awards: Awards) -> Figures:
     return Figures(figures if is_home else [*figures, cap])
 
 
-def _lines(day: LedgerDay, paid: Awards) -> list[Line]:
+def _lines(day: LedgerDay, paid: Awards) -> list[BillLine]:
     """Energy that the member gives is negative."""
     parts = {
         "Sold": (-paid.sold_wh, paid.price),
@@ -95,7 +95,7 @@ def _lines(day: LedgerDay, paid: Awards) -> list[Line]:
         "Swapped from home": (paid.swapped_wh, np.full_like(paid.price, day.terms_as(abi.Terms)["swapPrice"])),
         "From the grid": (paid.grid_wh, grid_prices(day)[0][paid.slot]),
     }
-    return [Line(name, worth(int(wh @ price)), int(wh.sum())) for name, (wh, price) in parts.items() if wh.any()]
+    return [BillLine(name, worth(int(wh @ price)), int(wh.sum())) for name, (wh, price) in parts.items() if wh.any()]
 
 
 def _saving_in_words(day: LedgerDay, paid: Awards, total: int) -> str:
@@ -135,7 +135,7 @@ def _deviation_in_words(awards: Awards, paid: Awards, readings: Flows) -> str:
 
 def _bill(
     day: LedgerDay,
-    lines: list[Line],
+    lines: list[BillLine],
     fallback: int,
     metered: Event[abi.MemberMetered],
     closed: Event[life_cycle.EntryClosed],

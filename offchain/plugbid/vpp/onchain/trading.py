@@ -11,11 +11,11 @@ from plugbid.chain.sender import Sender
 from plugbid.units import Bools
 from plugbid.vpp.case import Case
 from plugbid.vpp.check import check_slot
-from plugbid.vpp.model import HOME, Awards, Band, Bids, Book, Clearing, Offers, Rules, Vehicles, total_by
+from plugbid.vpp.model import HOME, Awards, Band, Bids, Clearing, Offers, OrderBook, Rules, Vehicles, total_by
 from plugbid.vpp.onchain.record import LiveRecord, PostedSlot, Record
 from plugbid.vpp.onchain.structs import GAS_PER_AWARD, Kind, award_structs
 from plugbid.vpp.solver.bidding import swap_requests
-from plugbid.vpp.solver.plant import Operator
+from plugbid.vpp.solver.plant import PlantOperator
 
 _UNTIL_CLEARED = 2**24 - 1
 _LARGEST_BATCH = 128
@@ -24,7 +24,7 @@ _LAST_BATCH = 32
 """Awards that go with `clearSlot`, which cannot be cut to fit a node's limits. In a small slot that is all."""
 
 
-def _book_of(record: Record, slot: int, band: Band, rules: Rules) -> Book:
+def _book_of(record: Record, slot: int, band: Band, rules: Rules) -> OrderBook:
     """The orders that the contract would let the plant fill in a slot."""
     sell, buy, swap, stay = (record.orders[kind] for kind in Kind)
     homes = np.flatnonzero(sell.available_wh(slot) * band.holds(sell.price))
@@ -40,7 +40,7 @@ def _book_of(record: Record, slot: int, band: Band, rules: Rules) -> Book:
 
     in_band = band.holds(buy.price[here])
     bids = Bids(np.minimum(buy.available_wh(slot)[here], room - swap_wh) * in_band, buy.price[here] * in_band)
-    return Book(band, offers, vehicles, bids)
+    return OrderBook(band, offers, vehicles, bids)
 
 
 class Trader:
@@ -56,7 +56,7 @@ class Trader:
         plant = replace(case.plant, import_wh=min(case.plant.import_wh, terms["importWh"]))
         self._case = replace(case, plant=plant, rules=replace(case.rules, swap_price=terms["swapPrice"]))
         self._day, self._sender = day, sender
-        self._operator = Operator(self._case, terms["areas"])
+        self._operator = PlantOperator(self._case, terms["areas"])
         renewed = np.array([bid["orders"]["renewed"] for bid in self.record.bids.values()], dtype=np.bool_)
         self._wait = order_seconds if renewed.any() or order_seconds is None else 0
         self._may_sign_a_stay = renewed & (self.record.types != HOME) & bool(self._wait)
@@ -137,14 +137,14 @@ class Trader:
         bought, swapped, grid = (column[book.vehicles.member] for column in charged)
         self._operator.advance(book, Clearing(sold[book.offers.member], bought, swapped, grid, slot.procured_wh))
 
-    def _book_at(self, slot: PostedSlot) -> Book:
+    def _book_at(self, slot: PostedSlot) -> OrderBook:
         """The plant first catches up with the idle slots before this one."""
         operator = self._operator
         while operator.slot < slot.index:
             nobody = np.zeros((6, 0), dtype=np.int64)
-            idle = Book(self._case.band(operator.slot), Offers(*nobody[:4]), Vehicles(*nobody), Bids(*nobody[:2]))
+            idle = OrderBook(self._case.band(operator.slot), Offers(*nobody[:4]), Vehicles(*nobody), Bids(*nobody[:2]))
             operator.advance(idle, replace(operator.clear(idle), procured_wh=0))
         return self._book(slot.index, slot.band)
 
-    def _book(self, slot: int, band: Band) -> Book:
+    def _book(self, slot: int, band: Band) -> OrderBook:
         return _book_of(self.record, slot, band, self._case.rules)

@@ -10,14 +10,14 @@ from plugbid.reports.content import Block, Cell, Chart, Figure, Figures, Outcome
 from plugbid.units import MICRO, WH_PER_KWH, money
 from plugbid.vpp.model import DRIVER, HOME, PROSUMER
 from plugbid.vpp.report.charts import TYPE_NAMES, Picture
-from plugbid.vpp.report.tables import BY_THE_METER, Results
+from plugbid.vpp.report.tables import BY_THE_METER, VppResults
 from plugbid.vpp.solver.foresight import external_cost
 from plugbid.wording import counted, listed
 
 _METHODS = {"mpc": "plans again in every slot", "gradient": "follows the paper's Algorithm 3"}
 
 
-def present(results: Results, notes: Sequence[str]) -> Outcome:
+def present(results: VppResults, notes: Sequence[str]) -> Outcome:
     """`notes` are shown after the case's own, and say for instance what was assumed about the meters."""
     case, members = results.case, results.case.members
     name_of = members.ids.__getitem__
@@ -39,7 +39,7 @@ def present(results: Results, notes: Sequence[str]) -> Outcome:
     )
 
 
-def _verdict(results: Results) -> list[str]:
+def _verdict(results: VppResults) -> list[str]:
     currency = results.case.currency
     phrases = {
         HOME: "Homes earn {} more than by selling to the grid.",
@@ -75,7 +75,7 @@ def _verdict(results: Results) -> list[str]:
     return lines
 
 
-def _headline(results: Results) -> Figures:
+def _headline(results: VppResults) -> Figures:
     paid, currency, profit = results.paid, results.case.currency, results.plant.profit
     charged = int(paid.charged_wh.sum() + results.unbilled_wh.sum())
     inside = 100 * (1 - int(paid.grid_wh.sum() + results.unbilled_wh.sum()) / charged) if charged else None
@@ -96,7 +96,7 @@ def _headline(results: Results) -> Figures:
     )
 
 
-def _members(results: Results, picture: Picture) -> Section:
+def _members(results: VppResults, picture: Picture) -> Section:
     rows: list[list[Cell]] = [
         [TYPE_NAMES[kind], each.mean_kw, each.peak_kw, each.hours] for kind, each in results.charging.items()
     ]
@@ -105,7 +105,7 @@ def _members(results: Results, picture: Picture) -> Section:
     return Section("Members", (picture.gains_chart(results.bills), *vehicles))
 
 
-def _market(results: Results, picture: Picture) -> Section:
+def _market(results: VppResults, picture: Picture) -> Section:
     case, plan, regret = results.case, results.study.plan, results.study.regret
     base = np.array([slot.quote.base_price if len(slot.book.vehicles) else np.nan for slot in plan.slots])
     text = "Drivers bid by a fixed rule. A search found none who would have gained by bidding otherwise."
@@ -123,7 +123,7 @@ def _market(results: Results, picture: Picture) -> Section:
     return Section("Market", [prices, picture.sources_by_slot(), *by_area], text)
 
 
-def _plant(results: Results, picture: Picture) -> Section:
+def _plant(results: VppResults, picture: Picture) -> Section:
     case, study, plan, account = results.case, results.study, results.study.plan, results.plant
     flows = {
         "Wind and solar": case.renewable_wh,
@@ -172,7 +172,7 @@ def _plant(results: Results, picture: Picture) -> Section:
     return Section("Plant", blocks, text)
 
 
-def _closed_slots(results: Results) -> list[str]:
+def _closed_slots(results: VppResults) -> list[str]:
     closed = np.count_nonzero(results.case.external_price < results.case.feed_in_price)
     note = "the grid's price is below the feed-in price, so vehicles charge from the grid alone"
     return [f"In {counted(int(closed), 'slot')} {note}."] if closed else []

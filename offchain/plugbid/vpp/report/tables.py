@@ -34,7 +34,7 @@ class Gain:
 
 
 @dataclass(frozen=True)
-class Charging:
+class ChargingFigures:
     """The paper's Table 4 for one type of user. Each figure is a mean over its stays."""
 
     mean_kw: float
@@ -43,7 +43,7 @@ class Charging:
 
 
 @dataclass(frozen=True)
-class Results:
+class VppResults:
     study: Study
     paid: Awards
     """The awards as metered."""
@@ -109,7 +109,7 @@ class Results:
         return {user_type: self._gain(user_type) for user_type in (HOME, DRIVER, PROSUMER)}
 
     @cached_property
-    def charging(self) -> dict[int, Charging]:
+    def charging(self) -> dict[int, ChargingFigures]:
         case, stays, (stay, slot, charged) = self.case, self.case.stays, self._draws
         peak, last = np.zeros_like(stays.member), stays.arrival.copy()
         np.maximum.at(peak, stay, charged)
@@ -119,7 +119,7 @@ class Results:
         peak_kw = peak / WH_PER_KWH / case.day.slot_hours
         groups = {kind: (case.members.types[stays.member] == kind) & (peak > 0) for kind in (DRIVER, PROSUMER)}
         return {
-            kind: Charging(*(float(values[group].mean()) for values in (mean_kw, peak_kw, hours)))
+            kind: ChargingFigures(*(float(values[group].mean()) for values in (mean_kw, peak_kw, hours)))
             for kind, group in groups.items()
             if group.any()
         }

@@ -11,7 +11,7 @@ from plugbid.inputs.currency import exchange
 from plugbid.inputs.hints import Hints
 from plugbid.inputs.meters import read_meters
 from plugbid.inputs.scenario import load_scenario
-from plugbid.inputs.series import Series, read_prices, read_renewables, series_days, series_timezone
+from plugbid.inputs.series import TimeSeries, read_prices, read_renewables, series_days, series_timezone
 from plugbid.inputs.table import Table
 from plugbid.units import WH_PER_KWH, Floats, Ints, money, to_micro
 from plugbid.vpp.case import Case
@@ -148,7 +148,7 @@ def _stays(scenario: VppScenario, table: Table | None, members: Members, day: Da
     return stays
 
 
-def _currency(market: MarketSection, wholesale: Series | None, notes: list[str]) -> str:
+def _currency(market: MarketSection, wholesale: TimeSeries | None, notes: list[str]) -> str:
     """The scenario's, else that of the prices. Defaults that are merely repeated, as in the example, give way too."""
     default = MarketSection()
     left = [f"{key} = {getattr(market, key):g}" for key in _PRICE_KEYS if getattr(market, key) == getattr(default, key)]
@@ -165,7 +165,7 @@ def _currency(market: MarketSection, wholesale: Series | None, notes: list[str])
     return found.currency
 
 
-def _external_price(scenario: VppScenario, series: Series | None, day: Day, slots: int, notes: list[str]) -> Ints:
+def _external_price(scenario: VppScenario, series: TimeSeries | None, day: Day, slots: int, notes: list[str]) -> Ints:
     market = scenario.market
     if market.external_price is not None:
         prices = np.full(slots, to_micro(market.external_price))

@@ -43,7 +43,7 @@ class Auction:
             return sold, bought
         queue = np.lexsort((self.precedence, -self.bids.price))
         bid_prices, demand = self.bids.price[queue], np.minimum(np.cumsum(self.bids.energy_wh[queue]), most)
-        supply = Supply(self.offers, self.area_wh)
+        supply = SupplyCurve(self.offers, self.area_wh)
 
         def sales_at(norm: float) -> Floats:
             prices, totals = supply.curve(norm)
@@ -59,7 +59,7 @@ class Auction:
         return sold, bought
 
 
-class Supply:
+class SupplyCurve:
     """The homes' supply as a function of the marginal price, for any fixed value of the norm."""
 
     def __init__(self, offers: Offers, area_wh: Ints) -> None:

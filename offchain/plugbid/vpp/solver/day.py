@@ -7,19 +7,19 @@ import numpy as np
 
 from plugbid.units import Ints
 from plugbid.vpp.case import Case
-from plugbid.vpp.model import HOME, Awards, Band, Book, Clearing, Offers, Quote, Vehicles, total_by
+from plugbid.vpp.model import HOME, Awards, Band, Clearing, Offers, OrderBook, Quote, Vehicles, total_by
 from plugbid.vpp.solver.auction import Auction
 from plugbid.vpp.solver.bidding import asking_prices, bid, swap_requests
-from plugbid.vpp.solver.plant import Operator
-from plugbid.vpp.solver.procurement import Outlook, buyer_for
+from plugbid.vpp.solver.plant import PlantOperator
+from plugbid.vpp.solver.procurement import ProcurementOutlook, buyer_for
 
 
 @dataclass(frozen=True)
-class Slot:
-    book: Book
+class ClearedSlot:
+    book: OrderBook
     quote: Quote
     auction: Auction
-    outlook: Outlook
+    outlook: ProcurementOutlook
     clearing: Clearing
     storage_wh: int
     """In the plant's battery when the slot ends."""
@@ -27,9 +27,9 @@ class Slot:
 
 
 @dataclass(frozen=True)
-class Plan:
+class VppPlan:
     case: Case
-    slots: list[Slot]
+    slots: list[ClearedSlot]
     awards: Awards
     exported_wh: Ints
     """By slot and member: solar energy that fit no home battery, and left at the feed-in price."""
@@ -49,26 +49,26 @@ class Plan:
         return np.array([slot.spilled_wh for slot in self.slots], dtype=np.int64)
 
 
-def run_day(case: Case) -> Plan:
+def run_day(case: Case) -> VppPlan:
     """Clear every slot in turn, with members who follow the bidding rule. The plan is not yet checked."""
-    operator, households = Operator(case, len(case.members.areas)), Households(case)
+    operator, households = PlantOperator(case, len(case.members.areas)), Households(case)
     slots, awards, exported = [], [], []
     for slot in range(case.slots):
         band = case.band(slot)
         offers, vehicles = households.offers(band), households.vehicles(slot, band)
         quote = operator.quote(band, offers, vehicles)
-        book = Book(band, offers, vehicles, bid(vehicles, quote, band, case.rules.urgency, case.day.slot_hours))
+        book = OrderBook(band, offers, vehicles, bid(vehicles, quote, band, case.rules.urgency, case.day.slot_hours))
         _, auction = operator.auction(book)
         clearing = operator.clear(book)
         outlook = operator.outlook(book, clearing)
         spilled_wh = operator.advance(book, clearing)
         awards.append(Awards.of(slot, book, clearing))
         exported.append(households.advance(slot, awards[-1]))
-        slots.append(Slot(book, quote, auction, outlook, clearing, operator.storage_wh, spilled_wh))
-    return Plan(case, slots, Awards.joined(awards), np.array(exported), households.needed_wh)
+        slots.append(ClearedSlot(book, quote, auction, outlook, clearing, operator.storage_wh, spilled_wh))
+    return VppPlan(case, slots, Awards.joined(awards), np.array(exported), households.needed_wh)
 
 
-def with_look_ahead(plan: Plan, slots: int) -> Plan:
+def with_look_ahead(plan: VppPlan, slots: int) -> VppPlan:
     """The same day with another look-ahead. It is run again only if the plant would at some point buy differently."""
     case = replace(plan.case, rules=replace(plan.case.rules, look_ahead=slots))
     buyer = buyer_for(case.plant, case.rules)

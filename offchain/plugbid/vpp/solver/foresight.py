@@ -4,17 +4,17 @@ import numpy as np
 
 from plugbid.units import worth
 from plugbid.vpp.model import total_by
-from plugbid.vpp.solver.day import Plan
+from plugbid.vpp.solver.day import VppPlan
 from plugbid.vpp.solver.procurement import Horizon, cheapest_supply
 
 
-def external_cost(plan: Plan) -> int:
+def external_cost(plan: VppPlan) -> int:
     """Eq. 11 in token units: the grid top-ups and the plant's own purchases, at the external price."""
     imported = total_by(plan.awards.slot, plan.awards.grid_wh, plan.case.slots) + plan.procured_wh
     return worth(int(imported @ plan.case.external_price))
 
 
-def perfect_foresight_cost(plan: Plan) -> int:
+def perfect_foresight_cost(plan: VppPlan) -> int:
     """A lower bound on `external_cost` for any way of giving the vehicles the same energy.
 
     The plant knows every price, arrival and gust of wind. It charges the fleet at any pace between the slowest and

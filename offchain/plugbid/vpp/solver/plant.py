@@ -6,13 +6,13 @@ import numpy as np
 
 from plugbid.units import Ints
 from plugbid.vpp.case import Case
-from plugbid.vpp.model import Band, Book, Clearing, Offers, Quote, Vehicles, fill_in_turn, ration, total_by
+from plugbid.vpp.model import Band, Clearing, Offers, OrderBook, Quote, Vehicles, fill_in_turn, ration, total_by
 from plugbid.vpp.solver.auction import Auction
-from plugbid.vpp.solver.procurement import Outlook, buyer_for
+from plugbid.vpp.solver.procurement import ProcurementOutlook, buyer_for
 from plugbid.vpp.solver.topup import top_up
 
 
-class Operator:
+class PlantOperator:
     """Runs the plant through a day: for each slot in turn, `quote`, `clear` and `advance`."""
 
     def __init__(self, case: Case, areas: int) -> None:
@@ -31,7 +31,7 @@ class Operator:
         price = int(taken @ offers.price[merit_order]) // int(taken.sum()) if taken.any() else band.external
         return Quote(spare_wh // max(len(vehicles), 1), price)
 
-    def auction(self, book: Book) -> tuple[Ints, Auction]:
+    def auction(self, book: OrderBook) -> tuple[Ints, Auction]:
         """The swaps, which are accepted first, and the P1 that they leave."""
         vehicles = book.vehicles
         swapped = ration(vehicles.swap_wh, self._available_wh)
@@ -39,7 +39,7 @@ class Operator:
         limit_wh = self._available_wh - int(swapped.sum())
         return swapped, Auction(book.offers, book.bids, vehicles.slots_left, area_wh, limit_wh)
 
-    def clear(self, book: Book) -> Clearing:
+    def clear(self, book: OrderBook) -> Clearing:
         """Lines 4 to 6 of Algorithm 1."""
         swapped, auction = self.auction(book)
         sold, bought = auction.solve()
@@ -48,10 +48,10 @@ class Operator:
         procured_wh, self._next_buyer = self._buyer.buy(self.outlook(book, clearing))
         return replace(clearing, procured_wh=procured_wh)
 
-    def outlook(self, book: Book, clearing: Clearing) -> Outlook:
+    def outlook(self, book: OrderBook, clearing: Clearing) -> ProcurementOutlook:
         """What the plant knows once the vehicles are served, and before it has procured."""
         stored = self.storage_after(replace(clearing, procured_wh=0)) - self.storage_wh
-        return Outlook(
+        return ProcurementOutlook(
             prices=self._prices[self.slot : self.slot + 1 + self._rules.look_ahead],
             feed_in_price=book.band.feed_in,
             room_wh=min(self._headroom_wh - stored, self._plant.import_wh - int(clearing.grid_wh.sum())),
@@ -66,7 +66,7 @@ class Operator:
         """Eq. 5, within the battery's limits."""
         return self.storage_wh + min(self._inflow_wh(clearing), self._headroom_wh)
 
-    def advance(self, book: Book, clearing: Clearing) -> int:
+    def advance(self, book: OrderBook, clearing: Clearing) -> int:
         """Book a slot's clearing. Returns the Wh of generation that fit nowhere and are exported."""
         spilled_wh = max(self._inflow_wh(clearing) - self._headroom_wh, 0)
         self.storage_wh, self._buyer = self.storage_after(clearing), self._next_buyer

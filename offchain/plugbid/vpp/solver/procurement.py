@@ -19,7 +19,7 @@ _UNSERVED_PRICE = 2_000 * MICRO
 
 
 @dataclass(frozen=True)
-class Outlook:
+class ProcurementOutlook:
     """All that the plant knows when it procures, which is after the slot's auction."""
 
     prices: Ints
@@ -37,7 +37,7 @@ class Outlook:
 
 
 class Buyer(Protocol):
-    def buy(self, outlook: Outlook) -> tuple[int, "Buyer"]:
+    def buy(self, outlook: ProcurementOutlook) -> tuple[int, "Buyer"]:
         """The Wh to procure now, and the buyer for the next slot. Asking changes nothing, so it can be repeated."""
 
 
@@ -59,7 +59,7 @@ class OnlineGradient:
     window: tuple[tuple[float, ...], ...] = ((0.0,), (0.0,), (0.0,))
     """Those three, from the slot before the present one on."""
 
-    def buy(self, outlook: Outlook) -> tuple[int, Buyer]:
+    def buy(self, outlook: ProcurementOutlook) -> tuple[int, Buyer]:
         planned, carried, multiplier = map(list, self.window)
         prices = (np.concatenate([outlook.prices[:1], outlook.prices]) / MICRO).tolist()
         pace_wh = outlook.vehicles.needed_wh / outlook.vehicles.slots_left
@@ -98,10 +98,10 @@ class RecedingHorizon:
     def __init__(self, plant: Plant) -> None:
         self._plant = plant
 
-    def buy(self, outlook: Outlook) -> tuple[int, Buyer]:
+    def buy(self, outlook: ProcurementOutlook) -> tuple[int, Buyer]:
         return self._purchase(outlook), self
 
-    def _purchase(self, outlook: Outlook) -> int:
+    def _purchase(self, outlook: ProcurementOutlook) -> int:
         vehicles, ahead = outlook.vehicles, np.arange(len(outlook.prices))
         if outlook.room_wh == 0:
             return 0

@@ -11,8 +11,8 @@ import numpy as np
 
 from plugbid.units import worth
 from plugbid.vpp.model import CENT, Bids
-from plugbid.vpp.solver.auction import Supply
-from plugbid.vpp.solver.day import Plan, Slot
+from plugbid.vpp.solver.auction import SupplyCurve
+from plugbid.vpp.solver.day import ClearedSlot, VppPlan
 
 _GRID_POINTS = 128
 _RIVALS = 128
@@ -22,7 +22,7 @@ _EXTRAS = (0, *(CENT // 2**halvings for halvings in range(8)))
 
 
 @dataclass(frozen=True)
-class Deviation:
+class Regret:
     gain: int
     """In token units."""
     slot: int
@@ -32,7 +32,7 @@ class Deviation:
     energy_wh: int
 
 
-def max_regret(plan: Plan) -> Deviation | None:
+def max_regret(plan: VppPlan) -> Regret | None:
     """The best deviation of the day, if any gains. Its gain comes from solving P1 again with the changed bid."""
     screened = (_best_guess(index, slot) for index, slot in enumerate(plan.slots) if _has_market(slot))
     finalists = heapq.nlargest(_FINALISTS, screened, key=lambda guess: guess.gain)
@@ -40,10 +40,10 @@ def max_regret(plan: Plan) -> Deviation | None:
     return max((each for each in proven if each.gain > 0), key=lambda each: each.gain, default=None)
 
 
-def _best_guess(index: int, slot: Slot) -> Deviation:
+def _best_guess(index: int, slot: ClearedSlot) -> Regret:
     """Screen every driver at many prices against the supply that its rivals leave, holding eq. 9's norm fixed."""
     auction, band, bids = slot.auction, slot.book.band, slot.book.bids
-    supply = Supply(auction.offers, auction.area_wh)
+    supply = SupplyCurve(auction.offers, auction.area_wh)
     room = slot.book.vehicles.room_wh - slot.clearing.swapped_wh
     corners, totals = supply.curve(supply.norm_after(slot.clearing.sold_wh) + room.max() + 1)
 
@@ -58,10 +58,10 @@ def _best_guess(index: int, slot: Slot) -> Deviation:
     saved = (band.external - bids.price) * slot.clearing.bought_wh
     gains = (band.external - prices) * np.clip(left, 0, room[:, None]) - saved[:, None]
     vehicle, choice = np.unravel_index(gains.argmax(), gains.shape)
-    return Deviation(worth(int(gains.max())), index, int(vehicle), int(prices[choice]), int(room[vehicle]))
+    return Regret(worth(int(gains.max())), index, int(vehicle), int(prices[choice]), int(room[vehicle]))
 
 
-def _proven(slot: Slot, guess: Deviation, extra: int) -> Deviation:
+def _proven(slot: ClearedSlot, guess: Regret, extra: int) -> Regret:
     guess = replace(guess, price=min(guess.price + extra, slot.book.band.external))
     bids, external, vehicle = slot.book.bids, slot.book.band.external, guess.vehicle
     changed = Bids(bids.energy_wh.copy(), bids.price.copy())
@@ -71,5 +71,5 @@ def _proven(slot: Slot, guess: Deviation, extra: int) -> Deviation:
     return replace(guess, gain=worth(int((external - guess.price) * won[vehicle] - saved)))
 
 
-def _has_market(slot: Slot) -> bool:
+def _has_market(slot: ClearedSlot) -> bool:
     return len(slot.book.vehicles) > 0 and len(slot.book.offers.member) > 0

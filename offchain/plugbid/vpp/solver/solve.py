@@ -8,9 +8,9 @@ from plugbid.vpp.accounts import Bills, bills
 from plugbid.vpp.case import Case
 from plugbid.vpp.check import check
 from plugbid.vpp.model import Awards
-from plugbid.vpp.solver.day import Plan, run_day, with_look_ahead
+from plugbid.vpp.solver.day import VppPlan, run_day, with_look_ahead
 from plugbid.vpp.solver.foresight import external_cost, perfect_foresight_cost
-from plugbid.vpp.solver.regret import Deviation, max_regret
+from plugbid.vpp.solver.regret import Regret, max_regret
 
 LOOK_AHEADS = (4, 8, 12, 16, 20)
 """The columns of the paper's Table 6."""
@@ -18,10 +18,10 @@ LOOK_AHEADS = (4, 8, 12, 16, 20)
 
 @dataclass(frozen=True)
 class Study:
-    plan: Plan
+    plan: VppPlan
     limits: dict[int, str]
     """For each stay that ends short, the limit that forced it."""
-    regret: Deviation | None
+    regret: Regret | None
     foresight_cost: int
     by_look_ahead: dict[int, tuple[int, int]]
     """The plant's profit and the cost of external energy."""
@@ -62,7 +62,7 @@ def bills_of(case: Case, paid: Awards) -> Bills:
     return bills(paid, case.external_price, case.feed_in_price, case.rules.swap_price, len(case.members))
 
 
-def plant_account(plan: Plan, paid: Awards, billed: Bills) -> PlantAccount:
+def plant_account(plan: VppPlan, paid: Awards, billed: Bills) -> PlantAccount:
     """`paid` are the plan's awards, or the part of them that the meters confirm."""
     external, feed_in = plan.case.external_price, plan.case.feed_in_price
     return PlantAccount(
