@@ -32,7 +32,10 @@ _MONTH = 31
 
 
 class BacktestResults:
-    """Each day is either kept, or has the cause of its failure. At least one is kept."""
+    """The results of a backtest over all its days.
+
+    Each day has either stored results or the cause of its failure. At least one day has results.
+    """
 
     def __init__(self, job: Job, kept: Mapping[dt.date, Kept], causes: Mapping[dt.date, str]) -> None:
         self._job, self._kept, self._dates = job, dict(sorted(kept.items())), sorted({*kept, *causes})
@@ -149,7 +152,7 @@ class BacktestResults:
 
 
 def _common_notes(days: Sequence[Sequence[str]]) -> list[str]:
-    """The notes that every day has, or at least begins alike. The rest would run to pages."""
+    """The notes that all days share. Where only a note's first sentence is shared, that sentence is kept."""
 
     def first_sentence(note: str) -> str:
         return re.split(r"(?<=\.) ", note, maxsplit=1)[0]

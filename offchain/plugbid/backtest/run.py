@@ -19,7 +19,7 @@ from plugbid.reports.content import Outcome
 from plugbid.reports.folder import check_table_format, write_run
 
 _SAMPLE = 3
-"""So many days with the very same input error, and none planned, show that it is no one day's."""
+"""If this many days fail with the same input error before any is planned, the input as a whole is at fault."""
 _CAUSES_SHOWN = 5
 
 
@@ -61,7 +61,10 @@ def backtest(
 
 
 def _spread(dates: Sequence[dt.date]) -> list[dt.date]:
-    """The first, middle and last day lead, so that a bad stretch is not taken for a bad file."""
+    """The days in the order to plan them: the first, the middle and the last, and then the rest.
+
+    Three neighbouring days could all fail on one gap in a file, and the whole file would then be blamed.
+    """
     return list(dict.fromkeys([*dates[:1], *dates[len(dates) // 2 :][:1], *dates[-1:], *dates]))
 
 

@@ -13,7 +13,10 @@ _MOST_POINTS = 1_500
 
 
 class LoadTimeline:
-    """`loads` are in the order of their days, and share a time zone and a slot length."""
+    """The load in each slot of a whole backtest.
+
+    `loads` are in the order of their days, and share a time zone and a slot length.
+    """
 
     def __init__(self, loads: Sequence[Load]) -> None:
         self._first = first = loads[0].day
@@ -29,7 +32,7 @@ class LoadTimeline:
 
     @property
     def summary(self) -> dict[str, dict[str, float]]:
-        """By strategy. A peak includes the base load, and the energy is the fleet's alone."""
+        """Each strategy's peak and net energy. A peak includes the base load, and the energy is the fleet's alone."""
         return {
             "peak_kw": {name: round(float(kw.max()), 6) for name, kw in self._total_kw.items()},
             "net_kwh": {
@@ -38,7 +41,7 @@ class LoadTimeline:
         }
 
     def peak_on(self, date: dt.date) -> float | None:
-        """The market's, from midnight to midnight."""
+        """The peak load with the market on that date, from midnight to midnight."""
         first, day = self._first, Day(date, self._first.timezone)
         start, end = (max(moment - first.start, 0) // first.slot_seconds for moment in (day.start, day.end))
         kw = next(iter(self._total_kw.values()))[start:end]

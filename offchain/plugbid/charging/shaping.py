@@ -18,7 +18,7 @@ from plugbid.charging.supply import Supply
 from plugbid.units import Floats
 
 SHORTEST_RUN = 300
-"""Seconds. A pause between two runs is no shorter either."""
+"""The shortest run, and the shortest pause between two runs, in seconds."""
 
 _LEAVING_OWN_SLOTS = 0.25
 """The cost of a second outside the vehicle's own slots, where a second wholly above the fleet's plan costs 1."""
@@ -44,7 +44,7 @@ class Bounds:
     max_charge_w: float
     max_discharge_w: float
     max_periods: int | None = None
-    """At least three, and two more for each turn between charge and discharge."""
+    """The most periods that the charger can store. It needs three, and two more for each change of direction."""
 
     def most_w(self, direction: float) -> float:
         return self.supply.rounded_down(self.max_charge_w if direction > 0 else self.max_discharge_w)
@@ -68,7 +68,7 @@ class _Piece:
 
 
 class PowerBySecond:
-    """Power in each second."""
+    """Power in each second, from the first arrival of some schedules to their last departure."""
 
     def __init__(self, schedules: Sequence[Schedule]) -> None:
         self._start = min(each.arrival for each in schedules)
@@ -263,7 +263,10 @@ def _with_energy(runs: list[Run], joules: float, bounds: Bounds) -> list[Run]:
 
 
 def _in_steps(runs: list[Run], bounds: Bounds) -> list[Run]:
-    """Round to what the unit can say. Equal neighbours are rounded as one, and each error is made up by the next."""
+    """Round each run's power to a limit that the charger can be sent: whole watts, or tenths of an ampere.
+
+    Neighbouring runs of equal power are rounded as one, and each rounding error is carried into the next run.
+    """
     level: list[Run] = []
     for run in runs:
         if level and (level[-1].end, level[-1].power_w) == (run.start, run.power_w):

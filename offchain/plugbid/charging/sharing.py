@@ -14,7 +14,7 @@ from plugbid.charging.shaping import SHORTEST_RUN, Bounds, PowerBySecond
 from plugbid.units import Floats, Ints
 
 ROUNDING_W = 1e-3
-"""What adding and subtracting many powers can leave over."""
+"""The floating-point error to allow for in a sum of many powers."""
 
 
 def within_limit(vehicles: Sequence[tuple[Schedule, Bounds]], fleet: list[list[Run]], limit_w: int) -> list[list[Run]]:
@@ -37,7 +37,10 @@ def within_limit(vehicles: Sequence[tuple[Schedule, Bounds]], fleet: list[list[R
 
 
 def _giving_way(schedule: Schedule, bounds: Bounds, runs: list[Run], room_w: Floats) -> list[Run]:
-    """The same energy within the room of each second, as far as it fits. What is cut goes to the nearest free time."""
+    """One vehicle's runs, cut to the power that the site has free in each second.
+
+    The energy that is cut moves to the nearest time with room for it, as far as there is any.
+    """
     # Power changes only every five minutes of the clock, and not in the first or last five of the stay.
     first = -schedule.arrival % SHORTEST_RUN + SHORTEST_RUN
     edges = np.array([0, *range(first, len(room_w) - SHORTEST_RUN + 1, SHORTEST_RUN), len(room_w)])
@@ -76,7 +79,10 @@ def _periods(power_w: Floats) -> list[slice]:
 
 
 def _lower_one_period(power_w: Floats, seconds: Ints) -> None:
-    """Lower to its neighbour's power the period that loses least by it. Raising one could pass the limit."""
+    """Merge two neighbouring periods by lowering the higher, choosing the pair that loses the least energy.
+
+    Raising the lower one instead could pass the site's limit.
+    """
     pairs = (sorted(pair, key=lambda steps: power_w[steps.start]) for pair in pairwise(_periods(power_w)))
     low, high = min(pairs, key=lambda pair: (power_w[pair[1]] - power_w[pair[0].start]) @ seconds[pair[1]])
     power_w[high] = power_w[low.start]

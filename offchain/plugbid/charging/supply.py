@@ -22,6 +22,8 @@ def phases_for(rating_w: float) -> int:
 
 @dataclass(frozen=True)
 class Supply:
+    """A charger's electrical supply, and whether it takes limits in watts or amperes."""
+
     unit: Unit = "W"
     phases: int = 1
     voltage: int = VOLTAGE

@@ -13,7 +13,10 @@ def midpoint(buyers_price: ArrayLike, export_price: ArrayLike) -> Ints:
 
 
 def buyers_prices(community: Community) -> Ints:
-    """By member and slot, the retail price that its side of a trade's price is made from: α (46), or the slot's own."""
+    """The buyer's retail price that goes into a trade's price, by member and slot.
+
+    It is the lowest price of the buyer's day (α in eq. 46), or under the `slot` rule the price in that slot.
+    """
     retail = community.retail_price
     if community.terms.price_rule == "slot":
         return retail
@@ -61,5 +64,5 @@ def total_cost(community: Community, plan: CommunityPlan) -> int:
 
 
 def saving_percent(fallback_cost: int, cost: int) -> float:
-    """Positive for a saving, also where the community earns more than it pays."""
+    """The saving in percent. It is positive for a saving, even where the community earns more than it pays."""
     return round(100 * (fallback_cost - cost) / abs(fallback_cost), 4) if fallback_cost else 0.0

@@ -85,7 +85,7 @@ def _rules(community: Community, plan: CommunityPlan) -> Iterator[tuple[str, Boo
 
 
 def _costs(community: Community, plan: CommunityPlan) -> Ints:
-    """(2), (3), (45) and (46), with the grid fee and without the fixed costs."""
+    """Each member's cost by eqs. 2, 3, 45 and 46, with the grid fee and without the fixed costs."""
     flows = plan.schedule
     retail = (flows.import_wh * community.retail_price - flows.export_wh * community.export_price).sum(axis=1)
     costs: Ints = np.rint(retail / 1000).astype(np.int64)

@@ -109,7 +109,9 @@ def settle(community: Community, plan: CommunityPlan, fallback: CommunityPlan, r
 
 
 def _metered_savings(community: Community, agreed: Trades, paid: Trades, net_wh: Floats, planned: Ints) -> Ints:
-    """A deviation that has nothing to do with a trade would cost the same without the market, so it is no gain or loss.
+    """What each member saved by trading, given the meter readings.
+
+    A deviation that has nothing to do with a trade would cost the same without the market, so it is no gain or loss.
 
     A planned saving is what the trades save in their own slots, less what it costs to move energy into those slots.
     The first part is had on the trades as paid. The second is borne in the share to which the household's own meters

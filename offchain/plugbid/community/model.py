@@ -60,7 +60,7 @@ class Community:
     final_wh: Ints
     """The least that the battery holds when the day ends."""
     efficiency: Floats
-    """Of charging, and again of discharging."""
+    """The battery's efficiency, which applies once in charging and again in discharging."""
 
     load_wh: Ints
     pv_wh: Ints
@@ -114,11 +114,11 @@ class Community:
         return total
 
     def when(self, slot: int) -> str:
-        """A slot as a message names it."""
+        """How an error message names a slot, such as "slot 4 (01:00)"."""
         return f"slot {slot} ({self.day.local(self.day.start + slot * self.day.slot_seconds):%H:%M})"
 
     def arrays(self) -> dict[str, NDArray[Any]]:
-        """By name, all that has a row for each member."""
+        """Every array that has a row for each member, by its name."""
         return {each.name: getattr(self, each.name) for each in fields(self) if each.name not in ("day", "terms")}
 
     def only(self, members: Ints) -> Self:
@@ -195,6 +195,8 @@ class MemberFlows:
 
 @dataclass(frozen=True)
 class CommunityPlan:
+    """A community's day: the trades, and every member's other flows of energy."""
+
     schedule: MemberFlows
     trades: Trades
 

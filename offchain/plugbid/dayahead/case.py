@@ -18,7 +18,10 @@ from plugbid.units import MICRO, Floats, Ints, to_micro
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """`dataclasses.replace` may swap `fleet`, `ids` and `terms`: whatever depends on them is derived again."""
+    """All the input of one day-ahead day.
+
+    `dataclasses.replace` may swap `fleet`, `ids` and `terms`: whatever depends on them is derived again.
+    """
 
     day: Day
     fleet: Fleet
@@ -70,7 +73,7 @@ class Case:
 
     @cached_property
     def objective(self) -> Objective:
-        """It is in the agreed prices by period, or else in the `true_prices` by slot."""
+        """What the schedules minimise. It takes the agreed prices by period, or the `true_prices` by slot if any."""
         disordered, supply = self.baselines["disordered"], self.supply
         cost, periods = int(disordered.cost.sum()) / MICRO, self.terms.periods
         if supply.wholesale is not None:

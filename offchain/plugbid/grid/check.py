@@ -9,7 +9,7 @@ from plugbid.grid.result import Commitment
 from plugbid.grid.system import Unit
 
 _TOLERANCE = 1e-6
-"""Of the largest unit's power, and of the total cost."""
+"""The error allowed, as a share of the largest unit's power or of the total cost."""
 
 
 def check(plan: Commitment) -> None:

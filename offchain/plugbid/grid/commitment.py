@@ -30,10 +30,10 @@ _TYPICAL_UNIT_HOUR = 1e4
 _FINEST_ERROR = 1e-3
 
 _SEARCH_SHARE = 0.8
-"""Of the gap, where costs are quadratic. The rest is left for the error of their tangents."""
+"""The share of the gap that the search may use where costs are quadratic. The rest is for the tangents' error."""
 
 _MANY_KINDS = 100
-"""Of unit. With more, the program is slow to find its first plan, so one from prices comes before it."""
+"""With more kinds of unit than this, the program is slow to find a first plan, so one is made from prices first."""
 _MOST_HOURS = 8 * 24
 """For patterns and prices. Neither can be stopped at once, and a unit's answer to prices grows as the hours squared."""
 _SPARE_SECONDS = 3.0

@@ -246,7 +246,7 @@ def _warn_of_rising(table: Table, spans: Spans, groups: Ints, energy: Floats) ->
 
 
 def _holes(absent: Bools, with_zeros: Ints, ids: list[str]) -> list[str]:
-    """A meter that reports its zeros has more likely lost a row than left it out."""
+    """A warning about missing rows of meters that do write their zeros, since such a row was probably lost."""
     inside = np.logical_or.accumulate(~absent, axis=1) & np.logical_or.accumulate(~absent[:, ::-1], axis=1)[:, ::-1]
     holed = np.intersect1d(np.flatnonzero((absent & inside).any(axis=1)), with_zeros)
     if not holed.size:

@@ -57,7 +57,7 @@ class ReadReport:
 
     @classmethod
     def joined(cls, parts: Sequence["ReadReport"]) -> "ReadReport":
-        """One account of several files. The first speaks for their columns."""
+        """One report for several files. The columns are described as in the first file."""
         if len(parts) == 1:
             return parts[0]
         return replace(
@@ -94,6 +94,6 @@ class ReadReport:
 
 
 def _in_words(why: str) -> str:
-    """Where a series has several files, the reason ends with a file's name."""
+    """A reason for skipping rows, worded to follow "Skipped 3 rows". It may end with a file's name."""
     known = (words + why.removeprefix(reason) for reason, words in _IN_WORDS.items() if why.startswith(reason))
     return next(known, f"with {why}")

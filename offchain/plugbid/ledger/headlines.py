@@ -28,7 +28,10 @@ class Totals:
 
 
 class BillLine(NamedTuple):
-    """Of a bill. `amount` is in token units. `wh` is the energy that it is for: negative if given, zero if none."""
+    """One line of a bill.
+
+    `amount` is in token units. `wh` is the energy that it is for: negative if given, zero if none.
+    """
 
     name: str
     amount: int
@@ -36,7 +39,7 @@ class BillLine(NamedTuple):
 
 
 def headlines(totals: Totals, currency: str, energy_note: str = "", payers: str = "") -> list[Figure]:
-    """The labels say which way the money went, so no amount has a sign."""
+    """The main figures of a statement. The labels say which way the money went, so no amount has a sign."""
     earns, saved = totals.paid < 0, totals.saved
     paid_label = f"{payers} {'earned' if earns else 'paid'}".strip().capitalize()
     price = mean_price(totals.paid, totals.energy_wh) if totals.energy_wh > 0 else 0

@@ -17,6 +17,8 @@ from plugbid.live.opening import parse_clock
 
 @dataclass(frozen=True)
 class StayFlags:
+    """A stay as `plugbid bid` is given it. The times are local."""
+
     arrival: dt.time
     departure: dt.time
     energy_kwh: float

@@ -171,7 +171,7 @@ def _heatmap(heatmap: Heatmap) -> Drawing:
 
 
 def _legend(chart: Chart, styles: Sequence[str], marks: Bools) -> list[LegendEntry]:
-    """A series that leaves no mark has no key. Nor has a chart's only series, which the title names."""
+    """The legend. It leaves out a series that draws nothing, and is empty if the chart has only one series."""
     keys = [
         LegendEntry(each.name, style) for each, style, row in zip(chart.series, styles, marks, strict=True) if row.any()
     ]

@@ -97,13 +97,13 @@ class Offers:
 
 @dataclass(frozen=True)
 class Vehicles:
-    """Those that are plugged in and not yet full: the paper's set U."""
+    """The vehicles that are plugged in and not yet full: the paper's set U."""
 
     member: Ints
     area: Ints
     needed_wh: Ints
     slots_left: Ints
-    """Counting the present one."""
+    """How many slots each vehicle still stays, counting the present one."""
     charger_wh: Ints
     swap_wh: Ints
     """What each asks to swap from its home battery."""

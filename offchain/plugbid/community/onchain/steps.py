@@ -29,7 +29,7 @@ from plugbid.units import Floats, Ints, money
 GAS_PER_BID = 1_250_000
 GAS_PER_TRADE = 85_000
 GAS_PER_READING = 60_000
-"""The most that one can use. A test holds these to the worst case."""
+"""The most gas that one item of a batch can use. A test checks these figures against the worst case."""
 
 
 class CommunitySteps:

@@ -15,10 +15,13 @@ from plugbid.errors import PlanError
 from plugbid.units import Bools, Floats
 
 _MOST_EFFORT = 1_500
-"""In binaries of pairs. Past this, branching takes longer than the rest of a gap is worth."""
+"""The most branching to try, counted in binary variables for pairs. More takes too long for what it gains."""
 _EFFORT_PER_EXACT_SLOT = 10
-"""A battery's directions depend on each other all day, which makes them far harder than a slot's partners.
-This is for a day of 24 slots, and grows with their number."""
+"""The effort of deciding by binaries whether a battery charges or discharges in one slot.
+
+These choices depend on each other all day, so they are far harder than choosing partners. The figure is for a day of 24
+slots, and grows with their number.
+"""
 
 
 def most_costs(community: Community, fallback: CommunityPlan, guarantee: bool) -> Floats | None:
@@ -132,7 +135,11 @@ class FastSolver:
                 return
 
     def _crowded(self, pooled_wh: Floats) -> Bools:
-        """The slots whose pool is more than one pair. Under the guarantee any pool is, since its prices flatter."""
+        """The slots in which the pool may promise more than real pairs can give.
+
+        Those are the slots with more than two traders. Under the guarantee, every slot with any trade counts, because
+        the pool's prices are too favourable.
+        """
         traders = (pooled_wh > NOTHING_WH).sum(axis=0)
         return np.asarray(traders > (0 if self._guarantee else 2))
 

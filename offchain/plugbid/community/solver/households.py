@@ -31,7 +31,10 @@ def without_market(community: Community, limits: SearchLimits) -> CommunityPlan:
 def around(
     community: Community, trades: Trades, fallback: CommunityPlan, guarantee: bool, limits: SearchLimits
 ) -> CommunityPlan:
-    """The best plan with these trades, less those of any household that cannot keep them or, if guaranteed, loses."""
+    """The best plan that includes these trades.
+
+    A household's trades are dropped if it cannot keep them or, under the guarantee, would lose money by them.
+    """
     fallback_bills = accounts.bills(community, fallback)
     everyone = np.arange(len(community))
     schedule = fallback.schedule.only(everyone)

@@ -16,7 +16,7 @@ def relative_gap(cost: float, bound: float) -> float:
 
 @dataclass(frozen=True)
 class SearchLimits:
-    """Stop at this relative gap, or when the seconds, counted from now, have passed."""
+    """When a search stops: at this relative gap, or once the seconds, counted from now, have passed."""
 
     gap: float = 0.0005
     seconds: float = math.inf
@@ -27,5 +27,5 @@ class SearchLimits:
         return max(self._began + self.seconds - time.monotonic(), 0.0)
 
     def share(self, parts: int) -> "SearchLimits":
-        """The limits of the next of so many steps that are still to come."""
+        """The limits for the next step, when the remaining time is shared equally among `parts` steps."""
         return SearchLimits(self.gap, self.seconds_left / parts)

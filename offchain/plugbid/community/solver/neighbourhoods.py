@@ -55,7 +55,11 @@ def solve(
 
 
 def split(community: Community, fallback: CommunityPlan, count: int) -> list[Ints]:
-    """Deal whole households, from the largest seller to the largest buyer, to and fro among the neighbourhoods."""
+    """Split the community into `count` neighbourhoods with a similar mix of sellers and buyers.
+
+    Households stay whole. They are sorted from the largest seller to the largest buyer, and dealt out back and forth:
+    1, 2, 3, 3, 2, 1 and so on.
+    """
     flows = fallback.schedule
     spare_wh = (flows.export_wh + flows.curtailed_wh).sum(axis=1) * ~community.is_vehicle
     wanted_wh = flows.import_wh.sum(axis=1) * community.is_vehicle

@@ -93,7 +93,7 @@ class _Paper:
         return float(power_w) * self.community.day.slot_hours / WH_PER_KWH
 
     def add_trades(self) -> None:
-        """(7), (23) and (35), with each pair's flow tied to its own binary."""
+        """Add the limits on trade (eqs. 7, 23 and 35), with each pair's flow tied to its own binary."""
         c = self.community
         retail = accounts.buyers_prices(c)
         for j, t in np.argwhere(c.available & c.is_vehicle[:, None]).tolist():
@@ -105,7 +105,7 @@ class _Paper:
                     self.deals.setdefault((member, t), []).append((flow, chosen, price))
 
     def add_vehicle(self, j: int) -> Any:
-        """(13) and (31) to (44). Returns the cost (3)."""
+        """Add a vehicle's rules (eqs. 13 and 31 to 44), and return its cost (eq. 3)."""
         c, costs, fee = self.community, [], self.community.terms.grid_fee / MICRO
         stored: Any = c.initial_wh[j] / WH_PER_KWH
         for t in range(c.day.slots):
@@ -123,7 +123,7 @@ class _Paper:
         return pulp.lpSum(costs)
 
     def add_prosumer(self, i: int) -> Any:
-        """(4) to (30). Returns the cost (2)."""
+        """Add a prosumer's rules (eqs. 4 to 30), and return its cost (eq. 2)."""
         c, costs = self.community, []
         efficiency = float(c.efficiency[i])
         stored: Any = c.initial_wh[i] / WH_PER_KWH
@@ -145,7 +145,7 @@ class _Paper:
         return pulp.lpSum(costs)
 
     def _stored(self, member: int, t: int, level: Any) -> Any:
-        """(15), (16) and (21), or (32), (33) and (41)."""
+        """A battery's balance and limits: eqs. 15, 16 and 21 for a prosumer, or 32, 33 and 41 for a vehicle."""
         c = self.community
         least = max(c.minimum_wh[member], c.final_wh[member] if t == c.day.slots - 1 else 0)
         stored = self.variable(f"stored_{member}_{t}", c.capacity_wh[member] / WH_PER_KWH, least / WH_PER_KWH)

@@ -108,7 +108,11 @@ def _best(
 
 
 def _pairwise(community: Community, fallback: CommunityPlan, guarantee: bool, limits: SearchLimits) -> Solution:
-    """The fast solver lends its bound to a search that was cut short, and its rounding to one under the guarantee."""
+    """Solve the paper's own program, which has a binary variable for each pair.
+
+    If time runs out or the guarantee holds, the fast solver also plans the same pairs. The cheaper plan and the higher
+    bound are kept.
+    """
     from plugbid.community.solver import pairwise
 
     optimum, plan = pairwise.solve(community, fallback, guarantee, limits)

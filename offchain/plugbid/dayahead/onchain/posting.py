@@ -14,10 +14,10 @@ from plugbid.dayahead.onchain.structs import PostedSchedules, price_structs, pri
 GAS_PER_BID = 75_000
 _GAS_PER_AWARD = 22_000
 _GAS_PER_RUN = 500
-"""Together, a first guess at what a schedule uses."""
+"""A first guess at a schedule's gas: so much for the award, and so much more for each run in it."""
 _BYTES_PER_READING = 230
 _GAS_PER_BYTE = 120
-"""A batch of readings is full by its size before its gas. So each weighs what its bytes do, with the ABI's own."""
+"""A batch of readings reaches the size limit before the gas limit, so readings are weighed by their bytes."""
 
 
 def post_plan(day: MarketDay, operator: Sender, plan: PostedSchedules, report: Report = lambda detail: None) -> None:

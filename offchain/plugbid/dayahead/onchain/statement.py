@@ -202,7 +202,7 @@ def _both_ways(energy_wh: Ints) -> tuple[int, int]:
 
 
 def _deviation_in_words(stay: _Stay) -> str:
-    """Empty until the meter has spoken."""
+    """Sentences on how the readings differ from the schedule. Empty until the readings are posted."""
     if not stay.metered:
         return ""
     sentences, charge = [], stay.metered.args["deviationCharge"]

@@ -52,7 +52,11 @@ class DayAheadSteps:
         return Offer(self.case.day, self.case.scenario.currency, [structs.terms_struct(self.case.terms)])
 
     def bids(self, day: MarketDay) -> dict[str, tuple[Bid, int]]:
-        """A cap that is the fallback cost follows the day's own tariff, which a bidder's inputs need not know."""
+        """Each driver's bid and the money that it locks, by the driver's name.
+
+        A driver who set no cap bids the cost of the fallback. That is worked out at the tariff on the chain, which may
+        differ from the one in the bidder's own scenario.
+        """
         fleet, scenario = self.case.fleet, self.case.scenario
         by_default = fleet.max_cost == default_max_cost(fleet, self.case.terms, scenario)
         max_cost = np.where(by_default, default_max_cost(fleet, self.terms_on(day), scenario), fleet.max_cost)
@@ -180,8 +184,11 @@ class DayAheadSteps:
             raise InputError(cause, f'Give a scenario with currency = "{day.currency}".')
 
     def _can_serve(self, owners: Sequence[str], fleet: Fleet, terms: Terms) -> Bools:
-        """Anyone can bid, and the agent pays whatever a cap is too low by. So it leaves out a stranger's bid that
-        asks for less than the cheapest charging without the market, or that is beyond any real vehicle."""
+        """Which bids the agent plans for.
+
+        If a driver's cap is below the cost of charging, the agent pays the difference. So it leaves out an unknown
+        bidder whose cap is below the cheapest charging without the market, or whose vehicle could not be real.
+        """
         stranger = np.array([owner not in self._names for owner in owners], dtype=bool)
         if not stranger.any():
             return ~stranger

@@ -118,7 +118,7 @@ def price_structs(prices: Prices) -> list[abi.Price]:
 
 
 def prices_of(day: DayHistory) -> Prices | None:
-    """None until the agent has posted them."""
+    """The day's prices, or None until the agent has posted them."""
     posted = day.events(abi.PricesPosted)
     if not posted:
         return None
@@ -137,7 +137,10 @@ class PostedSchedules:
 
 
 def posted_on(day: DayHistory, terms: Terms, order: Iterable[str] | None = None) -> PostedSchedules:
-    """Once prices are posted. Vehicles come in the given order of owners, or else in that of their bids."""
+    """The schedules that the chain holds. Prices must have been posted.
+
+    Vehicles come in the given order of owners, or else in the order of their bids.
+    """
     bids, scheduled, prices = day.bids_as(abi.Bid), day.by_owner(abi.VehicleScheduled), prices_of(day)
     assert prices is not None
     owners = [owner for owner in (bids if order is None else order) if owner in scheduled]

@@ -93,7 +93,10 @@ def _load_fleet(
 
 
 def _with_defaults_for_wholesale(scenario: DayAheadScenario, written: DayAheadScenario) -> DayAheadScenario:
-    """Wholesale prices replace those of the paper's defaults that the user has not `written`, rates apart.
+    """The scenario with the defaults that suit wholesale prices, if it has any.
+
+    Those defaults are no periods, no discharge and, without a base load, no weight on the load's variance. A key that
+    the user has `written` is kept. A scenario that comes back without periods follows the prices.
 
     A scenario that comes back without periods follows the prices.
     """
@@ -184,7 +187,7 @@ def _load_grid(
 def _read_series(
     read: Callable[..., TimeSeries], files: Files, day: Day, hints: Hints, needed_slots: int | None
 ) -> TimeSeries:
-    """For a typical day its own slots, and otherwise all that a stay can reach, since anyone may still bid.
+    """Read prices or load: a typical day's own slots, or else every slot that any future bid could reach.
 
     A gap after the `needed_slots` stops nothing: from there on, the day's own values stand in.
     """

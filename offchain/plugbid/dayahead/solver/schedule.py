@@ -32,7 +32,7 @@ _RESPONSES_FOR_BRANCHING = 400_000
 class FleetSchedules:
     profiles: Profiles
     objective: float
-    """Of these whole Wh."""
+    """The objective of these schedules, after rounding to whole Wh."""
     bound: float
     """No schedule that the contract would take at these prices has a lower objective."""
 
@@ -66,7 +66,10 @@ class Scheduler:
 
     @classmethod
     def from_a_sample(cls, stays: FleetColumns, objective: Objective, prices: Prices) -> "Scheduler":
-        """The load of the first few, scheduled and scaled up, shows even the first vehicle nearly the final prices."""
+        """Start from the load of a small sample, scheduled first and scaled up to the whole fleet.
+
+        Even the first vehicle to be scheduled then sees nearly the final marginal prices.
+        """
         vehicles = len(stays.arrival)
         if vehicles <= _SMALL_FLEET:
             return cls.in_the_valleys(stays, objective)
@@ -81,7 +84,7 @@ class Scheduler:
         return twin
 
     def improve(self, costs: Costs, passes: int, strict: bool = False) -> Floats:
-        """Returns the mean marginal price that the vehicles met.
+        """Sweep over the fleet `passes` times, and return the mean marginal price that the vehicles met.
 
         Unless `strict`, a vehicle under its floor may take any blend of schedules: a convex problem.
 
@@ -144,8 +147,10 @@ class Scheduler:
         return fleet_load_kw(self.first_slot, self.metered, self.objective.load_slots)
 
     def _turns(self, block: slice, passes: int) -> Ints:
-        """Where slots tie, a vehicle mostly takes over the load that its predecessors have just given up. In a fixed
-        order each pass therefore repeats the swings in price of the last, and the gap can take dozens to close.
+        """The order in which a block's vehicles are rescheduled. A large fleet is shuffled anew each time.
+
+        Where slots tie, a vehicle mostly takes over the load that those before it have just given up. In a fixed order,
+        each pass would repeat the price swings of the last, and the gap could take dozens of passes to close.
         """
         turns = np.tile(np.arange(block.stop - block.start), passes)
         if len(self.metered) > _SMALL_FLEET and self.responses:

@@ -29,6 +29,8 @@ _ROUNDS = 4
 
 @dataclass(frozen=True, eq=False)
 class DayAheadPlan:
+    """A day's agreed prices and schedules, with the load, the generation and the bills that follow from them."""
+
     agreement: Agreement
     objective: float
     """Eq. 19 for the agreed schedules, which are proven to be within `gap` of the best: at the agreed prices,
@@ -37,9 +39,9 @@ class DayAheadPlan:
     gap: float
     fleet_load_kw: Floats
     generation: Generation
-    """For the agreed schedules. A baseline's is `case.supply.serve(case.baselines[name].fleet_load_kw)`."""
+    """How the grid serves the agreed schedules. For a baseline, give its load to `case.supply.serve`."""
     bills: Bills
-    """If every vehicle keeps to its schedule, as are `gains`."""
+    """The bills if every vehicle keeps to its schedule. `gains` assumes the same."""
     gains: Gains
 
 
@@ -52,7 +54,7 @@ class Assessment:
     cost: int
     cost_without_fleet: int
     gain: int
-    """The grid's, over the fallback."""
+    """The grid's gain over the fallback."""
 
 
 def solve(case: Case, progress: Progress, prices: Prices | None = None) -> DayAheadPlan:
@@ -182,7 +184,7 @@ def _plan(case: Case, subgroup: Ints, found: FleetSchedules, prices: Prices) -> 
 def _heuristic(
     case: Case, prices: Prices, stays: FleetColumns, profiles: Profiles, exact: FleetSchedules
 ) -> FleetSchedules:
-    """The paper's method's schedules. The exact ones then give only the bound."""
+    """The schedules from the paper's heuristic. The exact solver's schedules then give only the bound."""
     return FleetSchedules(profiles, case.objective.value(prices, stays.first_slot, profiles), exact.bound)
 
 

@@ -24,11 +24,11 @@ CALIBRATED_COST_FACTOR = 83.0
 """Turns the ten units' costs into the 1.81 CNY of added cost per kWh that Table 5's disordered row implies."""
 
 _BASE_SHARE = 0.85
-"""Of the ten units' demand. At 1.0 they have no reserve left at noon."""
+"""The base load as a share of the ten units' demand. At 1.0 they have no spinning reserve left at noon."""
 _PAPER_FLEET_KWH = 1_075_000
 """What 50,000 vehicles of Table 1 are expected to need."""
 _USUAL_SECONDS, _LEAST_SECONDS = 100.0, 10.0
-"""For one unit commitment. A short limit on the price search must not leave it without any plan."""
+"""The time for one unit commitment. It has a minimum, so that a short time limit still gives a plan."""
 _FEW_UNITS, _GAP_FOR_FEW_UNITS = 20, 1e-4
 """On the ten units this gap nearly always finds the optimum, in a fifth of the time that it takes to prove it."""
 
@@ -77,7 +77,7 @@ class GridSupply:
         self.base_load_kw = shape_kw * self.scale if grid.base_load_kw is None else grid.base_load_kw
         self._system = grid.system.serving(hourly(self.base_load_kw) / KW_PER_MW).scaled(self.scale, grid.cost_factor)
         self.wholesale = None if grid.wholesale is None else grid.wholesale[:slots] * grid.cost_factor
-        """In the run's currency per kWh."""
+        """The wholesale prices, in the run's currency per kWh."""
         self._time_limit = max(time_limit or _USUAL_SECONDS, _LEAST_SECONDS)
         self._served: dict[bytes, Generation] = {}
         self._ahead: dict[bytes, Future[Generation]] = {}
@@ -119,7 +119,7 @@ class GridSupply:
 
     @cached_property
     def estimate(self) -> CostEstimate:
-        """For any load. Once one has been served, `NearCommitment` is the better guide to those around it."""
+        """A quick estimate of any load's cost. Near a load that has been served, `NearCommitment` is closer."""
         if self.wholesale is not None:
             return AtWholesale(self.wholesale)
         return OnCurve(supply_curve(self._system), self.base_load_kw)
@@ -132,14 +132,14 @@ class GridSupply:
 
 
 def _awaited(future: Future[Generation]) -> Generation:
-    """In short waits, since on Windows an endless one is deaf to Ctrl-C."""
+    """Wait for a result in short steps, because on Windows Ctrl-C cannot interrupt an endless wait."""
     while not future.done():
         wait([future], 0.5)
     return future.result()
 
 
 def _demand_kw(system: System, day: Day, slots: int) -> Floats:
-    """By clock hour. Tomorrow has the system's second day, or else its first again."""
+    """The system's demand in each slot, by clock hour. Tomorrow takes its second day, or else its first again."""
     clock_hours = day.clock_minutes(slots) // 60
     hours = clock_hours + 24 * (np.arange(slots) >= day.slots)
     return (

@@ -9,7 +9,10 @@ from functools import lru_cache
 
 @dataclass(frozen=True)
 class ColumnUnit:
-    """`scale` converts to the quantity's base: Wh, W, currency per kWh, a fraction, seconds, km or Wh per km."""
+    """The unit in which a column is written.
+
+    `scale` converts to the quantity's base: Wh, W, currency per kWh, a fraction, seconds, km or Wh per km.
+    """
 
     quantity: str
     scale: float
@@ -96,7 +99,10 @@ _FILLERS = {"per", "in", "of", "the", "de", "du", "d", "la", "di", "del", "der",
 
 @dataclass(frozen=True)
 class Header:
-    """`names` are in lower case with no spaces: first with any words in brackets, then without."""
+    """What a column's header says.
+
+    `names` are in lower case with no spaces: first with any words in brackets, then without.
+    """
 
     text: str
     names: tuple[str, ...]

@@ -67,7 +67,11 @@ def read_numbers(
 
 
 def _currency(layout: Layout, wanted: Field, numbers: Numbers, hints: Hints, in_rows: set[str]) -> str | None:
-    """That of a flag which names the field, then of the cells, the header, the rows, any other flag, and the titles."""
+    """The currency of a column of prices.
+
+    It is looked for in this order: a flag that names the field, the cells, the header, the rows, any other flag, and
+    the file's titles.
+    """
 
     def among(texts: Iterable[str]) -> set[str]:
         return {code for text in texts if (code := header_of(text).currency)}

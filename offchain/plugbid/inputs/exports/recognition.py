@@ -19,7 +19,7 @@ _COLUMNS_TO_CHECK = 200
 
 
 class ExportMatch(NamedTuple):
-    """`at` is the header's place in the head of the view."""
+    """A known export that a file fits. `at` is the position of the header among the file's first rows."""
 
     export: Export
     view: RowView

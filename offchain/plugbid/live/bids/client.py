@@ -24,7 +24,7 @@ _OUTCOME_SECONDS = 600
 
 
 class ApiClient:
-    """Posting a bid twice is harmless, so a request that gets no answer is repeated."""
+    """A client of the bid API. It repeats a request that gets no answer, since posting a bid twice is harmless."""
 
     def __init__(self, url: str, market: str) -> None:
         self._place, self._url, self._market = without_secrets(url, "--api"), url.rstrip("/"), market

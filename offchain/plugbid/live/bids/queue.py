@@ -51,6 +51,8 @@ class Signed:
 
 @dataclass(frozen=True, slots=True)
 class BidStanding:
+    """What has become of a bid that the API accepted."""
+
     id: str
     status: Status
     reason: str | None = None
@@ -65,7 +67,10 @@ class _Write:
 
 
 class BidQueue:
-    """One thread writes. It commits all that has gathered since its last commit, so many bids share one fsync."""
+    """The accepted bids and their outcomes, stored on disk.
+
+    One thread writes. It commits all that has gathered since its last commit, so many bids share one fsync.
+    """
 
     def __init__(self, path: Path) -> None:
         self._lock, self._reading = FileLock(path.with_suffix(".lock"), thread_local=False), threading.Lock()
@@ -89,7 +94,7 @@ class BidQueue:
         self._thread.start()
 
     def add(self, items: Iterable[Signed]) -> Future[None]:
-        """Done once they are on disk. A known one stays as it is, unless it was skipped: that gets another try."""
+        """Store bids, finishing once they are on disk. A known bid is left alone, unless it was skipped before."""
         rows = [(each.id, each.market, each.kind, json.dumps(each.message), each.signature) for each in items]
         return self._write(_ADD, rows)
 
@@ -107,7 +112,7 @@ class BidQueue:
         return [_signed(*row) for row in self._read(query, limit)]
 
     def transactions(self) -> Iterator[tuple[str, Signed]]:
-        """Those that gave bids their outcome, each with one of its bids, from that of the latest bid back."""
+        """The transactions that gave bids their outcomes, newest bid first, each with one of its bids."""
         query = "SELECT tx, max(rowid) AS last FROM signed WHERE tx IS NOT NULL GROUP BY tx ORDER BY last DESC"
         for transaction, last in self._read(query):
             yield transaction, _signed(*self._read(f"SELECT {_SIGNED} FROM signed WHERE rowid = ?", last)[0])

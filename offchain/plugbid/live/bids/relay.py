@@ -22,8 +22,11 @@ _ENOUGH_THAT_STAND = 20
 
 
 class Relay:
-    """Whatever has no outcome is sent, also after a crash. The contract passes over a bid that it already has, and the
-    chain then shows that it was placed."""
+    """Sends the queue's bids to the chain.
+
+    Every bid without an outcome is sent, even after a crash. That is safe: the contract skips a bid that it already
+    has, and the chain then shows that it was placed.
+    """
 
     def __init__(self, live: LiveDeployment, sender: Sender, queue: BidQueue) -> None:
         self._live, self._sender, self._queue = live, sender, queue
@@ -33,7 +36,10 @@ class Relay:
         }
 
     def relay_some(self) -> bool:
-        """The oldest that are for one day. Returns whether to go on at once; a pause lets full batches gather."""
+        """Send the oldest waiting bids that are for one day.
+
+        Returns whether to go on at once. Otherwise the caller pauses, so that full batches can gather.
+        """
         self._in_doubt |= self._witness.saw_a_rollback()
         if self._in_doubt:
             self._reopen_the_lost()
@@ -44,7 +50,10 @@ class Relay:
         return len(items) < len(waiting) or len(items) == _AT_ONCE
 
     def _reopen_the_lost(self) -> None:
-        """After a rollback, and at the start, since there may have been one while we were away."""
+        """Queue again the bids whose transactions the chain has lost.
+
+        This runs after a rollback, and at the start, since there may have been one while the relay was stopped.
+        """
         self._live.restore_free_ether(self._sender.address)
         lost: list[str] = []
         standing = 0
@@ -58,7 +67,10 @@ class Relay:
             self._queue.reopen(lost)
 
     def _stands(self, transaction: str, signed: Signed) -> bool:
-        """Geth finds a receipt by its hash only for the blocks that it has indexed, so the logs have the last word."""
+        """Whether a transaction is still on the chain.
+
+        Geth finds a receipt by its hash only in the blocks that it has indexed, so without a receipt the logs decide.
+        """
         market, _, day_id = _destination(signed)
         try:
             if self._live.node.receipt(transaction):

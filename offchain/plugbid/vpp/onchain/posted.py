@@ -29,7 +29,7 @@ class Enrolled:
 
 @dataclass(frozen=True)
 class PostedDay:
-    """A day as of one block. It never changes, so requests can share it."""
+    """A day as the chain held it at one block. It never changes, so requests can share it."""
 
     head: Block | None = None
     members: Enrolled = field(default_factory=lambda: Enrolled({}, column([]), column([])))

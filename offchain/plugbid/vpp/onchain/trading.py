@@ -61,9 +61,9 @@ class Trader:
         self._wait = order_seconds if renewed.any() or order_seconds is None else 0
         self._may_sign_a_stay = renewed & (self.record.types != HOME) & bool(self._wait)
         self._was_between_stays = np.zeros_like(renewed)
-        """As of the last slot that was cleared, in which these drivers had their turn to sign another."""
+        """Which drivers were between stays in the last cleared slot, and so had their turn to sign another."""
         self._ahead, self._ahead_as_of = self._operator, -1
-        """The plant beyond the idle slots that it has passed over, and the number of events that it went by."""
+        """The plant's state after the idle slots that it has skipped, and how many events it had read by then."""
 
     def step(self) -> bool:
         """Take the next step, while the day is Planning. Returns False if it is too early, or the step was the last."""

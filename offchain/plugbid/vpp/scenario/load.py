@@ -149,7 +149,10 @@ def _stays(scenario: VppScenario, table: Table | None, members: Members, day: Da
 
 
 def _currency(market: MarketSection, wholesale: TimeSeries | None, notes: list[str]) -> str:
-    """The scenario's, else that of the prices. Defaults that are merely repeated, as in the example, give way too."""
+    """The run's currency: the scenario's, or else that of the prices.
+
+    A scenario that only repeats the default currency and prices, as the example does, counts as naming none.
+    """
     default = MarketSection()
     left = [f"{key} = {getattr(market, key):g}" for key in _PRICE_KEYS if getattr(market, key) == getattr(default, key)]
     is_own = market.currency != default.currency or (

@@ -25,7 +25,7 @@ _MOST_STEPS = 200
 
 @dataclass(frozen=True)
 class Auction:
-    """One slot's P1."""
+    """One slot's auction, which is the paper's problem P1."""
 
     offers: Offers
     bids: Bids
@@ -89,7 +89,7 @@ class SupplyCurve:
 
 
 def _falling_root(function: Callable[[float], float], low: float, high: float) -> float:
-    """The Illinois method. Importing scipy.optimize for this would take longer than a day's auctions."""
+    """The root of a falling function, by the Illinois method. Importing scipy's would take longer than the auctions."""
     at_low = function(low)
     if at_low <= _TOLERANCE:
         return low

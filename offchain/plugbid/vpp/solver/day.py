@@ -16,6 +16,8 @@ from plugbid.vpp.solver.procurement import ProcurementOutlook, buyer_for
 
 @dataclass(frozen=True)
 class ClearedSlot:
+    """One slot of the day, from the members' orders to what the plant decided."""
+
     book: OrderBook
     quote: Quote
     auction: Auction
@@ -28,13 +30,15 @@ class ClearedSlot:
 
 @dataclass(frozen=True)
 class VppPlan:
+    """A power plant's day: how each slot was cleared, and what each member was awarded."""
+
     case: Case
     slots: list[ClearedSlot]
     awards: Awards
     exported_wh: Ints
     """By slot and member: solar energy that fit no home battery, and left at the feed-in price."""
     shortfall_wh: Ints
-    """By stay."""
+    """The energy that each stay needed and did not get."""
 
     @cached_property
     def procured_wh(self) -> Ints:

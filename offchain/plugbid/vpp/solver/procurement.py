@@ -33,7 +33,7 @@ class ProcurementOutlook:
     vehicles: Vehicles
     charged_wh: Ints
     unsold_wh: int
-    """What homes offered in vain. The battery can serve a bid only against such an offer (eq. 13h)."""
+    """What homes offered and did not sell. The battery can serve a bid only against such an offer (eq. 13h)."""
 
 
 class Buyer(Protocol):

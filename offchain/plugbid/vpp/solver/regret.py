@@ -18,11 +18,13 @@ _GRID_POINTS = 128
 _RIVALS = 128
 _FINALISTS = 8
 _EXTRAS = (0, *(CENT // 2**halvings for halvings in range(8)))
-"""Holding the norm fixed understates the price that it takes to win, by less than a cent."""
+"""Amounts to add to a screened bid. Screening holds eq. 9's norm fixed, which understates it by under a cent."""
 
 
 @dataclass(frozen=True)
 class Regret:
+    """What one driver would have gained by another bid in one slot."""
+
     gain: int
     """In token units."""
     slot: int

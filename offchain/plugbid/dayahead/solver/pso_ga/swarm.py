@@ -21,7 +21,7 @@ _PARTICLES = 12
 _INERTIA, _PULL = 0.7298, 1.4962
 """The usual constriction coefficients."""
 _FIRST_SPEED = 0.2
-"""As a share of each band."""
+"""A particle's first speed, as a share of each price band."""
 _MOVES_PER_ROUND = 5 * _PARTICLES
 """Without a time limit."""
 _GENERATIONS, _GENERATIONS_AT_FIRST = 12, 40
