@@ -7,7 +7,7 @@ import numpy as np
 from plugbid.dayahead.model import Prices, Profiles
 from plugbid.dayahead.solver.objective import WH_PER_KW, Objective, fleet_load_kw, relative_gap
 from plugbid.dayahead.solver.response import workspace
-from plugbid.dayahead.solver.stays import FleetColumns, fill_cheapest, whole_wh
+from plugbid.dayahead.solver.stays import Stays, fill_cheapest, whole_wh
 from plugbid.dayahead.solver.sweep import Costs, cheapest, sweep
 from plugbid.pools import blocks, in_parallel
 from plugbid.units import BASIS_POINTS, Floats, Ints
@@ -44,9 +44,7 @@ class FleetSchedules:
 class Scheduler:
     """A fleet's schedules in fractional Wh, and the means to improve them. Vehicles should come in a mixed order."""
 
-    def __init__(
-        self, stays: FleetColumns, objective: Objective, metered: Floats, expected_kw: Floats | None = None
-    ) -> None:
+    def __init__(self, stays: Stays, objective: Objective, metered: Floats, expected_kw: Floats | None = None) -> None:
         """Given `expected_kw`, `metered` is empty, and that load stands in for each vehicle until its first turn."""
         self.stays, self.objective, self.first_slot, self.metered = stays, objective, stays.first_slot, metered
         self.responses = 0
@@ -59,13 +57,13 @@ class Scheduler:
         self._blocks = blocks(len(metered), _BLOCK_VEHICLES)
 
     @classmethod
-    def in_the_valleys(cls, stays: FleetColumns, objective: Objective) -> "Scheduler":
+    def in_the_valleys(cls, stays: Stays, objective: Objective) -> "Scheduler":
         """Every vehicle starts by charging where the base load is lowest."""
         rank_by_load = np.argsort(np.argsort(objective.base_load_kw, kind="stable"))[objective.load_slots]
         return cls(stays, objective, fill_cheapest(stays, rank_by_load).astype(np.float64))
 
     @classmethod
-    def from_a_sample(cls, stays: FleetColumns, objective: Objective, prices: Prices) -> "Scheduler":
+    def from_a_sample(cls, stays: Stays, objective: Objective, prices: Prices) -> "Scheduler":
         """Start from the load of a small sample, scheduled first and scaled up to the whole fleet.
 
         Even the first vehicle to be scheduled then sees nearly the final marginal prices.
@@ -172,7 +170,7 @@ class Scheduler:
         return float(sum(in_parallel(of_block, self._blocks)) + base)
 
 
-def schedule(stays: FleetColumns, objective: Objective, prices: Prices, gap: float) -> FleetSchedules:
+def schedule(stays: Stays, objective: Objective, prices: Prices, gap: float) -> FleetSchedules:
     """Aim for a proven `gap`. Sweeping alone gets there unless the fleet is so small that one vehicle matters."""
     root = Scheduler.from_a_sample(stays, objective, prices)
     best = root.rounded(prices, root.converge(prices, gap, strict=True))

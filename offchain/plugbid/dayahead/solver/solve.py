@@ -15,7 +15,7 @@ from plugbid.dayahead.solver.objective import WH_PER_KW, fleet_load_kw
 from plugbid.dayahead.solver.pricing import GradientSearch
 from plugbid.dayahead.solver.pso_ga.swarm import Swarm, evolved, profiles_under
 from plugbid.dayahead.solver.schedule import FleetSchedules, schedule
-from plugbid.dayahead.solver.stays import FleetColumns, staggered, stays_of
+from plugbid.dayahead.solver.stays import Stays, staggered, stays_of
 from plugbid.dayahead.solver.subgroups import subgroups_of
 from plugbid.dayahead.solver.supply import Generation
 from plugbid.dayahead.solver.wholesale import Division, evenness
@@ -104,7 +104,7 @@ def _agree(case: Case, prices: Prices | None, progress: Progress) -> DayAheadPla
         return _plan(case, *_in_the_bids_order(order, subgroup, found), prices)
 
 
-def _negotiate(case: Case, stays: FleetColumns, order: Ints, subgroup: Ints, progress: Progress) -> DayAheadPlan:
+def _negotiate(case: Case, stays: Stays, order: Ints, subgroup: Ints, progress: Progress) -> DayAheadPlan:
     """Search on representatives, try the prices on everyone, correct the search by what it got wrong, and repeat."""
     solver = case.scenario.solver
     with progress.stage("prices", "Searching for prices"):
@@ -134,7 +134,7 @@ def _negotiate(case: Case, stays: FleetColumns, order: Ints, subgroup: Ints, pro
 def _at_wholesale(
     case: Case,
     true_prices: Prices,
-    stays: FleetColumns,
+    stays: Stays,
     order: Ints,
     subgroup: Ints,
     prices: Prices | None,
@@ -181,9 +181,7 @@ def _plan(case: Case, subgroup: Ints, found: FleetSchedules, prices: Prices) -> 
     return DayAheadPlan(agreement, found.objective, found.bound, found.gap, load_kw, generation, bills, gains)
 
 
-def _heuristic(
-    case: Case, prices: Prices, stays: FleetColumns, profiles: Profiles, exact: FleetSchedules
-) -> FleetSchedules:
+def _heuristic(case: Case, prices: Prices, stays: Stays, profiles: Profiles, exact: FleetSchedules) -> FleetSchedules:
     """The schedules from the paper's heuristic. The exact solver's schedules then give only the bound."""
     return FleetSchedules(profiles, case.objective.value(prices, stays.first_slot, profiles), exact.bound)
 
@@ -193,7 +191,7 @@ def _mixed_order(fleet: Fleet, random: np.random.Generator) -> Ints:
     return random.permutation(np.lexsort([getattr(fleet, column.name) for column in fields(fleet)]))
 
 
-def _representatives(stays: FleetColumns, subgroup: Ints) -> Ints:
+def _representatives(stays: Stays, subgroup: Ints) -> Ints:
     """Vehicles at even steps through the fleet, sorted by subgroup and energy needed."""
     count = min(len(subgroup), _REPRESENTATIVES)
     ranked = np.lexsort([stays.target_wh - stays.initial_wh, subgroup])

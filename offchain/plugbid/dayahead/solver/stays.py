@@ -15,8 +15,11 @@ _MOST_DISCHARGE_W = MAX_QUANTITY * 3600 // LONGEST_STAY_SECONDS
 _STAGGERING_PASSES = 3
 
 
-class FleetColumns(NamedTuple):
-    """A fleet's columns, with times in seconds after the day's start."""
+class Stays(NamedTuple):
+    """A fleet's columns, with times in seconds after the day's start.
+
+    Numba's cache on disk refers to this class by name, so a cache from before a rename would fail to load.
+    """
 
     arrival: Ints
     ready_by: Ints
@@ -37,14 +40,14 @@ class FleetColumns(NamedTuple):
         """The most slots that any stay touches."""
         return int(((self.ready_by - 1) // SLOT_SECONDS + 1 - self.first_slot).max(initial=1))
 
-    def take(self, which: Ints | slice) -> "FleetColumns":
-        return FleetColumns(*(column[which] for column in self))
+    def take(self, which: Ints | slice) -> "Stays":
+        return Stays(*(column[which] for column in self))
 
 
-def stays_of(fleet: Fleet, day_start: int) -> FleetColumns:
+def stays_of(fleet: Fleet, day_start: int) -> Stays:
     """A vehicle that could never discharge and still end at its target counts as having a one-way charger."""
     two_way = (fleet.target_wh >= fleet.floor_wh) & (fleet.floor_wh < fleet.capacity_wh)
-    stays = FleetColumns(
+    stays = Stays(
         fleet.arrival - day_start,
         fleet.ready_by - day_start,
         fleet.capacity_wh,
@@ -55,10 +58,10 @@ def stays_of(fleet: Fleet, day_start: int) -> FleetColumns:
         np.minimum(fleet.max_discharge_w, _MOST_DISCHARGE_W) * two_way,
         fleet.efficiency_bps,
     )
-    return FleetColumns(*(np.array(column, dtype=np.int64) for column in stays))
+    return Stays(*(np.array(column, dtype=np.int64) for column in stays))
 
 
-def fill_cheapest(stays: FleetColumns, price_by_slot: Ints) -> Profiles:
+def fill_cheapest(stays: Stays, price_by_slot: Ints) -> Profiles:
     """Charge at full power in the cheapest slots, and of equal ones in the earliest, until the target is reached."""
     profiles = np.zeros((len(stays.arrival), stays.width), dtype=np.int32)
     slots = np.argsort(price_by_slot, kind="stable")
@@ -66,16 +69,14 @@ def fill_cheapest(stays: FleetColumns, price_by_slot: Ints) -> Profiles:
     return profiles
 
 
-def whole_wh(stays: FleetColumns, metered: Floats) -> Profiles:
+def whole_wh(stays: Stays, metered: Floats) -> Profiles:
     """The whole Wh that follow each battery's path most closely and keep the contract's rules exactly."""
     profiles = np.zeros(metered.shape, dtype=np.int32)
     in_parallel(lambda block: _round(stays.take(block), metered[block], profiles[block]), blocks(len(profiles)))
     return profiles
 
 
-def staggered(
-    stays: FleetColumns, profiles: Profiles, price_by_slot: Ints, load_slots: Ints, load_wh: Floats
-) -> Profiles:
+def staggered(stays: Stays, profiles: Profiles, price_by_slot: Ints, load_slots: Ints, load_wh: Floats) -> Profiles:
     """Let vehicles take turns within each stretch of one price, which flattens `load_wh`, the load under `profiles`.
 
     Each keeps its energy in the stretch and still charges at full power, so the cost is the same to the last digit.
@@ -93,7 +94,7 @@ def staggered(
 
 
 @njit(cache=True)
-def span(stays: FleetColumns, vehicle: int) -> tuple[int, int]:
+def span(stays: Stays, vehicle: int) -> tuple[int, int]:
     """A stay's first slot, and how many slots it touches."""
     first = stays.arrival[vehicle] // SLOT_SECONDS
     return first, (stays.ready_by[vehicle] - 1) // SLOT_SECONDS + 1 - first
@@ -106,7 +107,7 @@ def most_wh(watts: int, arrival: int, ready_by: int, slot: int) -> int:
 
 
 @njit(cache=True, nogil=True)
-def _fill(stays: FleetColumns, slots: Ints, profiles: Profiles) -> None:
+def _fill(stays: Stays, slots: Ints, profiles: Profiles) -> None:
     for i in range(len(profiles)):
         first, count = span(stays, i)
         wanted = (stays.target_wh[i] - stays.initial_wh[i]) * BASIS_POINTS // stays.efficiency_bps[i]
@@ -120,7 +121,7 @@ def _fill(stays: FleetColumns, slots: Ints, profiles: Profiles) -> None:
 
 
 @njit(cache=True, nogil=True)
-def _round(stays: FleetColumns, metered: Floats, profiles: Profiles) -> None:
+def _round(stays: Stays, metered: Floats, profiles: Profiles) -> None:
     """Charge is counted in units of 1 / (10,000 × efficiency_bps) Wh, in which every step is a whole number."""
     for i in range(len(profiles)):
         first, count = span(stays, i)
@@ -157,7 +158,7 @@ def _round(stays: FleetColumns, metered: Floats, profiles: Profiles) -> None:
 
 
 @njit(cache=True, nogil=True)
-def _take_turns(stays: FleetColumns, profiles: Profiles, price: Ints, load_slots: Ints, load_wh: Floats) -> None:
+def _take_turns(stays: Stays, profiles: Profiles, price: Ints, load_slots: Ints, load_wh: Floats) -> None:
     """A stretch with discharge is left alone. In any other the battery only fills, so no order can break a limit."""
     for i in range(len(profiles)):
         first, count = span(stays, i)
@@ -172,7 +173,7 @@ def _take_turns(stays: FleetColumns, profiles: Profiles, price: Ints, load_slots
 
 
 @njit(cache=True)
-def _refill(stays: FleetColumns, i: int, start: int, stretch: Profiles, load_slots: Ints, load_wh: Floats) -> None:
+def _refill(stays: Stays, i: int, start: int, stretch: Profiles, load_slots: Ints, load_wh: Floats) -> None:
     """Move a stretch's energy into the slots where the others' load is lowest, and of equal ones the earliest."""
     left = 0
     for t in range(len(stretch)):

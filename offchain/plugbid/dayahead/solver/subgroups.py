@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 from scipy.cluster.vq import kmeans2, vq
 
-from plugbid.dayahead.solver.stays import FleetColumns
+from plugbid.dayahead.solver.stays import Stays
 from plugbid.units import Floats, Ints
 
 CLUSTERS = 3
@@ -15,7 +15,7 @@ _TRIES = 8
 _MOST_FITTED = 5_000
 
 
-def subgroups_of(stays: FleetColumns, random: np.random.Generator) -> Ints:
+def subgroups_of(stays: Stays, random: np.random.Generator) -> Ints:
     """Subgroup 4c + q is quartile q of cluster c. Clusters go by mean arrival, and a tiny fleet leaves some empty.
 
     Centres are fitted to the first vehicles, so these should come in a mixed order.

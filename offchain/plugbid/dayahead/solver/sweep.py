@@ -10,7 +10,7 @@ from numba import njit
 
 from plugbid.dayahead.model import Profiles
 from plugbid.dayahead.solver.response import BUY, MOST_IN, MOST_OUT, SELL, SLACK_WH, STORED, respond
-from plugbid.dayahead.solver.stays import FleetColumns, most_wh, span
+from plugbid.dayahead.solver.stays import Stays, most_wh, span
 from plugbid.units import BASIS_POINTS, Bools, Floats, Ints
 
 
@@ -27,7 +27,7 @@ class Costs(NamedTuple):
 
 @njit(cache=True, error_model="numpy", nogil=True)
 def sweep(
-    stays: FleetColumns,
+    stays: Stays,
     costs: Costs,
     lifts: Ints,
     stale: Bools,
@@ -87,7 +87,7 @@ def sweep(
 
 
 @njit(cache=True, error_model="numpy", nogil=True)
-def cheapest(stays: FleetColumns, costs: Costs, marginal: Floats, lifts: Ints, work: Floats, ranks: Ints) -> float:
+def cheapest(stays: Stays, costs: Costs, marginal: Floats, lifts: Ints, work: Floats, ranks: Ints) -> float:
     """The least that the fleet could pay at a fixed marginal price, over every schedule that the contract takes."""
     total = 0.0
     for i in range(len(stays.arrival)):
@@ -111,7 +111,7 @@ def add_volumes(
 
 @njit(cache=True, error_model="numpy")
 def _best_response(
-    stays: FleetColumns, i: int, costs: Costs, marginal: Floats, lifts: Ints, leeway: float, work: Floats, ranks: Ints
+    stays: Stays, i: int, costs: Costs, marginal: Floats, lifts: Ints, leeway: float, work: Floats, ranks: Ints
 ) -> float:
     """`leeway` is how many Wh the battery may end from its target."""
     first, count = span(stays, i)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from plugbid.day import SLOT_SECONDS
 from plugbid.dayahead.solver.objective import WH_PER_KW, Objective
-from plugbid.dayahead.solver.stays import FleetColumns, most_wh
+from plugbid.dayahead.solver.stays import Stays, most_wh
 from plugbid.dayahead.solver.sweep import Costs
 from plugbid.units import BASIS_POINTS, Floats, Ints
 
@@ -25,7 +25,7 @@ _LONGEST_RUN = 8
 class Subgroups:
     """A fleet cut into its subgroups, ready to follow chromosomes."""
 
-    def __init__(self, stays: FleetColumns, subgroup: Ints) -> None:
+    def __init__(self, stays: Stays, subgroup: Ints) -> None:
         self._stays, self._first_slot, self._width = stays, stays.first_slot, stays.width
         self._members = {int(each): np.flatnonzero(subgroup == each) for each in np.unique(subgroup)}
         self._limits: dict[int, _Limits] = {}
@@ -70,7 +70,7 @@ class Subgroups:
 class _Limits:
     """By slot and vehicle of one subgroup: the most Wh in and out, and the charge that still leads to the target."""
 
-    def __init__(self, stays: FleetColumns) -> None:
+    def __init__(self, stays: Stays) -> None:
         self.slots = slice(int(stays.first_slot.min()), int(stays.ready_by.max() - 1) // SLOT_SECONDS + 1)
         efficiency, slots = stays.efficiency_bps / BASIS_POINTS, np.arange(self.slots.start, self.slots.stop)
         most_in = _most_wh(stays.max_charge_w, stays, slots) * efficiency
@@ -106,7 +106,7 @@ def _mutated(population: States, slots: slice, random: np.random.Generator) -> S
 
 
 @njit(cache=True)
-def _most_wh(watts: Ints, stays: FleetColumns, slots: Ints) -> Floats:
+def _most_wh(watts: Ints, stays: Stays, slots: Ints) -> Floats:
     most = np.zeros((len(slots), len(watts)))
     for t, slot in enumerate(slots):
         for i in range(len(watts)):

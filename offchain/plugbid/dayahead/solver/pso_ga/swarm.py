@@ -13,7 +13,7 @@ from plugbid.dayahead.model import MAX_SUBGROUPS, Prices, Profiles
 from plugbid.dayahead.solver.bands import Bands
 from plugbid.dayahead.solver.gains import Gains, Sample, fairness_score
 from plugbid.dayahead.solver.pso_ga.genetic import States, Subgroups
-from plugbid.dayahead.solver.stays import FleetColumns, whole_wh
+from plugbid.dayahead.solver.stays import Stays, whole_wh
 from plugbid.dayahead.solver.supply import Generation
 from plugbid.units import Floats, Ints
 
@@ -41,7 +41,7 @@ def evolved(sample: Sample, prices: Prices, seed: int, deadline: float) -> State
     return states
 
 
-def profiles_under(states: States, stays: FleetColumns, subgroup: Ints) -> Profiles:
+def profiles_under(states: States, stays: Stays, subgroup: Ints) -> Profiles:
     """The whole fleet's schedules, when each subgroup follows its chromosome."""
     return whole_wh(stays, Subgroups(stays, subgroup).metered(states))
 
@@ -83,7 +83,7 @@ class Swarm:
             self._best[each] = max(self._best[each], self._now[each], key=lambda position: position.score)
         return self._bands.prices(self._leader.price_vector)
 
-    def profiles(self, stays: FleetColumns, subgroup: Ints) -> Profiles:
+    def profiles(self, stays: Stays, subgroup: Ints) -> Profiles:
         """The whole fleet's schedules under the chromosomes that go with the last prices."""
         return profiles_under(self._leader.states, stays, subgroup)
 
