@@ -1,6 +1,8 @@
 import gc
 import os
 import sys
+import time
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -17,10 +19,14 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
-def pytest_collection_finish():
-    """The embedded chain makes objects by the million. Spare each garbage collection a walk over all the imports."""
-    gc.freeze()
+def pytest_configure():
+    """Imports and the embedded chain make objects by the million, so look for garbage less often."""
     gc.set_threshold(50_000)
+
+
+def pytest_collection_finish():
+    """Spare each garbage collection a walk over all the imports."""
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")
@@ -47,9 +53,38 @@ def anvil_on_path():
         yield
 
 
+@pytest.fixture(scope="session")
+def _session_devnet(tmp_path_factory, anvil_on_path):
+    from plugbid.chain.nodes.devnet import devnet
+    from plugbid.markets import CONTRACTS
+
+    folder = tmp_path_factory.mktemp("shared-devnet")
+    with devnet(CONTRACTS, 0, folder, folder) as running:
+        yield running
+
+
+@pytest.fixture
+def shared_devnet(_session_devnet, tmp_path):
+    """A devnet with unused contracts, recorded where the `cli` fixture's commands look for it.
+
+    One anvil serves all tests of a process. Whatever a test does to its chain is undone afterwards.
+    """
+    from plugbid.chain.deployment import record
+    from plugbid.chain.nodes.rpc import RpcNode
+
+    node = RpcNode(_session_devnet.url)  # a new one, since a node remembers the highest block that it saw
+    snapshot = node.request("evm_snapshot")
+    node.request("evm_setTime", max(int(time.time()), node.now()))  # a revert sets the clock back
+    record(_session_devnet.deployment, tmp_path / "deployments")
+    yield replace(_session_devnet, node=node)
+    node.request("anvil_dropAllTransactions")
+    assert node.request("evm_revert", snapshot)
+    node.request("evm_setAutomine", True)
+
+
 @pytest.fixture
 def devnet(tmp_path, anvil_on_path):
-    """A running devnet, recorded where the `cli` fixture's commands look for it."""
+    """Like `shared_devnet`, but the test's own. For one that stops anvil, or looks at the devnet's files."""
     from plugbid.chain.nodes.devnet import devnet
     from plugbid.markets import CONTRACTS
 

@@ -1,31 +1,17 @@
+import os
 from contextlib import ExitStack, closing
-from dataclasses import replace
+from unittest.mock import patch
 
 import pytest
 
-from plugbid.chain.deployment import deploy_for_development, record
-from plugbid.chain.nodes.devnet import devnet
 from plugbid.live.deployment import LiveDeployment
-from plugbid.markets import CONTRACTS
 from tests.live.children import Child
 from tests.live.proxy import Proxy
 
 
-@pytest.fixture(scope="session")
-def _anvil(tmp_path_factory, anvil_on_path):
-    folder = tmp_path_factory.mktemp("live")
-    with devnet(CONTRACTS, 0, folder, folder) as running:
-        yield running
-
-
 @pytest.fixture
-def chain(_anvil, tmp_path):
-    """One anvil serves all tests here, and each has contracts of its own."""
-    deployment = deploy_for_development(_anvil.node, CONTRACTS)
-    record(deployment, tmp_path / "deployments")
-    yield replace(_anvil, deployment=deployment)
-    _anvil.node.request("anvil_dropAllTransactions")
-    _anvil.node.request("evm_setAutomine", True)
+def chain(shared_devnet):
+    return shared_devnet
 
 
 @pytest.fixture
@@ -56,6 +42,12 @@ def start(chain, tmp_path):
 
 
 @pytest.fixture
-def run(start):
-    """Run `plugbid` to its end, and return what it printed."""
-    return lambda *arguments, expect=0, **environment: start(*arguments, **environment).finish(expect)
+def run(cli, chain):
+    """Run `plugbid` to its end in this process, and return what it printed."""
+
+    def run_one(*arguments, expect=0, **environment):
+        with patch.dict(os.environ, {"PLUGBID_RPC": chain.url} | environment):
+            done = cli(*arguments, expect=expect)
+        return done.stdout + done.stderr
+
+    return run_one
