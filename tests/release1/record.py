@@ -279,9 +279,9 @@ def backtests(folder):
     return found
 
 
-def pack(folder, keep=lambda path: True):
+def pack(folder, keep=lambda path: True, stored=STORED):
     """An archive that tells nothing of the machine: no owner, no time and no full path."""
-    with tarfile.open(STORED / f"{folder.name}.tar.xz", "w:xz", preset=9) as archive:
+    with tarfile.open(stored / f"{folder.name}.tar.xz", "w:xz", preset=9) as archive:
         for path in sorted(path.relative_to(folder) for path in folder.rglob("*") if path.is_file()):
             if keep(path) and not path.name.endswith((".log", ".lock")):
                 content = (folder / path).read_bytes()

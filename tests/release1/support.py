@@ -37,8 +37,8 @@ BACKTEST_DATES = ("2020-01-13", "2020-01-14")
 _PATIENCE = 120
 
 
-def unpack(name, folder):
-    with tarfile.open(STORED / f"{name}.tar.xz") as archive:
+def unpack(name, folder, stored=STORED):
+    with tarfile.open(stored / f"{name}.tar.xz") as archive:
         archive.extractall(folder, filter="data")
     return folder
 

@@ -142,20 +142,24 @@ def _signature(function):
     return described
 
 
-def planning(market, examples):
+def planning(market, examples, plans=PLANS):
     """Run the market's plans. A flag or key counts as accepted because a run that gives it succeeds."""
     flags, keys, folders = set(), set(), []
     with chdir(examples / market):
-        for number, (scenario, given) in enumerate(PLANS[market]):
+        for number, (scenario, given) in enumerate(plans[market]):
             folders.append(examples / market / f"plan-{number}")
             assert api.plan(market, scenario, out=folders[-1], **given).participants
             flags |= given.keys()
             if scenario:
-                keys |= set(_dotted(tomllib.loads((examples / market / scenario).read_text())))
+                keys |= set(keys_of(examples / market / scenario))
         if market == "day-ahead":
             assert api.replay(market, out="metered", **METERED_REPLAY).participants
             flags |= METERED_REPLAY.keys()
     return {"flags": sorted(flags), "scenario_keys": sorted(keys), "files": files(*folders)}
+
+
+def keys_of(toml_file):
+    return sorted(set(_dotted(tomllib.loads(toml_file.read_text()))))
 
 
 def files(*folders):

@@ -6,6 +6,7 @@ from decimal import Decimal
 
 import pytest
 
+from tests.release1 import surface
 from tests.release1.support import (
     LIVE_CASE,
     LIVE_DAY,
@@ -61,8 +62,9 @@ def test_the_whole_deployment_and_each_run_pass_the_audit_against_the_node(chain
 
 
 @pytest.mark.parametrize("market", MARKETS)
-def test_a_new_replay_gives_the_bills_that_release_1_gave(replayed, stored, market):
+def test_a_new_replay_gives_the_bills_and_columns_that_release_1_gave(replayed, stored, recorded_surface, market):
     assert_same_bills(replayed(market), stored / market, LIVE_DAY + 1 if market == "day-ahead" else 2)
+    assert list(surface.losses(recorded_surface[f"replay {market}"], surface.files(replayed(market)))) == []
 
 
 def test_an_interrupted_replay_finishes_the_same_day(chain, stored):
