@@ -4,7 +4,7 @@ BIN := .venv/bin
 export PATH := $(CURDIR)/$(BIN):$(CURDIR)/node_modules/.bin:$(PATH)
 unexport PYTHONDONTWRITEBYTECODE  # the tests start many processes, and each would compile the package again
 INSTALL := -m pip install --quiet --disable-pip-version-check
-PYTEST := $(BIN)/pytest --numprocesses auto --dist loadfile
+PYTEST := $(BIN)/pytest --numprocesses auto --dist worksteal
 SOLIDITY := "contracts/**/*.sol"
 
 .PHONY: demo test test-all lint format contracts gas ape slither wheel platforms lowest bench pictures lock clean

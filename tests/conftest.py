@@ -20,8 +20,9 @@ settings.load_profile("seeded")
 
 
 def pytest_configure():
-    """Imports and the embedded chain make objects by the million, so look for garbage less often."""
-    gc.set_threshold(50_000)
+    gc.set_threshold(50_000)  # imports and the embedded chain make objects by the million
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests already have a process for each core
+    os.environ.setdefault("no_proxy", "127.0.0.1")  # or each request to a node searches the environment for a proxy
 
 
 def pytest_collection_finish():
@@ -51,6 +52,23 @@ def anvil_on_path():
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("PATH", tools + os.pathsep + os.environ["PATH"])
         yield
+
+
+@pytest.fixture(scope="session")
+def _bare_anvil(tmp_path_factory, anvil_on_path):
+    from tests.chain.bare_anvil import deployed_anvil
+
+    with deployed_anvil(tmp_path_factory.mktemp("anvil") / "anvil.log") as running:
+        yield running
+
+
+@pytest.fixture(scope="module")
+def chain(_bare_anvil):
+    """Unused contracts on anvil, shared by a module's tests. `market_day.new_chain` gives an embedded chain."""
+    from tests.chain.bare_anvil import undone_afterwards
+
+    with undone_afterwards(*_bare_anvil) as chain:
+        yield chain
 
 
 @pytest.fixture(scope="session")

@@ -1,4 +1,4 @@
-"""A day-ahead day on the embedded chain, driven one call at a time."""
+"""A day-ahead day on a development chain, driven one call at a time."""
 
 import datetime as dt
 

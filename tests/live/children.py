@@ -5,16 +5,14 @@ import os
 import re
 import sys
 import time
+from pathlib import Path
 
-from plugbid.markets import MARKETS
+import plugbid
 
+_SOURCES = Path(plugbid.__file__).parent
+_MODULES = [path.relative_to(_SOURCES.parent).with_suffix("") for path in sorted(_SOURCES.rglob("[a-z]*.py"))]
 _CONTEXT = multiprocessing.get_context("forkserver")
-_CONTEXT.set_forkserver_preload(
-    [
-        *("pytest", "plugbid.cli.main", "plugbid.simulation.day_pilot", "plugbid.web.app", "plugbid.web.bids"),
-        *(f"plugbid.{name.replace('-', '')}.onchain.replay" for name in MARKETS),
-    ]
-)
+_CONTEXT.set_forkserver_preload(["pytest", *(".".join(module.parts) for module in _MODULES)])
 PATIENCE = 120
 
 
@@ -30,6 +28,7 @@ def _run(arguments, folder, log, environment):
     from plugbid.cli.main import main
 
     os.chdir(folder)
+    os.environ.clear()
     os.environ.update(environment)
     with log.open("ab") as output:
         os.dup2(output.fileno(), 1)
@@ -40,6 +39,8 @@ def _run(arguments, folder, log, environment):
 
 class Child:
     def __init__(self, folder, log, arguments, environment):
+        """`environment` is laid over this process's. A value of None unsets a variable."""
+        environment = {name: value for name, value in (os.environ | environment).items() if value is not None}
         self.log = log
         self._arguments = (list(map(str, arguments)), folder, log, environment)
         log.touch()
@@ -71,6 +72,11 @@ class Child:
     def kill(self):
         self.process.kill()
         self.process.join()
+
+    def stop(self):
+        """Ask it to end, and see that it does so in good order."""
+        self.process.terminate()
+        return self.finish()
 
     def finish(self, expect=0):
         self.process.join(PATIENCE)

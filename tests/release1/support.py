@@ -4,7 +4,6 @@ import csv
 import os
 import re
 import sqlite3
-import subprocess
 import sys
 import tarfile
 import time
@@ -17,6 +16,7 @@ from typer.testing import CliRunner
 
 from plugbid import api
 from plugbid.cli.main import app
+from tests.live.children import Child
 
 HERE = Path(__file__).parent
 STORED = HERE / "stored"
@@ -67,42 +67,35 @@ class Process:
     """`plugbid` in a process of its own, for the commands that keep running or take over the signals."""
 
     def __init__(self, folder, *arguments):
-        self._log = folder / f"{arguments[0]}-{time.monotonic_ns()}.log"
         tools = [str(HERE.parent.parent / "node_modules" / ".bin"), str(Path(sys.executable).parent)]
-        environment = {name: value for name, value in os.environ.items() if not name.startswith("PLUGBID_")}
+        environment = {name: None for name in os.environ if name.startswith("PLUGBID_")}
         environment["PATH"] = os.pathsep.join([*tools, os.environ["PATH"]])
-        with self._log.open("wb") as log:
-            self._process = subprocess.Popen(
-                [sys.executable, "-m", "plugbid", *map(str, arguments)],
-                cwd=folder,
-                env=environment,
-                stdin=subprocess.DEVNULL,
-                stdout=log,
-                stderr=log,
-            )
+        self._child = Child(folder, folder / f"{arguments[0]}-{time.monotonic_ns()}.log", arguments, environment)
+        self._process = self._child.process
 
     def __enter__(self):
         return self
 
     def __exit__(self, *_):
         self._process.terminate()
-        self._process.wait(_PATIENCE)
+        self._process.join(_PATIENCE)
+        assert not self._process.is_alive(), self.output()
 
     def output(self):
-        return self._log.read_text()
+        return self._child.output
 
     def url(self, besides=None):
         """Wait for the address that it listens on. `besides` is its node's, which it may print too."""
 
         def printed():
-            assert self._process.poll() is None, self.output()
+            assert self._process.is_alive(), self.output()
             urls = re.findall(r"(http://127\.0\.0\.1:\d+)\D", self.output())
             return next((url for url in urls if url != besides), None)
 
         return until(printed, self.output)
 
     def finish(self):
-        assert self._process.wait(_PATIENCE) == 0, self.output()
+        self._child.finish()
 
 
 class Chain:

@@ -1,4 +1,4 @@
-"""A day of the virtual power plant on the embedded chain, driven one call at a time."""
+"""A day of the virtual power plant on a development chain, driven one call at a time."""
 
 import secrets
 from dataclasses import replace

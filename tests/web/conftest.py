@@ -1,8 +1,7 @@
 import os
 import shutil
-import subprocess
-import sys
 from contextlib import contextmanager
+from pathlib import Path
 
 import pytest
 from fastapi.testclient import TestClient
@@ -11,6 +10,7 @@ from playwright.sync_api import sync_playwright
 from plugbid.web.app import create_app
 from plugbid.web.sources import run_source
 from tests.ledger.history import history
+from tests.live.children import Child
 
 BROWSERS = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable")
 
@@ -36,17 +36,16 @@ def client(run):
 
 
 @pytest.fixture(scope="session")
-def exploring():
+def exploring(tmp_path_factory):
     """Run the real command until the block is left, giving the address that it prints."""
 
     @contextmanager
-    def start(*arguments, cwd=None):
-        command = [sys.executable, "-m", "plugbid", "explore", *map(str, arguments), "--port", "0"]
-        with subprocess.Popen(command, cwd=cwd, stdout=subprocess.PIPE, text=True) as process:
-            try:
-                yield next(word for word in process.stdout.readline().split() if word.startswith("http://127.0.0.1:"))
-            finally:
-                process.terminate()
-        assert process.returncode == 0
+    def start(*arguments, cwd="."):
+        log = tmp_path_factory.mktemp("explorer") / "log"
+        explorer = Child(Path(cwd).resolve(), log, ["explore", *arguments, "--port", 0], {})
+        try:
+            yield explorer.says(r"(http://127\.0\.0\.1:\d+\S*)\s")[1]
+        finally:
+            explorer.stop()
 
     return start

@@ -1,13 +1,7 @@
 import pytest
 
 from plugbid import api
-from tests.chain.market_day import new_chain
 from tests.spot.onchain.runs import write_case
-
-
-@pytest.fixture(scope="module")
-def chain():
-    return new_chain()
 
 
 @pytest.fixture(scope="session")

@@ -1,4 +1,4 @@
-"""A small fleet on the embedded chain, and the cost of plain charging worked out in fractions from the docs."""
+"""A small fleet on a development chain, and the cost of plain charging worked out in fractions from the docs."""
 
 from fractions import Fraction
 

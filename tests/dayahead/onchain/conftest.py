@@ -1,3 +1,0 @@
-from tests.chain.conftest import chain
-
-__all__ = ["chain"]
