@@ -71,6 +71,15 @@ def chain(_bare_anvil):
         yield chain
 
 
+@pytest.fixture(scope="module")
+def on_anvil(chain, tmp_path_factory):
+    """The `rpc` and `deployments` that point a replay or an audit at `chain`."""
+    from plugbid.chain.deployment import record
+
+    record(chain.deployment, records := tmp_path_factory.mktemp("deployments"))
+    return {"rpc": chain.node.url, "deployments": records}
+
+
 @pytest.fixture(scope="session")
 def _session_devnet(tmp_path_factory, anvil_on_path):
     from plugbid.chain.nodes.devnet import devnet

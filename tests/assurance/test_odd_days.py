@@ -7,9 +7,8 @@ import pytest
 from fastapi.testclient import TestClient
 
 from plugbid import api
-from plugbid.chain.replay import ReplayChain
 from plugbid.chain.stages import Stage
-from plugbid.markets import CONTRACTS, market_named
+from plugbid.markets import market_named
 from plugbid.progress import Progress
 from plugbid.web.app import create_app
 from plugbid.web.sources import following
@@ -34,8 +33,8 @@ def opened(chain, kind, bids):
 
 
 @pytest.mark.parametrize("kind", [Community, Vpp])
-def test_every_odd_day_passes_the_audit_and_has_its_pages(devnet, tmp_path, kind):
-    chain, market = ReplayChain(CONTRACTS, Progress(), devnet.url, tmp_path / "deployments"), market_named(kind.market)
+def test_every_odd_day_passes_the_audit_and_has_its_pages(chain, on_anvil, tmp_path, kind):
+    market = market_named(kind.market)
     steps = market.operation().steps(market.options.of(users=2), chain.address_of, Progress())
     ended = []
 
@@ -71,8 +70,8 @@ def test_every_odd_day_passes_the_audit_and_has_its_pages(devnet, tmp_path, kind
         chain.operator.send(play.day.call("abandonPlan"))
         end(play.day, Stage.REJECTED)
 
-    verified = " ".join(api.audit(rpc=devnet.url, deployments=tmp_path / "deployments"))
-    assert re.findall(r"market, [\d-]+, (\w+):", verified) == [stage.name.lower() for _, stage in ended]
+    verified = " ".join(api.audit(**on_anvil))
+    assert re.findall(rf"{kind.market} market, [\d-]+, (\w+):", verified) == [stage.name.lower() for _, stage in ended]
     assert "No lock is left" in verified
     with following(chain.node, lambda: chain.deployment, folder=tmp_path) as source:
         client = TestClient(create_app(source))

@@ -16,8 +16,8 @@ class _SteppedNode(RpcNode):
     """Keeps time as the embedded chain does, so that a test can meet a deadline to the second."""
 
     def __init__(self, anvil):
-        super().__init__(f"http://{HOST}:{anvil.port}")
-        self._anvil = anvil
+        self._anvil, self.url = anvil, f"http://{HOST}:{anvil.port}"
+        super().__init__(self.url)
         self._connection._provider.make_request = self._ask_directly  # `requests` takes longer than anvil does
 
     def now(self):

@@ -92,6 +92,7 @@ def test_a_stalled_day_expires_and_everyone_withdraws(chain, stalled):
     refused("WrongStage", driver, day.call("release", play.owners))
     chain.node.advance_to(deadline)
     refused("DeadlineNotPassed", driver, day.call("expire"))
+    chain.node.advance_to(deadline + 1)
     late = {
         Stage.PLANNING: (chain.operator, day.call("propose")),
         Stage.PROPOSED: (chain.dispatcher, day.call("accept", (0, 0, 0, []))),

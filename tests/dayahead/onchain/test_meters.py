@@ -74,7 +74,7 @@ def cash_in(run):
 
 
 @pytest.fixture(scope="module")
-def disturbed(day, tmp_path_factory):
+def disturbed(day, on_anvil, tmp_path_factory):
     """One replay in which five drivers each do something else: the run folder, its outcome and the readings."""
     (case, _), folder, readings = day, tmp_path_factory.mktemp("disturbed"), scheduled(day)
     arrival, departure = (
@@ -87,7 +87,7 @@ def disturbed(day, tmp_path_factory):
     assert min(wh for start, wh in readings["ev-016"].items() if start >= departure["ev-016"] - 7200) < 0
     readings["ev-016"] = {start: wh for start, wh in readings["ev-016"].items() if start < departure["ev-016"] - 7200}
     assert min(readings.pop("ev-026").values()) < 0
-    outcome = api.replay("day-ahead", meters=meter_file(folder, readings), out=folder / "run", **FLAGS)
+    outcome = api.replay("day-ahead", meters=meter_file(folder, readings), out=folder / "run", **FLAGS, **on_anvil)
     return folder / "run", outcome, {name: sum(slots.values()) / 1000 for name, slots in readings.items()}
 
 
@@ -141,7 +141,7 @@ def test_a_vehicle_with_no_readings_is_named_and_earns_nothing(day, disturbed):
     assert "Readings are missing for ev-026." in outcome.verdict
 
 
-def test_every_figure_follows_the_meter_and_the_run_passes_the_audit(day, disturbed):
+def test_every_figure_follows_the_meter_and_the_run_passes_the_audit(day, disturbed, on_anvil):
     run, outcome, taken_kwh = disturbed
     bills, short_wh = (
         rows(run / "bills.csv"),
@@ -157,7 +157,7 @@ def test_every_figure_follows_the_meter_and_the_run_passes_the_audit(day, distur
     )
     assert "Nobody pays more" not in " ".join(outcome.verdict)
     assert any(sentence.endswith("ev-001, ev-013 left short.") for sentence in outcome.verdict)
-    assert api.audit(run)
+    assert api.audit(run, **on_anvil)
 
 
 @pytest.mark.parametrize("noise", ["uniform", "normal", "all high", "all low"])
@@ -201,7 +201,9 @@ def test_a_wrong_file_stops_the_replay_before_anything_is_sent(day, tmp_path, mo
 def test_the_live_meter_checks_too_unless_the_readings_are_accepted(day, chain, tmp_path):
     case, plan = day
     options = DayAheadOptions.of(meters=meter_file(tmp_path, cumulative(scheduled(day))), **FLAGS)
-    posted = roles.structs.Posted([chain.address_of(name) for name in case.ids], case.fleet, case.terms, plan.agreement)
+    posted = roles.structs.PostedSchedules(
+        [chain.address_of(name) for name in case.ids], case.fleet, case.terms, plan.agreement
+    )
     with pytest.raises(InputError, match="cumulative"):
         roles.DayAheadSteps(options, chain.address_of, Progress()).readings(posted)
     accepting = roles.DayAheadSteps(replace(options, accept_readings=True), chain.address_of, Progress())

@@ -6,11 +6,9 @@ from itertools import product
 from fastapi.testclient import TestClient
 
 from plugbid import api
-from plugbid.chain.replay import ReplayChain
 from plugbid.dayahead.onchain.posting import GAS_PER_BID
 from plugbid.dayahead.onchain.steps import DayAheadSteps
 from plugbid.dayahead.options import DayAheadOptions
-from plugbid.markets import CONTRACTS
 from plugbid.progress import Progress
 from plugbid.web.app import create_app
 from plugbid.web.sources import following
@@ -36,14 +34,13 @@ def played(chain, steps, bidders, end):
     return day
 
 
-def test_every_odd_day_passes_the_audit_and_has_its_pages(devnet, tmp_path):
-    chain = ReplayChain(CONTRACTS, Progress(), devnet.url, tmp_path / "deployments")
+def test_every_odd_day_passes_the_audit_and_has_its_pages(chain, on_anvil, tmp_path):
     options = DayAheadOptions.of(scenario=FILES / "quarter-hours" / "scenario.toml")
     steps = DayAheadSteps(options, chain.address_of, Progress())
     kinds = [kind for kind in product((0, 1), ENDS) if kind != (0, "unread")]  # with no bids there is nothing to read
     days = [(played(chain, steps, bidders, end), ENDS[end]) for bidders, end in kinds]
 
-    verified = " ".join(api.audit(rpc=devnet.url, deployments=tmp_path / "deployments"))
+    verified = " ".join(api.audit(**on_anvil))
     assert re.findall(r"market, [\d-]+, (\w+):", verified) == [stage for _, stage in days]
     assert "No lock is left" in verified
     with following(chain.node, lambda: chain.deployment, folder=tmp_path) as source:

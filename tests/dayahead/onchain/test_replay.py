@@ -51,21 +51,21 @@ def test_a_replay_settles_exactly_the_plan_and_reports_a_shortfall(day, tmp_path
     assert 0 < chain["max_transaction_gas"] < chain["gas_used"]
 
 
-def test_readings_change_only_what_they_should(day, tmp_path):
+def test_readings_change_only_what_they_should(day, on_anvil, tmp_path):
     folder, flags = day
     schedule = rows(folder / "plan" / "schedule.csv")
     kept = [row for row in schedule if row["vehicle_id"] in ("steady", "hurried")]
     kept += [row for row in schedule if row["vehicle_id"] == "early"][:3]
     lines = [f"{row['vehicle_id']},{row['start']},{row['energy_wh']}" for row in kept]
     (tmp_path / "meters.csv").write_text("\n".join(["vehicle_id,start,energy_wh", *lines]))
-    outcome = api.replay("day-ahead", out=tmp_path / "run", meters=tmp_path / "meters.csv", **flags)
+    outcome = api.replay("day-ahead", out=tmp_path / "run", meters=tmp_path / "meters.csv", **flags, **on_anvil)
 
     planned, settled = bills(folder / "plan"), bills(tmp_path / "run")
     assert [name for name, bill in settled.items() if bill["deviation_charge"]] == ["early"]
     assert settled["early"]["total"] < planned["early"]["total"]
     assert settled["silent"]["energy_cost"] == planned["silent"]["energy_cost"]
     assert any("missing for silent" in sentence for sentence in outcome.verdict)
-    assert api.audit(tmp_path / "run")
+    assert api.audit(tmp_path / "run", **on_anvil)
 
 
 @pytest.mark.parametrize(
@@ -76,8 +76,9 @@ def test_readings_change_only_what_they_should(day, tmp_path):
         ("taper", 27.5, 5.5, 0.09 + 27.5 * 0.1 + (33 - 1.05 * 27.5) * 0.1 / 1.05),
     ],
 )
-def test_gains_and_shortfall_follow_the_meter(tmp_path, case, net_kwh, short_kwh, total):
-    outcome = api.replay("day-ahead", FILES / case / "scenario.toml", meters=FILES / case / "meters.csv", out=tmp_path)
+def test_gains_and_shortfall_follow_the_meter(on_anvil, tmp_path, case, net_kwh, short_kwh, total):
+    scenario, meters = FILES / case / "scenario.toml", FILES / case / "meters.csv"
+    outcome = api.replay("day-ahead", scenario, meters=meters, out=tmp_path, **on_anvil)
     bill = bills(tmp_path)["van"]
     assert (outcome.summary["net_kwh"], outcome.summary["shortfall_kwh"]) == (net_kwh, short_kwh)
     assert float(bill["total"]) == pytest.approx(total, abs=1e-4)
@@ -86,36 +87,33 @@ def test_gains_and_shortfall_follow_the_meter(tmp_path, case, net_kwh, short_kwh
     assert any(f"shortfall is {short_kwh:.3f} kWh" in sentence for sentence in outcome.verdict)
 
 
-def test_a_replay_says_when_a_live_dispatcher_would_have_rejected_the_day(tmp_path):
-    outcome = api.replay("day-ahead", FILES / "min-soc" / "scenario.toml", out=tmp_path)
+def test_a_replay_says_when_a_live_dispatcher_would_have_rejected_the_day(on_anvil, tmp_path):
+    outcome = api.replay("day-ahead", FILES / "min-soc" / "scenario.toml", out=tmp_path, **on_anvil)
     assert outcome.summary["dispatcher_would_reject"] and outcome.gains["grid"] < 0
     assert outcome.verdict[-1].startswith("A live dispatcher would have rejected this plan")
 
 
-def test_an_unfunded_driver_is_reported_and_the_others_settle(cli, day, tmp_path):
+def test_an_unfunded_driver_is_reported_and_the_others_settle(cli, day, shared_devnet, tmp_path):
+    unused = {"rpc": shared_devnet.url, "deployments": tmp_path / "deployments"}  # where no driver has money yet
     scenario = tmp_path / "scenario.toml"
     scenario.write_text("format_version = 1\n[fleet]\ndeposit = 10\n")  # too little for the battery of 90 kWh
-    told = cli(
-        "replay", "day-ahead", scenario, "--sessions", day[0] / "bids.csv", "--prices", day[0] / "prices.csv"
-    ).stdout
+    flags = {"sessions": day[0] / "bids.csv", "prices": day[0] / "prices.csv"} | unused
+    told = cli("replay", "day-ahead", scenario, *(f"--{name}={value}" for name, value in flags.items())).stdout
     assert "deposit does not cover it" in " ".join(told.split())
     assert json.loads((tmp_path / "run" / "summary.json").read_text())["refused"] == {"hurried": "unfunded"}
     assert list(bills(tmp_path / "run")) == ["steady", "early", "silent"]
-    assert api.audit(tmp_path / "run")
+    assert api.audit(tmp_path / "run", **unused)
 
     scenario.write_text("format_version = 1\n[fleet]\ndeposit = 0\n")
     with pytest.raises(api.InputError, match="No bid was taken"):
         api.replay("day-ahead", scenario, **day[1], out=tmp_path / "none")
 
 
-def test_bad_input_stops_a_replay_before_anything_is_sent(day, devnet, tmp_path):
+def test_bad_input_stops_a_replay_before_anything_is_sent(day, chain, on_anvil, tmp_path):
     (tmp_path / "empty.csv").write_text(BIDS.splitlines()[0])
     (tmp_path / "short.csv").write_text("vehicle_id,arrival,energy_kwh\na,2024-05-14 18:00,3\n")
     (tmp_path / "meters.csv").write_text("vehicle_id,start,energy_wh\nstranger,2024-05-14T18:00+02:00,5\n")
-    head, where = (
-        devnet.node.head(),
-        {"rpc": devnet.url, "deployments": tmp_path / "deployments", "out": tmp_path / "run"},
-    )
+    head, where = chain.node.head(), on_anvil | {"out": tmp_path / "run"}
     for flags, cause in (
         ({"sessions": tmp_path / "empty.csv"}, "empty.csv"),
         ({"sessions": tmp_path / "short.csv"}, "departure"),
@@ -125,7 +123,7 @@ def test_bad_input_stops_a_replay_before_anything_is_sent(day, devnet, tmp_path)
     ):
         with pytest.raises(api.InputError, match=cause):
             api.replay("day-ahead", **flags, **where)
-    assert devnet.node.head() == head
+    assert chain.node.head() == head
 
 
 @pytest.mark.slow
