@@ -5,7 +5,7 @@ from dataclasses import fields
 import pytest
 
 from plugbid import api
-from plugbid.description import FleetInspection, FleetMarket, FleetOperation, Inspection, Market, Operation, Planning
+from plugbid.description import Inspection, Market, Operation, Planning
 from plugbid.errors import InputError
 from plugbid.markets import MARKETS
 from plugbid.options import spelling
@@ -14,7 +14,7 @@ from tests.conftest import ROOT
 
 @pytest.mark.slow
 def test_mypy_refuses_a_description_that_lacks_any_member(tmp_path):
-    kinds = (Market, Planning, Operation, Inspection, FleetMarket, FleetOperation, FleetInspection)
+    kinds = (Market, Planning, Operation, Inspection)
     calls = "".join(f"{kind.__name__}()\n" for kind in kinds)
     imports = ", ".join(kind.__name__ for kind in kinds)
     (tmp_path / "gaps.py").write_text(f"from plugbid.description import {imports}\n{calls}")

@@ -70,7 +70,7 @@ def replay(
     chain = ReplayChain(CONTRACTS, progress, rpc, Path(deployments), out / _BOOKMARK)
     chosen = any_market_in(chain.on_record, market) if chain.on_record else market_named(market)
     with ledger_of(chain) as ledger:
-        outcome = chosen.operation().replay(options, chain, progress)
+        outcome = chosen.replay(options, chain, progress)
         on_chain = ledger.finish(progress)
         write_run(out, outcome, progress.seconds, on_chain, ledger.path, tables=tables)
     chain.done()

@@ -1,13 +1,14 @@
-"""What a market must offer. Each market's description.py fills in a `Market` if it takes bids for one day
-at a time, or else a `FleetMarket`. mypy refuses one with a gap.
+"""What a market must offer. Each market's description.py has a `Description`. One that takes bids for a day at a
+time fills in a `Market`, and the spot market is a subclass of its own. mypy refuses either with a gap.
 
-A description is read to build the command line, so it imports nothing heavy. Its three parts are functions that
-import their modules when called. That is how planning never loads web3, and the explorer never loads the roles.
+A description is read to build the command line, so it imports nothing heavy. Its parts are functions that import their
+modules when called. That is how planning never loads web3, and the explorer never loads the roles.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
@@ -15,12 +16,8 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 from plugbid.options import Options
 
 if TYPE_CHECKING:
-    import datetime as dt
-
-    from plugbid.chain.deployment import Deployment
     from plugbid.chain.nodes.node import Node
     from plugbid.chain.replay import ReplayChain
-    from plugbid.chain.sender import Sender
     from plugbid.chain.steps import AddressOf, Ranges, RoleSteps
     from plugbid.charging.schedule import Schedule
     from plugbid.inputs.scenario import Scenario
@@ -79,31 +76,7 @@ class Inspection:
 
 
 @dataclass(frozen=True, kw_only=True)
-class FleetOperation(Generic[OwnOptions]):
-    """How a market with fleets is run on a chain."""
-
-    replay: Callable[[OwnOptions, ReplayChain, Progress], Outcome]
-    """A range of stays, with every party in one process."""
-    free_locks: Callable[[Deployment, Sender, bool], Iterator[str]]
-    """Frees what it can of an owner's locks, after revoking its mandates if told to, and yields the news."""
-    explain_mandate: Callable[[Any, str, dt.tzinfo], dict[str, str]]
-    """From a mandate, the currency and the time zone, its terms as sentences by title."""
-
-
-@dataclass(frozen=True, kw_only=True)
-class FleetInspection:
-    """How a market's fleets are read back."""
-
-    audit: Callable[[Ledger, int, Node | None], Audited]
-    """Checks one fleet at any stage, and raises `Difference` where the chain disagrees."""
-    statement: Callable[[Ledger, int, str, int | None], list[Section]]
-    """An owner's stays in one fleet, and the explorer's sections for the stay of that number, or else the last."""
-    planned_schedules: Callable[[Path], dict[str, Schedule]]
-    """By name, what the chargers are to do, from the folder of a plan or a replay."""
-
-
-@dataclass(frozen=True, kw_only=True)
-class Description(Generic[OwnOptions]):
+class Description(ABC, Generic[OwnOptions]):
     """What every market has."""
 
     name: str
@@ -113,6 +86,18 @@ class Description(Generic[OwnOptions]):
     options: type[OwnOptions]
     planning: Callable[[], Planning[OwnOptions]]
 
+    @abstractmethod
+    def replay(self, options: OwnOptions, chain: ReplayChain, progress: Progress) -> Outcome:
+        """Run the market on a chain, with every party in one process."""
+
+    @abstractmethod
+    def audit(self, ledger: Ledger, number: int, node: Node | None) -> Audited:
+        """Check one day or fleet at any stage, and raise `Difference` where the chain disagrees."""
+
+    @abstractmethod
+    def planned_schedules(self, folder: Path) -> dict[str, Schedule]:
+        """By name, what the chargers are to do, from the folder of a run."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Market(Description[OwnOptions]):
@@ -121,21 +106,14 @@ class Market(Description[OwnOptions]):
     operation: Callable[[], Operation[OwnOptions]]
     inspection: Callable[[], Inspection]
 
+    def replay(self, options: OwnOptions, chain: ReplayChain, progress: Progress) -> Outcome:
+        return self.operation().replay(options, chain, progress)
+
     def audit(self, ledger: Ledger, number: int, node: Node | None) -> Audited:
-        """Check one day."""
         from plugbid.ledger.audit.days import audit_day
         from plugbid.ledger.audit.findings import AuditedDay
 
         return audit_day(AuditedDay(ledger, self.name, number, node), self.inspection().recompute)
 
-
-@dataclass(frozen=True, kw_only=True)
-class FleetMarket(Description[OwnOptions]):
-    """One without days, in which a driver signs once and each stay is billed as it ends."""
-
-    operation: Callable[[], FleetOperation[OwnOptions]]
-    inspection: Callable[[], FleetInspection]
-
-    def audit(self, ledger: Ledger, number: int, node: Node | None) -> Audited:
-        """Check one fleet."""
-        return self.inspection().audit(ledger, number, node)
+    def planned_schedules(self, folder: Path) -> dict[str, Schedule]:
+        return self.inspection().planned_schedules(folder)

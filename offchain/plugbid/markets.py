@@ -1,12 +1,12 @@
 """The markets by name."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from plugbid.community.description import MARKET as COMMUNITY
 from plugbid.dayahead.description import MARKET as DAY_AHEAD
-from plugbid.description import FleetMarket, Inspection, Market
+from plugbid.description import Description, Inspection, Market
 from plugbid.errors import InputError
 from plugbid.legacy.markets import EARLIER_VERSIONS
 from plugbid.options import Options, spelling
@@ -17,15 +17,12 @@ from plugbid.wording import did_you_mean
 if TYPE_CHECKING:
     from plugbid.chain.deployment import Deployment
     from plugbid.chain.nodes.node import Node
-    from plugbid.chain.sender import Sender
     from plugbid.ledger.audit.findings import Audited
     from plugbid.ledger.days import LedgerDay
     from plugbid.ledger.store import Ledger
     from plugbid.progress import Progress
 
-AnyMarket = Market[Any] | FleetMarket[Any]
-
-_ALL: tuple[AnyMarket, ...] = (DAY_AHEAD, VPP, COMMUNITY, SPOT)
+_ALL: tuple[Description[Any], ...] = (DAY_AHEAD, VPP, COMMUNITY, SPOT)
 MARKETS = {market.name: market for market in _ALL}
 DAY_MARKETS = {market.name: market for market in _ALL if isinstance(market, Market)}
 """Those that take bids for one day at a time."""
@@ -33,7 +30,7 @@ CONTRACTS = {market.name: market.contract for market in _ALL}
 """What a new deployment holds beside the token, the roles and the vault."""
 
 
-def market_named(name: str) -> AnyMarket:
+def market_named(name: str) -> Description[Any]:
     """The market as it runs on today's contract."""
     if name not in MARKETS:
         raise InputError(f"There is no market called {name!r}.", f"Choose one of {', '.join(MARKETS)}.")
@@ -53,12 +50,13 @@ def day_market_named(name: str) -> Market[Any]:
 
 def market_in(deployment: "Deployment", name: str) -> Market[Any]:
     """A market with days, as it runs on the version of its contract that this deployment has."""
-    today = day_market_named(name)
-    return EARLIER_VERSIONS.get((name, deployment.artifact(name).version), today)
+    market = any_market_in(deployment, day_market_named(name).name)
+    assert isinstance(market, Market)
+    return market
 
 
-def any_market_in(deployment: "Deployment", name: str) -> AnyMarket:
-    """The same for a market of either kind."""
+def any_market_in(deployment: "Deployment", name: str) -> Description[Any]:
+    """The same for any market."""
     today = market_named(name)
     return EARLIER_VERSIONS.get((name, deployment.artifact(name).version), today)
 
@@ -76,13 +74,6 @@ def audit_all(folder: Path | None, rpc: str | None, records: Path, progress: "Pr
         return any_market_in(ledger.deployment, market).audit(ledger, number, node)
 
     return audit(folder, rpc, records, audit_book, progress)
-
-
-def free_fleet_locks(deployment: "Deployment", owner: "Sender", revoke: bool = False) -> Iterator[str]:
-    """Free what can be freed of the owner's reserves and collateral. Yields the news."""
-    for name in deployment.markets:
-        if isinstance(market := any_market_in(deployment, name), FleetMarket):
-            yield from market.operation().free_locks(deployment, owner, revoke)
 
 
 def options_for(market: str, flags: Mapping[str, Any]) -> Options:

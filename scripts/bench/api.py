@@ -51,7 +51,8 @@ def run() -> str:
 
         def serve(processes: Processes) -> tuple[int, str]:
             flags = ["--rpc", chain.url, "--deployments", folder, "--state", folder, "--port", 0, "--rate", 100_000]
-            process = processes.start("api", development_key("relay", "role"), ["serve", *flags])
+            processes.start("api", development_key("relay", "role"), ["serve", *flags])
+            process = processes.id_of("api")
             return process, processes.wait_for_line("api", r"are at (\S+)\s")[1]
 
         process, url = serve(first)

@@ -5,6 +5,7 @@ import csv
 import datetime as dt
 import os
 import random
+import re
 import signal
 from contextlib import closing
 
@@ -23,6 +24,7 @@ from plugbid.spot.model import Prices
 from plugbid.spot.onchain import abi
 from tests.commands import in_a_new_process
 from tests.gateway.garage import DAY, HOUR, PASSWORD
+from tests.nodes.clients import free_port
 
 pytestmark = pytest.mark.slow
 
@@ -114,8 +116,8 @@ def test_the_same_holds_when_processes_are_killed_and_chargers_drop_out(rig, cli
     reboots = {dice.choice(moments): dice.choice(world.chargers) for _ in range(10)}
 
     def kill(name):
-        os.kill(rig.ids[name], signal.SIGKILL)
-        os.waitpid(rig.ids[name], 0)
+        os.kill(rig.processes.id_of(name), signal.SIGKILL)
+        os.waitpid(rig.processes.id_of(name), 0)
 
     async def kill_after_some_answers(count):
         count += sum(len(each.acknowledged) for each in world.chargers)
@@ -169,9 +171,12 @@ def test_the_same_holds_when_processes_are_killed_and_chargers_drop_out(rig, cli
 
 @pytest.mark.usefixtures("anvil_on_path")
 def test_the_pilot_says_that_it_is_simulated_and_ends_in_bills_and_an_audit(cli, tmp_path):
-    done = in_a_new_process("pilot", "spot", "--date", "2026-03-10", "--out", "pilot", cwd=tmp_path)
+    flags = ("--date", "2025-01-13", "--site-limit", "7", "--port", port := str(free_port()))
+    done = in_a_new_process("pilot", "spot", *flags, "--out", "pilot", cwd=tmp_path)
+    assert done.returncode == 0 and f"are at http://127.0.0.1:{port}\n" in done.stdout
+    assert re.search(r"garage +13 +7.0 +7.0\n", done.stdout), "a peak that equals the limit passes"
     assert "No physical charger" in done.stdout and "recomputed every bill, and agrees" in done.stdout
-    assert "arriving on 2026-03-10." in done.stdout and "tuned that factor" not in done.stdout
+    assert "arriving on 2025-01-13." in done.stdout and "tuned that factor" not in done.stdout
     assert "only its ledger was audited" in cli("audit", "pilot").stdout
     with (tmp_path / "pilot" / "payments.csv").open() as file:
         bills = list(csv.DictReader(file))

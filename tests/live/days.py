@@ -9,10 +9,11 @@ from plugbid.chain.keys import development_key
 from plugbid.chain.nodes.node import to_hex
 from plugbid.live import funds
 from plugbid.live.files import PartyFiles
+from plugbid.live.loop import ROLES
 from plugbid.live.opening import Opener, Timetable
 from plugbid.live.participant import Participant
 from plugbid.markets import options_for
-from plugbid.workers.days import ROLES, Worker
+from plugbid.workers.days import DayWorker
 
 DATE = dt.date(2020, 1, 13)
 PRICES = Path(__file__).with_name("synthetic_prices.csv")
@@ -38,7 +39,7 @@ def place_bids(live, day, files):
 
 
 def workers_of(live, files, roles=ROLES, **settings):
-    return [Worker(live, role, development_sender(live.node, role), files, poll=0, **settings) for role in roles]
+    return [DayWorker(live, role, development_sender(live.node, role), files, poll=0, **settings) for role in roles]
 
 
 def work(workers, rounds=3):

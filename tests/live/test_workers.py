@@ -21,11 +21,12 @@ from plugbid.errors import ChainError, InputError
 from plugbid.live import funds
 from plugbid.live.deployment import LiveDeployment, Pace
 from plugbid.live.files import PartyFiles
+from plugbid.live.loop import ROLES
 from plugbid.live.opening import Timetable, delivery_ends
 from plugbid.live.participant import Participant
 from plugbid.live.roster import read_roster
 from plugbid.markets import CONTRACTS
-from plugbid.workers.days import ROLES, Worker
+from plugbid.workers.days import DayWorker
 from tests.live import days
 
 HOUR, DAY = 3600, 24 * 3600
@@ -120,7 +121,7 @@ def test_a_daily_dispatcher_opens_each_tomorrow_once_and_not_before_its_time(liv
     counts = []
     for hours in (5, 6, 7, 24 + 5, 24 + 6):
         live.node.advance_to(today.start + hours * HOUR)
-        Worker(live, "dispatcher", development_sender(live.node, "dispatcher"), files, Timetable(dt.time(6))).look()
+        DayWorker(live, "dispatcher", development_sender(live.node, "dispatcher"), files, Timetable(dt.time(6))).look()
         counts.append(live.day_count("community"))
     assert counts == [0, 1, 1, 1, 2]
     first = live.day("community", 1)
@@ -172,7 +173,7 @@ class TestOffADevelopmentChain:
         date = dt.datetime.fromtimestamp(live.node.now() + 3 * DAY, dt.UTC).date()
         files = PartyFiles("community", CommunityOptions(users=4, date=date), roster)
         senders = {role: Sender(live.node, keys[role]) for role in ROLES}
-        workers = [Worker(live, role, senders[role], files, poll=0, plan_as_readings=True) for role in ROLES]
+        workers = [DayWorker(live, role, senders[role], files, poll=0, plan_as_readings=True) for role in ROLES]
         days.work(workers, 1)
         day = live.day("community", 1)
         for name, bid in files.steps_for(day).bids(day).items():

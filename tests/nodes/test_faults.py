@@ -26,7 +26,7 @@ from plugbid.live.bids.client import ApiClient
 from plugbid.live.deployment import LiveDeployment
 from plugbid.live.log import log_failure
 from plugbid.markets import CONTRACTS
-from plugbid.workers.days import Worker
+from plugbid.workers.days import DayWorker
 from tests.live import days
 from tests.live.proxy import Proxy, passing, refusal
 from tests.nodes import faults
@@ -281,7 +281,7 @@ def test_a_private_network_with_id_1337_is_for_development_only_on_the_users_wor
             replay("day-ahead", tmp_path, besu)
     meter = development_sender(direct, "meter")
     with pytest.raises(InputError, match="no readings to post"):
-        Worker(LiveDeployment(RpcNode(besu), deployment), "meter", meter, days.files_of("day-ahead"))
+        DayWorker(LiveDeployment(RpcNode(besu), deployment), "meter", meter, days.files_of("day-ahead"))
     assert direct.head() == head
     monkeypatch.setenv(DEVELOPMENT_VARIABLE, "yes")
     with pytest.raises(InputError, match="is not a chain id"):

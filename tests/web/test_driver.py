@@ -225,7 +225,7 @@ def test_a_wallet_is_told_each_trouble_plainly_and_gets_its_money_back_with_nobo
     phone.sees("Ready when you are")
 
     for name in (GATEWAY, "meter", "dispatcher"):
-        os.kill(rig.ids[name], signal.SIGKILL)
+        os.kill(rig.processes.id_of(name), signal.SIGKILL)
     phone.sees("The charging service does not answer")
     page.locator("summary", has_text="Your mandate").click()
     phone.press("Revoke the mandate")

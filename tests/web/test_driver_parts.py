@@ -15,7 +15,7 @@ from plugbid.web.app import create_app
 from plugbid.web.driver import actions
 from plugbid.web.driver.holdings import Holdings
 from plugbid.web.driver.offer import Offer
-from plugbid.web.driver.plan import Plan
+from plugbid.web.driver.plan import PlanChart
 from plugbid.web.driver.routes import add_driver_page
 from plugbid.web.driver.state import Driver
 from plugbid.web.sources import following
@@ -69,7 +69,7 @@ def test_a_plan_joins_adjoining_periods_and_ends_at_the_departure(market):
     periods = [
         {"start": now + hours * HOUR, "power_w": w} for hours, w in ((0, 0), (1, 4000), (2, 2000), (3, 0), (4, 4000))
     ]
-    plan = Plan.of({"departure": now + 5 * HOUR, "plan": periods}, now, market.view.fleet, dt.UTC)
+    plan = PlanChart.of({"departure": now + 5 * HOUR, "plan": periods}, now, market.view.fleet, dt.UTC)
     assert [(start.hour, end.hour) for start, end in plan.runs] == [(1, 3), (4, 5)]
     assert (plan.power_now_w, min(plan.prices), max(plan.prices)) == (0, 100_000, 300_000)
 

@@ -68,24 +68,24 @@ def worker(
         from plugbid.live.deployment import LiveDeployment
         from plugbid.live.files import PartyFiles
         from plugbid.live.log import log_to_stderr
+        from plugbid.live.loop import ROLES
         from plugbid.live.opening import Timetable
-        from plugbid.workers import ROLES
-        from plugbid.workers.days import Worker
+        from plugbid.workers.days import DayWorker
 
         if role not in ROLES:
             raise InputError(f"There is no role called {role!r}.", f"Choose one of {', '.join(ROLES)}.")
         times = (daily, gate, bidding, agree_within, meter_within)
         policy = Policy(confirmations, max_fee=max_fee * 10**9)
         if isinstance(options, SpotOptions):
-            from plugbid.workers.spot.run import SpotWorker
+            from plugbid.workers.spot.worker import SpotFlags, SpotWorker
 
             if any((*times, roster, plan_as_readings, accept_loss, reopen)):
                 cause = "The spot market has no days, and its workers take no timetable, roster or plan."
                 raise InputError(cause, "Leave out those flags.")
-            spot = SpotWorker(role, options, gateway, fleet, collateral)
+            flags = SpotFlags.of(role, options, gateway, fleet, collateral)
             log_to_stderr()
             live = LiveDeployment.connect(rpc, deployments)
-            spot.run(live, sender_for(live.node, role, keystore, policy), poll)
+            SpotWorker(live, role, sender_for(live.node, role, keystore, policy), flags, poll).run()
         if gateway or fleet or collateral:
             raise InputError("--gateway, --fleet and --collateral are for the spot market.", "Add --market spot.")
         files, timetable = PartyFiles(market, options, roster), None
@@ -101,7 +101,7 @@ def worker(
         live = LiveDeployment.connect(rpc, deployments)
         sender = sender_for(live.node, role, keystore, policy)
         choices = {"plan_as_readings": plan_as_readings, "accept_loss": accept_loss, "reopen": reopen}
-        Worker(live, role, sender, files, timetable, poll=poll, **choices).run()
+        DayWorker(live, role, sender, files, timetable, poll=poll, **choices).run()
 
 
 def serve(
@@ -174,12 +174,10 @@ def pilot(
 
     For the spot market it starts a gateway, and plays two days with simulated chargers.
     """
-    from plugbid.simulation.day_pilot import Pilot
-    from plugbid.simulation.spot_pilot import SpotPilot
+    from plugbid.simulation.pilot import Pilot
 
     out = out or Path(".plugbid", "pilots", time.strftime("%Y%m%d-%H%M%S"))
-    kind = SpotPilot if isinstance(options, SpotOptions) else Pilot
-    run = kind(market, options, out, typer.echo, port, window, keep, devnet_port)
+    run = Pilot(market, options, out, typer.echo, port, window, keep, devnet_port)
     if window:
         threading.Thread(target=_set_on_enter, args=(run.go_on,), daemon=True).start()
     with until_stopped():

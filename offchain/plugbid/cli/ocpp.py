@@ -114,7 +114,7 @@ def _schedules(
 def _planned(folder: Path, summary: dict[str, Any], vehicle: str | None) -> _Found:
     if summary.get("kind") == "backtest":
         raise InputError(f"{folder} holds many days.", f"Give one of the folders in {folder / 'days'}.")
-    schedules = market_named(str(summary.get("market"))).inspection().planned_schedules(folder)
+    schedules = market_named(str(summary.get("market"))).planned_schedules(folder)
     if vehicle is not None and vehicle not in schedules:
         raise _unknown(vehicle, schedules)
     why = "keeps its plan off chain" if "chain" in summary else "is a plan"

@@ -9,11 +9,12 @@ import typer
 
 from plugbid.cli.flags import DEPLOYMENTS, Deployments, MarketName, Rpc, takes_options
 from plugbid.cli.live import DEVNET, Keystore, text_option
-from plugbid.description import FleetMarket
 from plugbid.errors import InputError
 from plugbid.markets import market_named
 from plugbid.options import Options, parse_date
 from plugbid.progress import Progress
+from plugbid.spot.options import NAME as SPOT
+from plugbid.spot.options import SpotOptions
 
 if TYPE_CHECKING:
     from plugbid.live.participant import Participant
@@ -46,17 +47,17 @@ def bid(
     from plugbid.live.participant import bids_of, choose_day, own_name
     from plugbid.live.stay import StayFlags
 
-    if isinstance(described := market_named(market), FleetMarket):
+    if market == SPOT:
         from plugbid.web.driver.offer import POWER_KW
         from plugbid.web.driver.terminal import sign_mandate
 
-        if trade or options != described.options() or (arrival, departure, energy_kwh, max_cost) != (None,) * 4:
+        if trade or options != SpotOptions() or (arrival, departure, energy_kwh, max_cost) != (None,) * 4:
             cause = "A mandate holds for every stay, on the operator's terms."
             raise InputError(cause, "Of your car, give only --power-kw. Change a stay's wishes on the driver's page.")
         if api is None:
             raise InputError("The operator enrols a mandate.", "Add --api URL, its `plugbid serve` or its gateway.")
         me = _me(rpc, deployments, keystore, name)
-        _tell(me, sign_mandate(me, described, api, POWER_KW if power_kw is None else power_kw))
+        _tell(me, sign_mandate(me, api, POWER_KW if power_kw is None else power_kw))
         return
     if power_kw is not None:
         raise InputError(f"The {market} market takes no --power-kw.", "Leave it out.")
@@ -88,7 +89,7 @@ def cancel(
     from plugbid.live.participant import choose_day
 
     chosen = parse_date(date) if date else None
-    if isinstance(market_named(market), FleetMarket):
+    if market_named(market).name == SPOT:
         from plugbid.web.driver.terminal import revoke_mandates
 
         if chosen:

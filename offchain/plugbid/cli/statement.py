@@ -14,9 +14,8 @@ import typer
 from plugbid.cli.explore import follow
 from plugbid.cli.flags import DEPLOYMENTS, MARKET_NAMES, Deployments
 from plugbid.cli.live import DEVNET, Keystore, text_option
-from plugbid.description import FleetMarket
 from plugbid.errors import InputError
-from plugbid.markets import any_market_in, inspection_of, market_named
+from plugbid.markets import inspection_of, market_named
 from plugbid.options import parse_date
 from plugbid.wording import did_you_mean, inert, listed
 
@@ -130,13 +129,13 @@ def _of_days(ledger: "Ledger", owner: str, only: str | None, date: dt.date | Non
 
 def _of_fleets(ledger: "Ledger", owner: str, only: str | None, stay: str | None) -> _Statements:
     """Stays are numbered within a fleet, so `stay` is looked for in the owner's last."""
+    from plugbid.spot.onchain import pages
+
     own = [each for each in ledger.fleets() if only in (None, each[0]) and ledger.count_events(*each, account=owner)]
     found = {}
     for name, number in own if stay is None else own[-1:]:
-        market = any_market_in(ledger.deployment, name)
-        assert isinstance(market, FleetMarket)
         shown = None if stay is None else _number_of(stay, ledger.labels_in(name, number).get("stay", []))
-        found[f"{name} fleet {number}"] = market.inspection().statement(ledger, number, owner, shown)
+        found[f"{name} fleet {number}"] = pages.statement(ledger, number, owner, shown)
     return found
 
 

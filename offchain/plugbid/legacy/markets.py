@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from plugbid.description import Market
+from plugbid.description import Description
 from plugbid.legacy.community_1.description import MARKET as COMMUNITY_1
 from plugbid.legacy.dayahead_1.description import MARKET as DAY_AHEAD_1
 
-EARLIER_VERSIONS: dict[tuple[str, int], Market[Any]] = {
+EARLIER_VERSIONS: dict[tuple[str, int], Description[Any]] = {
     ("day-ahead", 1): DAY_AHEAD_1,
     ("community", 1): COMMUNITY_1,
 }

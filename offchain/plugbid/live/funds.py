@@ -13,7 +13,8 @@ from plugbid.chain.sender import Sender, Superseded
 from plugbid.chain.stages import Stage
 from plugbid.errors import InputError
 from plugbid.live.deployment import LiveDeployment, clock, title
-from plugbid.markets import free_fleet_locks
+from plugbid.spot.onchain.locks import free_locks
+from plugbid.spot.options import NAME as SPOT
 from plugbid.units import MICRO, money
 
 _MOST = 10**15
@@ -81,7 +82,8 @@ def withdraw(live: LiveDeployment, owner: Sender, amount: int | None = None, *, 
 
     With `revoke`, the owner's mandates and fleets are ended first.
     """
-    yield from free_fleet_locks(live.deployment, owner, revoke)
+    if SPOT in live.deployment.markets:
+        yield from free_locks(live.deployment, owner, revoke)
     for market in live.deployment.day_markets:
         for day_id in range(live.day_count(market), 0, -1):
             if not account_of(live, owner.address).locked:

@@ -1,1 +1,1 @@
-"""Simulated chargers and cars, and the pilot that runs a gateway with them. No physical charger is involved."""
+"""`plugbid pilot`, and the simulated chargers, cars and drivers that it plays. No physical charger is involved."""

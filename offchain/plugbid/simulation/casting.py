@@ -5,7 +5,7 @@ import secrets
 
 import numpy as np
 
-from plugbid.charging.supply import phases_for
+from plugbid.charging.supply import Supply, phases_for
 from plugbid.day import SLOT_SECONDS
 from plugbid.gateway.config import TermsConfig
 from plugbid.simulation.charger import SimulatedCharger
@@ -22,12 +22,16 @@ _SLOTS_A_DAY = 24 * 3600 // SLOT_SECONDS
 
 
 def shift_to(case: Case, now: int) -> int:
-    """A chain's clock only goes forward, so the case is moved by whole weeks, to begin after `now`."""
+    """The seconds, in whole weeks, by which to delay the case to begin after `now`. A chain's clock cannot go back."""
     return max(math.ceil((now + SLOT_SECONDS - case.day.start) / WEEK), 0) * WEEK
 
 
-def world_of(case: Case, positions: list[int], shift: int) -> World:
-    """Of the stays at these positions. A site's limit is what its other load leaves at worst."""
+def world_of(case: Case, positions: list[int], shift: int, has_minimum: bool) -> World:
+    """The chargers and cars that play the stays at these positions, `shift` seconds later.
+
+    A site's limit is lowered by the peak of its other load. A charger's minimum is 6 A on each of its phases, unless
+    the site has its own or the user gave one (`has_minimum`).
+    """
     stays, trips = case.stays, []
     tags = {driver: f"TAG{number:06}" for number, driver in enumerate(dict.fromkeys(case.drivers), 1)}
     sites: dict[str, list[SimulatedCharger]] = {}
@@ -36,11 +40,12 @@ def world_of(case: Case, positions: list[int], shift: int) -> World:
     for number in sorted(set(stays.site[positions].tolist())):
         site, own = case.sites[number], [each for each in positions if stays.site[each] == number]
         chargers, rating_w = sites.setdefault(site.name, []), max(int(stays.max_charge_w[own].max()), MIN_POWER_W)
+        least_w = site.min_power_w if has_minimum or site.min_power_w != MIN_POWER_W else None
         for each in own:
             arrival, departure = int(stays.arrival[each]) + shift, int(stays.departure[each]) + shift
             charger = next((charger for charger in chargers if free_from[charger] <= arrival), None)
             if charger is None:
-                chargers.append(charger := _charger(len(free_from) + 1, rating_w))
+                chargers.append(charger := _charger(len(free_from) + 1, rating_w, least_w))
             free_from[charger], wanted_wh = departure, int(stays.requested_wh[each])
             taper_wh = int(stays.taper_wh[each]) if stays.taper_wh[each] < wanted_wh else None
             trip = Trip(
@@ -57,13 +62,15 @@ def world_of(case: Case, positions: list[int], shift: int) -> World:
         other_w = int(np.max(case.other_load_w.get(site.name, 0)))
         limits_w[site.name] = rating_w * len(chargers) if site.limit_w is None else max(site.limit_w - other_w, 0)
     first = min(trip.arrival for trip in trips)
-    return World(sites, limits_w, trips, first - first % SLOT_SECONDS - SLOT_SECONDS)
+    site_keys = {site.name: {"peak_price": site.peak_price / MICRO} for site in case.sites}
+    return World(sites, limits_w, trips, first - first % SLOT_SECONDS - SLOT_SECONDS, site_keys)
 
 
 def tariff_of(case: Case, shift: int, more_days: int = 0) -> Tariff:
-    """The case's last day is repeated `more_days` times, and the days around it all repeat the nearest price.
+    """The case's prices and terms, with its last day repeated `more_days` times.
 
-    The reserve covers the largest stay at the highest price.
+    The dispatcher posts whole days, so a few are added at each end, at the nearest price. A mandate's reserve is
+    made large enough for the largest stay at the highest price.
     """
     own = case.prices.import_price
     padded = np.pad(
@@ -75,7 +82,10 @@ def tariff_of(case: Case, shift: int, more_days: int = 0) -> Tariff:
     return Tariff(prices, case.currency, case.day.timezone, case.published_at, terms)
 
 
-def _charger(number: int, rating_w: int) -> SimulatedCharger:
-    """They take turns in their version of OCPP, and every third takes watts."""
-    outlet = Outlet(rating_w, phases_for(rating_w), ("A",) if number % 3 else ("W",))
+def _charger(number: int, rating_w: int, least_w: int | None) -> SimulatedCharger:
+    """A charger of a mixed fleet: odd ones speak OCPP 1.6 and even ones 2.0.1. Every third takes limits in watts."""
+    supply = Supply("A" if number % 3 else "W", phases_for(rating_w))
+    outlet = Outlet(rating_w, supply.phases, (supply.unit,))
+    if least_w is not None:
+        outlet.least_w = min(max(least_w, 1), supply.rounded_down(rating_w))
     return SimulatedCharger(f"simulated-{number:02}", secrets.token_hex(16), "1.6" if number % 2 else "2.0.1", outlet)

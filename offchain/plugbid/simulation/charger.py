@@ -26,7 +26,7 @@ _MAKER = "plugbid", "simulated"
 class _Transaction:
     tag: str
     id: str | int
-    """In 1.6 the gateway gives it, so it is filled into the messages that are queued before that."""
+    """In OCPP 1.6 the gateway assigns it, so queued messages look it up only when they are sent."""
     events: int = 0
 
 
@@ -43,13 +43,13 @@ class CallError(Exception):
 
 
 class SimulatedCharger:
-    """It charges by its profiles whether or not it is connected, and queues what it has to tell."""
+    """A charger that obeys its profiles whether or not it is connected. While offline it queues its messages."""
 
     def __init__(self, name: str, password: str, version: str, outlet: Outlet) -> None:
         self.name, self.password, self.version, self.outlet = name, password, version, outlet
         self.on_profile: Callable[[], None] = lambda: None
         self.attitude: Literal["obliging", "refusing", "silent"] = "obliging"
-        """Toward profiles."""
+        """Whether it accepts a charging profile, rejects it, or gives no answer."""
         self.is_cut_off = False
         self.acknowledged: list[tuple[int, int]] = []
         """The time and the value of each reading that the gateway has answered."""
@@ -76,7 +76,7 @@ class SimulatedCharger:
         self._transaction = None
 
     async def reboot(self) -> None:
-        """It keeps its default and its transaction, and forgets the transaction's profile."""
+        """Restart. The default profile and the transaction survive, and the transaction's profile is lost."""
         self._has_booted = False
         self.outlet.profiles.pop("TxProfile", None)
         await self.disconnect()

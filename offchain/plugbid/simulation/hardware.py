@@ -32,6 +32,8 @@ class Outlet:
     phases: int = 3
     units: tuple[str, ...] = ("A",)
     max_periods: int = 24
+    least_w: float | None = None
+    """Under a lower limit it gives nothing. By default this is 6 A on each phase."""
     register_wh: float = 0
     car: Car | None = None
     transaction: str | None = None
@@ -39,7 +41,7 @@ class Outlet:
     """The schedules, by their profile's purpose."""
 
     def accept(self, profile: Mapping[str, Any]) -> bool:
-        """Install a profile of either version, unless a charger would have to refuse it."""
+        """Install a profile of OCPP 1.6 or 2.0.1. Returns False for one that a real charger would refuse."""
         schedule = profile["chargingSchedule"]
         schedule = schedule[0] if isinstance(schedule, list) else schedule
         purpose = profile["chargingProfilePurpose"]
@@ -51,21 +53,23 @@ class Outlet:
         return True
 
     def allowed_w(self, now: int) -> float:
-        """A transaction's profile prevails over the default. With neither, it is the rating."""
+        """The limit in force: that of the transaction's profile, or else of the default, or else the rating."""
         for schedule in filter(None, map(self.profiles.get, ("TxProfile", "TxDefaultProfile"))):
             elapsed = now - dt.datetime.fromisoformat(schedule["startSchedule"]).timestamp()
             if 0 <= elapsed < schedule.get("duration", float("inf")):
                 period = [each for each in schedule["chargingSchedulePeriod"] if each["startPeriod"] <= elapsed][-1]
                 phases = min(period.get("numberPhases", 3), self.phases)
-                amperes = period["limit"] / (1 if schedule["chargingRateUnit"] == "A" else phases * _VOLTAGE)
-                return min(amperes * phases * _VOLTAGE, self.rating_w) if amperes >= _LEAST_AMPERES else 0
+                # A limit is whole watts or tenths of an ampere, so this is exact, and so is a sum of such powers.
+                watts = round(period["limit"] * (phases * _VOLTAGE if schedule["chargingRateUnit"] == "A" else 1), 3)
+                least_w = _LEAST_AMPERES * phases * _VOLTAGE if self.least_w is None else self.least_w
+                return min(watts, self.rating_w) if watts >= least_w else 0
         return self.rating_w
 
     def power_w(self, now: int) -> float:
         return self.car.takes_w(self.allowed_w(now)) if self.car else 0
 
     def run(self, start: int, end: int) -> None:
-        """Charge for a time in which no period begins."""
+        """Charge from `start` to `end`, at the power of `start`. No period of a profile may begin in between."""
         if self.car:
             wh = min(self.power_w(start) * (end - start) / 3600, self.car.room_wh - self.car.charged_wh)
             self.car.charged_wh += wh

@@ -14,7 +14,7 @@ from plugbid.chain.nodes.guard import Guard
 from plugbid.chain.nodes.node import to_hex
 from plugbid.chain.wallet import KEY_VARIABLE, PASSWORD_VARIABLE
 from plugbid.errors import PlugbidError
-from plugbid.options import Files, Options
+from plugbid.options import Files, Options, spelling
 
 _SECONDS_TO_STOP = 10
 
@@ -24,7 +24,7 @@ def flags_of(options: Options) -> list[str]:
     flags = [str(options.scenario.resolve())] if options.scenario else []
     flags += [f"--column={field}={header}" for field, header in options.columns.items()]
     for name, value in vars(options).items():
-        flag = name.replace("_", "-")
+        flag = spelling(name).removeprefix("--")
         if name in ("scenario", "columns") or value is None:
             continue
         if isinstance(value, bool):
@@ -35,7 +35,7 @@ def flags_of(options: Options) -> list[str]:
 
 
 class Processes:
-    """Leaving the block stops them all, and so does the death of this process."""
+    """The running children, by name. All are stopped when the `with` block ends, or if this process dies."""
 
     def __init__(self, logs: Path) -> None:
         self._logs = logs
@@ -58,8 +58,8 @@ class Processes:
         for guard in self._guards.values():
             guard.dismiss()
 
-    def start(self, name: str, key: Key, arguments: Sequence[object]) -> int:
-        """Returns the process id."""
+    def start(self, name: str, key: Key, arguments: Sequence[object]) -> None:
+        """Run `plugbid ARGUMENTS` with this key. A name may be used again once its process has ended."""
         environment = {variable: value for variable, value in os.environ.items() if variable != PASSWORD_VARIABLE}
         with self.log_of(name).open("ab") as output:
             self._running[name] = subprocess.Popen(
@@ -72,13 +72,19 @@ class Processes:
         if name in self._guards:
             self._guards[name].dismiss()
         self._guards[name] = Guard(self._running[name])
+
+    def id_of(self, name: str) -> int:
         return self._running[name].pid
+
+    def describe(self, name: str, detail: str = "") -> str:
+        """A line for the pilot's list of processes."""
+        return f"{name:<11} process {self.id_of(name):<8} {detail}".rstrip()
 
     def log_of(self, name: str) -> Path:
         return self._logs / f"{name}.log"
 
     def check(self, most_failures: int = 5) -> None:
-        """Raise if one has stopped, or keeps failing."""
+        """Raise PlugbidError if a process has stopped, or has logged `most_failures` errors."""
         for name, process in self._running.items():
             lines = self.log_of(name).read_text(errors="replace").splitlines()
             failures = [line for line in lines if " ERROR " in line]

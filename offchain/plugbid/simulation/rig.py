@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from plugbid.chain.keys import development_key
-from plugbid.chain.nodes.devnet import Devnet
 from plugbid.chain.replay import ReplayChain
 from plugbid.charging.ocpp import utc
 from plugbid.day import SLOT_SECONDS
@@ -16,16 +15,16 @@ from plugbid.errors import ChainError
 from plugbid.gateway.client import GatewayClient
 from plugbid.gateway.config import DEFAULT_FLEET, TermsConfig
 from plugbid.gateway.market import MarketView, fleet_key
+from plugbid.live.loop import ROLES
 from plugbid.markets import CONTRACTS
 from plugbid.progress import Progress
 from plugbid.reports.tables import write_table
-from plugbid.simulation.processes import Processes
+from plugbid.simulation.venue import Venue
 from plugbid.simulation.world import World
 from plugbid.spot.model import Prices
 from plugbid.spot.onchain.fleet import Fleet
 from plugbid.spot.options import NAME
 from plugbid.units import money
-from plugbid.workers import ROLES
 from plugbid.workers.spot.dispatcher import published_days
 
 GATEWAY = "gateway"
@@ -37,6 +36,8 @@ _VALID_SECONDS = 365 * 24 * 3600
 
 @dataclass(frozen=True)
 class Tariff:
+    """The prices that the dispatcher posts, and the terms that the operator offers."""
+
     prices: Prices
     """For every day of the simulation, and the day after."""
     currency: str
@@ -46,16 +47,16 @@ class Tariff:
 
 
 def write_config(path: Path, world: World, timezone: str, terms: TermsConfig) -> None:
-    """The gateway is told each charger's rating, and has to ask it for the rest."""
+    """Write gateway.toml. It gives each charger's rating, and leaves the gateway to ask for its phases and units."""
 
     def tables() -> Iterator[tuple[str, Mapping[str, object]]]:
         yield "# Simulated chargers and drivers.", {"timezone": timezone}
         yield "[terms]", terms.model_dump()
         for site, chargers in world.sites.items():
-            yield "[[sites]]", {"name": site, "limit_kw": world.limits_w[site] / 1000}
+            yield "[[sites]]", {"name": site, "limit_kw": world.limits_w[site] / 1000, **world.site_keys.get(site, {})}
             for each in chargers:
-                rating_kw = each.outlet.rating_w / 1000
-                yield "[[chargers]]", {"id": each.name, "site": site, "password": each.password, "max_kw": rating_kw}
+                keys = {"id": each.name, "site": site, "password": each.password, "max_kw": each.outlet.rating_w / 1000}
+                yield "[[chargers]]", keys | ({"min_kw": each.outlet.least_w / 1000} if each.outlet.least_w else {})
         for tag, owner in {trip.tag: trip.key.address for trip in world.trips}.items():
             yield "[[tags]]", {"id": tag, "owner": owner}
 
@@ -69,17 +70,12 @@ def _toml(heading: str, keys: Mapping[str, object]) -> str:
 
 
 @dataclass
-class Rig:
-    chain: Devnet
-    records: Path
-    folder: Path
-    processes: Processes
+class Rig(Venue):
     world: World
     tariff: Tariff
     in_real_time: bool = False
-    ids: dict[str, int] = field(default_factory=dict)
-    """Of the processes, by name."""
     url: str = ""
+    """The gateway's address."""
     view: MarketView = field(init=False)
     client: GatewayClient = field(init=False)
     _chain_at: int = 0
@@ -115,7 +111,7 @@ class Rig:
         self._wait_for_prices()
 
     def start(self, name: str) -> None:
-        """The gateway or a worker, for the first time or again."""
+        """Start the gateway or a worker, for the first time or after it was killed."""
         words: list[object] = ["worker", name, "--market", NAME, "--gateway", self._config]
         if name == "dispatcher":
             words.append(self._scenario)
@@ -123,23 +119,19 @@ class Rig:
             port = self.url.rpartition(":")[2] or 0
             words = [GATEWAY, self._config, "--port", port]
             words += [] if self.in_real_time else ["--simulated-clock", self.world.now]
-        words += ["--rpc", self.chain.url, "--deployments", self.records, "--poll", _POLL]
-        self.ids[name] = self.processes.start(name, development_key(name, "role"), words)
+        self.launch(name, development_key(name, "role"), [*words, "--poll", _POLL])
 
     def add_tag(self, tag: str, owner: str) -> None:
-        """As an operator would, while the gateway runs."""
+        """Add a driver's tag to the configuration of the running gateway, as an operator would."""
         with self._config.open("a", encoding="utf-8") as config:
             config.write("\n" + _toml("[[tags]]", {"id": tag, "owner": owner}))
 
     def serve(self, state: Path, port: int = 0) -> str:
         """Start the explorer and the driver's page, and return their address."""
-        words = ["serve", "--gateway", self.url, "--port", port, "--state", state]
-        words += ["--rpc", self.chain.url, "--deployments", self.records]
-        self.processes.start("api", development_key("relay", "role"), words)
-        return self.processes.wait_for_line("api", r"are at (http://\S+)\s")[1]
+        return self.launch_api(development_key("relay", "role"), state, port, "--gateway", self.url)
 
     async def step_to(self, moment: int) -> None:
-        """The chain's clock follows by the hour. Time waits for the dispatcher, which it would otherwise outrun."""
+        """Move the world on. Once an hour, also move the chain's clock and wait for any prices that are then due."""
         await self.world.step_to(moment, self.url, self.client)
         if moment >= self._chain_at + _CHAIN_STEP_SECONDS:
             self._move_chain()
@@ -150,7 +142,7 @@ class Rig:
         self.wait_until(lambda: len(self.view.fleet.billed()) >= len(self.world.trips))
 
     def wait_until(self, condition: Callable[[], bool]) -> None:
-        """Raises if a process stops or keeps failing, or the meter gives up on a stay."""
+        """Wait for a condition on the chain. Raises if a process stops or keeps failing, or a stay is not billed."""
         self.view.refresh()
         while not condition():
             self.processes.check()

@@ -12,7 +12,7 @@ from plugbid.spot.model import MAX_STAY_SECONDS
 
 NAME = "visitor"
 DAYS = 90
-"""For which a pilot that is kept has prices."""
+"""How many more days of prices a pilot with --keep is given."""
 
 _HOUR = 3600
 _ARRIVES_AT_HOUR, _STAYS_HOURS = 18, 13
@@ -21,7 +21,7 @@ _SECONDS_A_STEP, _SECONDS_BETWEEN_STAYS = 1.5, 45
 
 
 class Visitor:
-    """Its car is like the pilot's largest, so that the reserve covers it, and uses the same charger."""
+    """The person at the driver's page. Their car copies the pilot's largest, so that the usual reserve covers it."""
 
     def __init__(self, rig: Rig) -> None:
         self._rig, largest = rig, max(rig.world.trips, key=lambda trip: trip.wanted_wh)
@@ -29,7 +29,7 @@ class Visitor:
         rig.add_tag(self.trip.tag, self.trip.key.address)
 
     async def run(self) -> None:
-        """A stay every evening, for as long as there are prices."""
+        """Plug in every evening while the visitor has a mandate, for as long as there are prices."""
         rig, owner = self._rig, self.trip.key.address
         last = rig.world.now + DAYS * 24 * _HOUR - MAX_STAY_SECONDS - 48 * _HOUR
         while rig.world.now < last:
@@ -57,7 +57,7 @@ class Visitor:
         await self.move_on()
 
     async def step(self) -> bool:
-        """Five minutes on. The car leaves when its driver has said that it will. Returns whether it is still there."""
+        """Let five minutes pass. Returns False once the car has left, at the time that its driver has stated."""
         rig, then = self._rig, self._rig.world.now + STEP_SECONDS
         stays = (await asyncio.to_thread(rig.client.read, self.trip.key, rig.world.now))["stays"]
         is_staying = bool(stays) and then < stays[0]["departure"]
@@ -66,16 +66,16 @@ class Visitor:
         return is_staying
 
     async def move_on(self) -> None:
-        """To the next full hour."""
+        """Skip to the next full hour."""
         await self._step_to(self._rig.world.now - self._rig.world.now % _HOUR + _HOUR)
 
     async def _step_to(self, moment: int) -> None:
-        """The chain keeps pace, so that a revocation comes after the plug-in, and a bill at once."""
+        """Move the chain's clock with the world's, so that a stay is billed at once and a revocation is dated right."""
         await self._rig.step_to(moment)
         self._rig.chain.node.advance_to(moment + 1)
 
     async def _linger(self) -> None:
-        """Time to read the bill, unless the driver has revoked."""
+        """Give the visitor time to read the bill. Stop early if they revoke their mandate."""
         rig = self._rig
         for _ in range(_SECONDS_BETWEEN_STAYS):
             rig.view.refresh()

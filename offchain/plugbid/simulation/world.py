@@ -17,7 +17,7 @@ STEP_SECONDS = 300
 
 @dataclass(eq=False, kw_only=True)
 class Trip:
-    """One stay, as it will really go."""
+    """One stay of a simulated car, with the true departure, which the gateway does not know."""
 
     driver: str
     tag: str
@@ -39,9 +39,12 @@ class World:
     limits_w: Mapping[str, int]
     trips: Sequence[Trip]
     now: int
+    site_keys: Mapping[str, Mapping[str, object]] = field(default_factory=dict)
+    """By site, what gateway.toml says of it beside its name and limit."""
     peaks_w: dict[str, float] = field(default_factory=lambda: defaultdict(float))
     """By site, the most that its cars have drawn together: looked at after every profile and every change of time."""
     _unsaid: list[Trip] = field(default_factory=list)
+    """The trips whose drivers have yet to tell the gateway their departure and energy."""
 
     def __post_init__(self) -> None:
         for site, chargers in self.sites.items():
@@ -52,13 +55,17 @@ class World:
     def chargers(self) -> list[SimulatedCharger]:
         return [charger for chargers in self.sites.values() for charger in chargers]
 
+    def overloaded(self) -> list[str]:
+        """The sites that have at some moment drawn more than their limit. Drawing exactly the limit is allowed."""
+        return [site for site, limit_w in self.limits_w.items() if self.peaks_w[site] > limit_w]
+
     def moments(self) -> Iterator[int]:
         """Every five minutes until the last car has left, and each arrival and departure."""
         events = {moment for trip in self.trips for moment in (trip.arrival, trip.departure)}
         return iter(sorted({self.now, *events, *range(self.now - self.now % -STEP_SECONDS, max(events), STEP_SECONDS)}))
 
     async def step_to(self, moment: int, url: str, client: GatewayClient) -> None:
-        """It carries on if the gateway is away."""
+        """Charge until `moment`, let cars leave and arrive, and tell the gateway. Cars charge on if it is down."""
         for charger in self.chargers:
             charger.outlet.run(self.now, moment)
         self.now = moment

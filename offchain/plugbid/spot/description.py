@@ -1,7 +1,21 @@
 """The spot market as the rest of plugbid sees it."""
 
-from plugbid.description import FleetInspection, FleetMarket, FleetOperation, Planning
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from plugbid.description import Description, Planning
 from plugbid.spot.options import NAME, SpotOptions
+
+if TYPE_CHECKING:
+    from plugbid.chain.nodes.node import Node
+    from plugbid.chain.replay import ReplayChain
+    from plugbid.charging.schedule import Schedule
+    from plugbid.ledger.audit.findings import Audited
+    from plugbid.ledger.store import Ledger
+    from plugbid.progress import Progress
+    from plugbid.reports.content import Outcome
 
 
 def _planning() -> Planning[SpotOptions]:
@@ -11,23 +25,23 @@ def _planning() -> Planning[SpotOptions]:
     return Planning(scenario=keys.SpotScenario, plan=plan, write_example=example.write_example)
 
 
-def _operation() -> FleetOperation[SpotOptions]:
-    from plugbid.spot.onchain import consent, locks, replay
+class SpotMarket(Description[SpotOptions]):
+    """The market without days, in which a driver signs once and each stay is billed as it ends."""
 
-    return FleetOperation(replay=replay.replay, free_locks=locks.free_locks, explain_mandate=consent.explain_mandate)
+    def replay(self, options: SpotOptions, chain: ReplayChain, progress: Progress) -> Outcome:
+        from plugbid.spot.onchain.replay import replay
+
+        return replay(options, chain, progress)
+
+    def audit(self, ledger: Ledger, number: int, node: Node | None) -> Audited:
+        from plugbid.spot.onchain.audit import audit_fleet
+
+        return audit_fleet(ledger, number, node)
+
+    def planned_schedules(self, folder: Path) -> dict[str, Schedule]:
+        from plugbid.spot.onchain.charging import planned
+
+        return planned(folder)
 
 
-def _inspection() -> FleetInspection:
-    from plugbid.spot.onchain import audit, charging, pages
-
-    return FleetInspection(audit=audit.audit_fleet, statement=pages.statement, planned_schedules=charging.planned)
-
-
-MARKET = FleetMarket(
-    name=NAME,
-    contract="SpotMarket",
-    options=SpotOptions,
-    planning=_planning,
-    operation=_operation,
-    inspection=_inspection,
-)
+MARKET = SpotMarket(name=NAME, contract="SpotMarket", options=SpotOptions, planning=_planning)

@@ -1,3 +1,1 @@
-"""`plugbid worker`: the operator, the dispatcher and the meter of each market. Each holds only its own key."""
-
-ROLES = ("operator", "dispatcher", "meter")
+"""What `plugbid worker` does as the operator, the dispatcher or the meter of each market. live/loop.py runs it."""

@@ -1,34 +1,32 @@
-"""`plugbid worker`: watch one market, and take one role's next step on each of its days."""
+"""The worker of a market with days. It takes its role's next step on each day that is not over."""
 
 import datetime as dt
 import time
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Protocol, cast
 
 from plugbid.chain.contract import Refused
 from plugbid.chain.days import DayState, MarketDay
-from plugbid.chain.deployment import Parties
 from plugbid.chain.nodes.witness import Witness
 from plugbid.chain.sender import Sender
 from plugbid.chain.stages import Stage
 from plugbid.chain.steps import RoleSteps
 from plugbid.errors import ChainError, InputError
 from plugbid.live import funds
-from plugbid.live.deployment import LiveDeployment, Pace, clock, is_replayed, title, why_unpaid
+from plugbid.live.deployment import LiveDeployment, clock, is_replayed, title, why_unpaid
 from plugbid.live.files import DATE, PartyFiles
-from plugbid.live.log import log, log_failure, pause_after
+from plugbid.live.log import log
+from plugbid.live.loop import ROLES, Task, Worker
 from plugbid.live.opening import Opener, Timetable, delivery_ends
 from plugbid.live.roster import read_roster
 from plugbid.markets import day_market_named
 from plugbid.options import files_named
 from plugbid.progress import Progress
 from plugbid.units import MICRO, money
-from plugbid.workers import ROLES
 
 _LOOKS_OF_GRACE = 15
-"""The steps that are open to anyone are left to the role before for this long, so that three do not pay for one."""
+"""Any worker may settle or expire a day. Each waits this many rounds more than the role before, so one pays the gas."""
 _FILE_AT_REST_SECONDS = 2
 _PLAY_MONEY = 100_000 * MICRO
 
@@ -38,17 +36,8 @@ class _WeighsPlans(Protocol):
 
 
 @dataclass
-class _Task:
-    """Something that is looked at again and again, and less often while it fails."""
-
-    subject: str
-    due: float = 0
-    failures: int = 0
-
-
-@dataclass
-class _Watch(_Task):
-    """What is kept about a day between looks. All of it can be lost."""
+class _Watch(Task):
+    """What the worker remembers of one day between rounds. It only saves work, so a restart may lose it."""
 
     steps: RoleSteps | None = None
     said: set[str] = field(default_factory=set)
@@ -62,7 +51,7 @@ class _Watch(_Task):
             log.info("%s: %s", self.subject, words)
 
 
-class Worker:
+class DayWorker(Worker):
     def __init__(
         self,
         live: LiveDeployment,
@@ -76,22 +65,18 @@ class Worker:
         accept_loss: bool = False,
         reopen: bool = False,
     ) -> None:
-        """Raises InputError for whatever waiting cannot mend."""
+        """Raises InputError for a wrong key, flag, roster or scenario."""
         day_market_named(files.market)
-        self._live, self._role, self._sender, self._poll = live, role, sender, poll
-        self._market, self._readings = files.market, files.options.meters
+        super().__init__(live, files.market, role, sender, poll)
+        self._readings = files.options.meters
         self._files = files if role == "meter" else replace(files, options=replace(files.options, meters=None))
         opens = role == "dispatcher"
         self._opener = Opener(live, sender, self._files, timetable or Timetable(), reopen) if opens else None
         self._accept_loss, self._reopens, self._witness = accept_loss, reopen, Witness(live.node)
-        self._opening, self._listing = _Task("Opening a day"), _Task("Looking for new days")
+        self._opening, self._listing = Task("Opening a day"), Task("Looking for new days")
         self._watched: dict[int, _Watch] = {}
         self._known = 0
 
-        needed = getattr(live.deployment.parties, role)
-        if sender.address != needed:
-            cause = f"This key is {sender.address}, but the deployment's {role} is {needed}."
-            raise InputError(cause, f"Give the {role}'s key.")
         if role == "meter" and not (self._readings or plan_as_readings or live.node.is_development):
             remedy = f"Give --meters FILE, where {DATE} stands for the date, or else --plan-as-readings."
             raise InputError("The meter has no readings to post.", remedy)
@@ -99,16 +84,8 @@ class Worker:
             raise InputError(f"The dispatcher of the {self._market} market weighs no plan.", "Leave out --accept-loss.")
         self._check_files()
 
-    def run(self) -> None:
-        """Look at the chain whenever it has moved, until the process is stopped."""
-        log.info("The %s %s is watching the %s market.", self._role, self._sender.address, self._market)
-        pace, watching = Pace(self._live), _Task("Watching the chain")
-        while True:
-            self._attempt(watching, lambda: self.look() if pace.is_time() else None)
-            time.sleep(self._poll)
-
     def look(self) -> None:
-        """One round. Nothing that fails in it stops the rest."""
+        """Open the days that are due, find new ones, and take the next step on each."""
         if self._opener:
             self._attempt(self._opening, self._opener.open_what_is_due)
         self._attempt(self._listing, self._find_days)
@@ -116,7 +93,7 @@ class Worker:
             self._attempt(watch, partial(self._attend, day_id, watch))
 
     def _check_files(self) -> None:
-        """A wrong flag, roster or scenario stops us now. A data file may yet be written for the day that needs it."""
+        """Refuse a wrong flag, roster or scenario at the start. Only warn of a data file, which may come later."""
         files = replace(self._files, options=replace(self._files.options, meters=None))
         if files.roster:
             read_roster(files.roster)
@@ -136,17 +113,6 @@ class Worker:
             if error.file is None or (error.file == files.options.scenario and error.file not in dated):
                 raise
             log.warning("The inputs do not make a day yet. %s", error.cause)
-
-    def _attempt(self, task: _Task, work: Callable[[], None]) -> None:
-        if time.monotonic() < task.due:
-            return
-        try:
-            work()
-            task.failures = 0
-        except Exception as error:
-            pause = pause_after(task.failures, self._poll)
-            task.due, task.failures = time.monotonic() + pause, task.failures + 1
-            log_failure(task.subject, error, pause)
 
     def _find_days(self) -> None:
         self._sender.wait_for_earlier()
@@ -180,7 +146,7 @@ class Worker:
             self._step(day, state, watch)
 
     def _retire(self, day_id: int, watch: _Watch, state: DayState) -> None:
-        """It takes a second look to forget a day. By then the witness has seen the block that ended it."""
+        """Forget a day that is over, but only in the next round, so that a rollback of its last block is noticed."""
         if watch.was_over:
             del self._watched[day_id]
         elif watch.standing or (day_id == self._known and state.stage != Stage.SETTLED):
@@ -231,9 +197,8 @@ class Worker:
         return None
 
     def _find_collateral(self, needed: int, watch: _Watch) -> None:
-        """The public development keys help themselves to play money. Anyone else's money is its owner's to move."""
-        is_public = self._sender.address == getattr(Parties.for_development(), self._role)
-        if not (is_public and funds.has_play_money(self._live)):
+        """Deposit what the next step locks, or raise to ask the key's owner for it."""
+        if not self._may_take_play_money():
             account = funds.account_of(self._live, self._sender.address)
             cause = f"The next step locks {money(needed):,}, and the {self._role} has {account}."
             raise ChainError(cause, "Add to it with `plugbid deposit AMOUNT`.")

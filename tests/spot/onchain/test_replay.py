@@ -61,7 +61,7 @@ def test_a_replay_bills_the_meters_as_a_plan_does_and_its_audit_reports_the_brea
 
 
 def test_chargers_get_each_stays_schedule_within_its_rating(replayed):
-    schedules = market_named("spot").inspection().planned_schedules(replayed[0])
+    schedules = market_named("spot").planned_schedules(replayed[0])
     assert list(schedules["=first"].energy_wh.values()) == [1000, 1000, 980, 980]
     assert [run.power_w for run in schedules["two-way"].even_runs()] == [4000, -4000, 4000, 4000, 4000]
 

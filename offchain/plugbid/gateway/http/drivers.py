@@ -233,7 +233,7 @@ def _running(gateway: Gateway, connector: Connector, visit: Visit) -> RunningSta
 
 
 def _objection_to(mandate: abi.Mandate, fleet: Fleet, terms: TermsConfig, now: int) -> str | None:
-    """Why the operator does not take a mandate. Its share, fee and wear price would bind the operator too."""
+    """Why the operator refuses a mandate, if it does. The terms bind the operator too, so it takes no worse ones."""
     offered = terms.offered
     if mandate["operator"] != fleet.opening["operator"]:
         return f"The operator is {fleet.opening['operator']}."

@@ -20,7 +20,7 @@ _CLIENTS_REMEMBERED = 50_000
 
 
 class RequestAllowance:
-    """A token bucket for each client address, which holds two seconds' worth and at least one full batch."""
+    """A rate limit for each client address: a token bucket that holds two seconds' worth, or at least one batch."""
 
     def __init__(self, rate: int, noun: str = "bids") -> None:
         self.rate, self.burst, self._noun = rate, max(2 * rate, limits.BATCH), noun
@@ -63,7 +63,10 @@ class GuardedPosts:
 
 
 class JsonPost(APIRoute):
-    """For an endpoint of `(request, body)`. Pydantic parses the body itself, which is quicker and limits nesting."""
+    """A route whose JSON body pydantic parses directly, which is quicker than FastAPI's way and limits nesting.
+
+    Its endpoint takes `(request, body)`.
+    """
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         parser = TypeAdapter(get_type_hints(self.endpoint, include_extras=True)["body"])

@@ -28,13 +28,13 @@ _MOST_KWH = 1000
 
 @dataclass(frozen=True)
 class Step:
-    """A request as EIP-1193 takes it, and what the page says meanwhile."""
+    """One request to the wallet (EIP-1193), and what the page says while it waits for the answer."""
 
     say: str
     method: str
     params: list[Any]
     kind: str = "transaction"
-    """Or the name of what is signed: access, mandate or wish."""
+    """`transaction`, or for a signature what is signed: `access`, `mandate` or `wish`."""
     message: Mapping[str, Any] | None = None
 
 
@@ -66,7 +66,7 @@ def sign_mandate(driver: Driver, form: Form) -> Iterator[Step]:
 
 
 def change_wish(driver: Driver, form: Form) -> Iterator[Step]:
-    """What the form leaves out stays as it is."""
+    """Change a running stay's departure, energy or "charge now". What the form leaves out stays as it is."""
     offer = driver.require_offer()
     stay = next((each for each in driver.running if str(each["stay"]) == form.get("stay")), None)
     if stay is None:
@@ -90,7 +90,7 @@ def revoke(driver: Driver, form: Form) -> Iterator[Step]:
 
 
 def withdraw(driver: Driver, form: Form) -> Iterator[Step]:
-    """All that is free, after freeing any reserve that the meter has left past its time."""
+    """Withdraw all that is free. First free any reserve that the meter should have freed by now."""
     if not (amount := driver.holdings.withdrawable):
         raise InputError("There is nothing to withdraw.")
     for each in driver.holdings.reserves:
@@ -112,12 +112,12 @@ ACTIONS: dict[str, Callable[[Driver, Form], Iterator[Step]]] = {
 
 
 def terms_of(offer: Offer) -> str:
-    """Goes into the form beside the words, so that what is signed is what was read."""
+    """The offer's terms as text. The form sends it back, so that terms which changed since are not signed unread."""
     return json.dumps(offer.terms, sort_keys=True)
 
 
 def _transaction(say: str, driver: Driver, call: Call) -> Step:
-    """It names its chain, so a wallet that has been switched meanwhile refuses it."""
+    """A request to send the call. It names the chain, so a wallet that was switched to another refuses it."""
     driver.live.restore_free_ether(driver.owner)
     fields = {"from": driver.owner, "to": call.to, "data": to_hex(call.data), "chainId": hex(driver.live.node.chain_id)}
     return Step(say, "eth_sendTransaction", [fields])
@@ -134,7 +134,7 @@ def _signed_by(driver: Driver, offer: Offer, seconds: int) -> dict[str, Any]:
 
 
 def _departure(text: str, offer: Offer) -> int:
-    """The form's time is the site's, wherever the phone believes itself to be."""
+    """The departure in Unix seconds. It is read in the site's time zone, and not in the phone's."""
     try:
         moment = int(dt.datetime.fromisoformat(text).replace(tzinfo=offer.zone).timestamp())
     except (ValueError, OverflowError):

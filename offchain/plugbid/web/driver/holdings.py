@@ -16,7 +16,7 @@ from plugbid.spot.onchain.structs import BILLING_WINDOW, Standing, saving_of
 
 @dataclass(frozen=True)
 class Reserve:
-    """A mandate that still holds one."""
+    """The money that one mandate still has locked, with that mandate."""
 
     fleet: Fleet
     mandate: abi.Mandate
@@ -31,7 +31,7 @@ class Reserve:
 @dataclass(frozen=True)
 class BilledStay:
     path: str
-    """Of its page in the explorer."""
+    """The path of its page in the explorer."""
     arrival: dt.datetime
     departure: dt.datetime
     currency: str
@@ -50,7 +50,7 @@ class Holdings:
 
     @classmethod
     def of(cls, owner: str, live: LiveDeployment, ledger: Ledger) -> Self:
-        """History is the ledger's. What a button depends on is asked of the node, since the ledger lags a little."""
+        """Read past stays from the ledger, and balances and locks from the node, since the ledger lags a little."""
         reserves: list[Reserve] = []
         stays: list[BilledStay] = []
         books = [LedgerFleet(ledger, number) for _, number in sorted(ledger.fleets())]

@@ -32,7 +32,7 @@ class Offer:
 
     @classmethod
     def of(cls, gateway: GatewayApi, live: LiveDeployment) -> Self:
-        """Raises unless the gateway works on this very contract."""
+        """Ask the gateway for its offer. Raises InputError if it works on another chain or contract."""
         try:
             said = gateway.request("/api/fleet")
         except GatewayRefusal as refusal:
@@ -47,7 +47,7 @@ class Offer:
         return cls(fleet, said["now"], zone_named(said["timezone"]), said["currency"], said["terms"])
 
     def mandate(self, owner: str, power_kw: float) -> abi.Mandate:
-        """On the operator's terms, from now and for a year."""
+        """An unsigned mandate on the operator's terms, valid for a year from now."""
         if not 1 <= power_kw <= 1000:
             raise InputError(f"A charging power of {power_kw:g} kW is out of range.", "Give 1 to 1000.")
         if self.fleet.state()["closedAt"] != STILL_OPEN:
@@ -57,5 +57,5 @@ class Offer:
 
 
 def next_nonce(fleet: Fleet, owner: str) -> int:
-    """The lowest that is unused on the chain. So a driver who signs twice in a hurry locks only one reserve."""
+    """The owner's lowest unused nonce. Two mandates signed in a hurry get the same, so only one locks a reserve."""
     return next(nonce for nonce in itertools.count() if fleet.enrolment(owner, nonce)["standing"] == Standing.ABSENT)

@@ -9,26 +9,28 @@ from plugbid.day import SLOT_SECONDS
 from plugbid.spot.onchain.history import FleetHistory
 
 WIDTH, HEIGHT = 320, 96
-"""Of the drawing. Power and price each fill its height."""
+"""The size of the chart. Power and price are each scaled to fill its height."""
 
 _TICK_SECONDS = 300
 
 
 @dataclass(frozen=True)
-class Plan:
+class PlanChart:
+    """The planned power and the prices, from now to the departure."""
+
     runs: list[tuple[dt.datetime, dt.datetime]]
     """From when to when the car charges."""
     power_now_w: int
     bars: str
     """An SVG path of the power, from now to the departure."""
     line: str
-    """The same of the prices that are posted."""
+    """An SVG path of the prices, as far as they are posted."""
     prices: list[int]
     ticks: list[dt.datetime]
 
     @classmethod
     def of(cls, stay: dict[str, Any], now: int, fleet: FleetHistory, zone: dt.tzinfo) -> Self:
-        """A car that has overstayed is shown its next hour."""
+        """Draw a stay as the gateway describes it. If its departure has passed, the chart shows the next hour."""
         end = stay["departure"] if stay["departure"] > now else now + 3600
         periods = [(max(each["start"], now), each["power_w"]) for each in stay["plan"] if each["start"] < end]
         drawing = [

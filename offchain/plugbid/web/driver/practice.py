@@ -16,7 +16,7 @@ from plugbid.live.deployment import LiveDeployment
 from plugbid.spot.options import NAME
 
 _sending = threading.Lock()
-"""Two tabs may share a name, and so a nonce."""
+"""One transaction at a time, since two tabs that use the same name would otherwise use the same nonce."""
 
 
 def answer(live: LiveDeployment, name: str, method: str, params: list[Any]) -> Any:

@@ -1,4 +1,4 @@
-"""The driver's page in `plugbid serve`, and the gateway's routes for drivers, passed on so that it can stay private."""
+"""The driver's page in `plugbid serve`. It also relays drivers' requests, so that the gateway need not be public."""
 
 import datetime as dt
 from importlib.resources import files
@@ -29,7 +29,7 @@ POLICY = (
     "base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
 )
 PATIENCE_SECONDS = 5
-"""For the gateway, so that the page soon says that it is away."""
+"""How long to wait for the gateway. It is short, so that the page soon says when the gateway is down."""
 
 _PARTS = ("status", "charging", "wishes", "setup", "stays", "money", "mandates")
 """The macros of parts.html, in the page's order. The page replaces only those that have changed."""
@@ -59,7 +59,7 @@ class Asking(BaseModel):
 
 
 def add_driver_page(app: FastAPI, live: LiveDeployment, gateway: GatewayApi | None) -> None:
-    """Without a gateway the page still shows stays, revokes and withdraws."""
+    """Add the page's routes. Without a gateway, a driver can still see bills, revoke a mandate and withdraw."""
     app.state.live, app.state.gateway = live, gateway
     app.include_router(page)
     if gateway:
@@ -98,7 +98,7 @@ def show_parts(driver: _Driver, ledger: OpenLedger, asking: Asking) -> dict[str,
     if offer := driver.offer:
         book = LedgerFleet(ledger, offer.fleet.id)
         context |= {
-            "plans": [(stay, plan.Plan.of(stay, offer.now, book, offer.zone)) for stay in driver.running],
+            "plans": [(stay, plan.PlanChart.of(stay, offer.now, book, offer.zone)) for stay in driver.running],
             "local": lambda moment: dt.datetime.fromtimestamp(moment, offer.zone),
             "size": (plan.WIDTH, plan.HEIGHT),
         }

@@ -1,4 +1,4 @@
-"""One look at a driver: the chain's side, and the gateway's if it answers."""
+"""All that the page knows of a driver: from the chain, and from the gateway if it answers."""
 
 from dataclasses import dataclass, field
 from typing import Any, Literal, Self
@@ -21,12 +21,12 @@ class Driver:
     live: LiveDeployment
     holdings: Holdings
     standing: Literal["no gateway", "away", "signed out", "no tag", "known"] = "no gateway"
-    """With the gateway."""
+    """Whether the gateway answers, and whether it knows this driver."""
     why_away: str = AWAY
     offer: Offer | None = None
     running: list[dict[str, Any]] = field(default_factory=list)
     pending: str | None = None
-    """Of a mandate that was handed in and is not in the ledger: `waiting`, or why it was refused."""
+    """The state of a mandate that was handed in and is not in the ledger: `waiting`, or why it was refused."""
 
     @classmethod
     def of(cls, owner: str, access: str, live: LiveDeployment, ledger: Ledger, gateway: GatewayApi | None) -> Self:
@@ -54,7 +54,7 @@ class Driver:
 
     @property
     def has_mandate(self) -> bool:
-        """In force, in the gateway's fleet."""
+        """Whether the driver has a mandate in force in the gateway's fleet."""
         fleet_id = self.offer and self.offer.fleet.id
         return any(each.is_in_force and each.fleet.id == fleet_id for each in self.holdings.reserves)
 

@@ -19,7 +19,7 @@ from plugbid.spot.scenario.load import DEFAULT_CURRENCY, prices_of, scenario_wit
 
 
 def published_days(now: int, timezone: str, published_at: dt.time) -> Iterator[Day]:
-    """Today, and from the time of publication tomorrow too."""
+    """The days whose prices are known at `now`: today, and after the time of publication also tomorrow."""
     local = Day(dt.date.min, timezone).local(now)
     yield Day(local.date(), timezone)
     if local.time() >= published_at:
@@ -28,7 +28,7 @@ def published_days(now: int, timezone: str, published_at: dt.time) -> Iterator[D
 
 class Dispatcher:
     def __init__(self, live: LiveDeployment, sender: Sender, options: SpotOptions, name: str) -> None:
-        """Raises InputError unless the file has today's prices."""
+        """Open the fleet if it is new. Raises InputError unless the files have today's prices."""
         self._live, self._sender, self._scenario = live, sender, scenario_with_flags(options)
         if self._scenario.market.prices is None:
             raise InputError("The dispatcher has no prices to post.", "Add --prices FILE.")
@@ -39,7 +39,7 @@ class Dispatcher:
         self.view = MarketView(Fleet.open(sender, live.deployment, fleet_key(name), self._timezone, currency))
 
     def step(self) -> None:
-        """The files are read again whenever a price is due, so whatever downloads them may replace them."""
+        """Post the prices that are due. The files are read anew each time, so a download job may replace them."""
         self.view.refresh()
         fleet, next_slot = self.view.fleet, self._live.node.now() // SLOT_SECONDS + 1
         for day in self._days():
@@ -58,7 +58,7 @@ class Dispatcher:
         return published_days(self._live.node.now(), self._timezone, self._scenario.market.published_at)
 
     def _read(self, day: Day) -> tuple[Prices, str]:
-        """Raises InputError unless the files have the whole day."""
+        """The day's prices and their currency. Raises InputError unless the files have the whole day."""
         wholesale = read_prices(self._files, day, self._hints)
         money = exchange(wholesale, self._scenario.currency, DEFAULT_CURRENCY)
         for note in (*wholesale.notes, *money.notes):

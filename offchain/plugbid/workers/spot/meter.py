@@ -14,12 +14,13 @@ from plugbid.spot.onchain.structs import Reason, readings_of
 
 _WANT_COLLATERAL = (Reason.OPERATOR_SHORT, Reason.DISPATCHER_SHORT)
 _RETRY_SECONDS = 600
-"""For a stay that waits for collateral, since each attempt costs gas."""
+"""The pause before a stay that lacked collateral is tried again, since each attempt costs gas."""
 _RELEASE_AFTER_SECONDS = 300
-"""Time for the start of a mandate's last stay to reach the gateway."""
+"""A reserve is freed this long after its mandate ends, so that a stay begun at the last moment is heard of first."""
 _WAIT_FOR_CHARGERS_SECONDS = 2 * 24 * 3600
-"""For a silent charger, in whose queue that start may be."""
+"""An offline charger may have such a stay in its queue, so it delays the freeing of reserves by up to this long."""
 _RENUMBER_BY = 10**8
+"""Added to a stay's number if the chain has already billed another stay under it."""
 
 
 class Meter:
@@ -29,7 +30,10 @@ class Meter:
         self._checked_after: int | None = None
 
     def step(self) -> None:
-        """After a crash a stay may be billed and not yet noted. The contract knows its number, and bills it once."""
+        """Bill the stays that have ended, and then free the reserves of mandates that have ended.
+
+        After a crash the store may not know that a stay was billed. It is sent again, and the contract skips it.
+        """
         self.view.refresh()
         if self._checked_after != (rollbacks := self.view.rollbacks):
             self._reopen_lost()
@@ -59,7 +63,7 @@ class Meter:
             log.info("Freed the reserves of %d mandates that have ended.", len(ended))
 
     def _reopen_lost(self) -> None:
-        """At the start and after a rollback: stays that are noted as billed, and of which the chain has no bill."""
+        """Mark a stay as unbilled again if the chain has no bill for it, as after a rollback."""
         posted = (event.args["stay"] for event in self.view.fleet.events(abi.StayBilled))
         billed = {(each["number"] % _RENUMBER_BY, each["owner"], each["arrival"]) for each in posted}
         for stay in self._store.billed():
@@ -67,7 +71,10 @@ class Meter:
                 self._store.conclude(stay, None)
 
     def _number_of(self, stay: Stay) -> int:
-        """A store that was restored from a backup gives out numbers again, so a billed one may be another stay's."""
+        """The stay's number on the chain: the store's own, unless another stay was billed under that.
+
+        That happens when the store is restored from a backup, and gives out the same numbers again.
+        """
         fleet, number = self.view.fleet, self._store.number_of(stay)
         if not fleet.contract.read(abi.isBilled, fleet.id, number):
             return number
@@ -95,6 +102,6 @@ class Meter:
 
 
 def _end_of(stay: Stay) -> int:
-    """The contract takes no longer stay, so one that runs on is billed for its first 14 days."""
+    """When the billed part of a stay ends: at its departure, or after 14 days, the most that the contract takes."""
     longest = stay.arrival + MAX_STAY_SECONDS
     return longest if stay.departure is None else min(stay.departure, longest)

@@ -31,7 +31,7 @@ class Operator:
                 log.info("Mandate %d of %s is %s.", mandate["nonce"], mandate["owner"], outcome)
 
     def _catch_up(self) -> None:
-        """At the start and after a rollback: publish the limits, and reopen the mandates that the chain lacks."""
+        """Publish the limits, and queue again any mandate that the chain has lost. For the start, and a rollback."""
         fleet, store, sites = self.view.fleet, self._store, self._config.sites
         fleet.publish_limits(self._sender, {store.site_number(site.name): (site.limit_w, None) for site in sites})
         log.info("The limits of the sites are published.")
