@@ -5,6 +5,7 @@ import time
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from threading import Lock
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -43,6 +44,20 @@ def data():
 def cli(tmp_path):
     """Run the command in this process and in an empty folder, expecting an exit code and never a traceback."""
     return partial(in_this_process, cwd=tmp_path)
+
+
+@pytest.fixture
+def days_in_this_process(monkeypatch, tmp_path_factory):
+    """A backtest plans its days here, one after another, instead of starting an interpreter for each."""
+    from plugbid.backtest.day import plan_day_here
+
+    one_at_a_time = Lock()
+
+    def plan_day(job, date):
+        with one_at_a_time:
+            return plan_day_here(job, date, tmp_path_factory.mktemp("day") / "files")
+
+    monkeypatch.setattr("plugbid.backtest.pools.plan_day", plan_day)
 
 
 @pytest.fixture(scope="session")

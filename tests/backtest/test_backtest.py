@@ -80,6 +80,7 @@ def test_each_day_is_what_plan_gives_and_a_bad_day_is_named_with_its_cause(finis
     assert "Gains by day" in (finished / "backtest" / "report.html").read_text()
 
 
+@pytest.mark.usefixtures("days_in_this_process")
 def test_an_assumption_of_every_day_is_stated_although_one_day_adds_to_it(tmp_path):
     stays = "".join(f"{day}T10:00Z,{day}T11:00Z,{kwh}\n" for day, kwh in zip(DAYS, (10, 5), strict=False))
     (tmp_path / "sessions.csv").write_text("arrival,departure,energy_kwh\n" + stays)
@@ -112,6 +113,7 @@ def test_another_release_resumes_a_backtest_unless_its_days_are_of_a_newer_forma
         run(moved, DAYS[2])
 
 
+@pytest.mark.usefixtures("days_in_this_process")
 def test_other_inputs_or_options_replace_nothing_unasked(moved):
     before = contents(moved / "backtest")
     with pytest.raises(InputError, match="differs in --seed"):
@@ -128,6 +130,7 @@ def test_other_inputs_or_options_replace_nothing_unasked(moved):
     assert list(mine.parent.iterdir()) == [mine]
 
 
+@pytest.mark.usefixtures("days_in_this_process")
 def test_a_backtest_keeps_to_one_format_of_tables(moved):
     with pytest.raises(InputError, match="differs in --tables"):
         run(moved, tables="parquet")
@@ -150,6 +153,7 @@ def test_a_folder_of_other_results_or_of_a_newer_format_is_refused(moved):
         run(moved)
 
 
+@pytest.mark.usefixtures("days_in_this_process")
 def test_bad_input_common_to_all_days_stops_at_once_and_loses_nothing(moved):
     before = contents(moved / "backtest")
     with pytest.raises(InputError, match=r"^--procurement oracle is not known"):

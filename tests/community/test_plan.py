@@ -42,6 +42,7 @@ def test_the_papers_case_writes_tables_that_agree_with_each_other(cli, tmp_path)
         assert sources == pytest.approx(wh["load"] + wh["export"] + wh["charge"] + wh["sold"], abs=0.01)
 
 
+@pytest.mark.slow
 def test_the_saving_grows_over_the_six_scenarios_as_the_export_price_falls():
     table = api.plan("community", all_scenarios=True).tables["scenarios"]
 

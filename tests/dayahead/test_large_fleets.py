@@ -79,6 +79,7 @@ def test_blocks_swept_side_by_side_reach_clarabel_s_optimum_and_the_bound_stays_
     assert found.gap <= 1e-3
 
 
+@pytest.mark.slow
 def test_a_plan_at_wholesale_prices_is_the_same_on_one_thread_and_on_three(monkeypatch):
     plans = []
     for count in (1, 3):

@@ -79,6 +79,7 @@ def test_a_tariff_changes_on_any_slot():
         assert [float(table[column][slot]) for slot in (25, 26, 93, 94, 121, 122)] == [0.1, 0.4, 0.4, 0.1, 0.1, 0.4]
 
 
+@pytest.mark.usefixtures("days_in_this_process")
 def test_a_backtest_adds_the_last_night_to_the_next_morning(tmp_path):
     options = DayAheadOptions.of(scenario=FILES / "carry-over" / "scenario.toml")
     outcome = backtest("day-ahead", options, dt.date(2026, 2, 10), dt.date(2026, 2, 11), tmp_path, Progress(), jobs=1)

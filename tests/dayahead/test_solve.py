@@ -143,6 +143,7 @@ def test_both_solvers_plan_awkward_bids_within_the_rules(solver):
     assert (plan.bills.total <= case.fallback.cost).all()
 
 
+@pytest.mark.slow
 def test_the_paper_s_method_comes_near_the_exact_schedules_but_does_not_beat_them(solved):
     for case in (solved[0], two_units(paper_case(60))):
         heuristic = replace(case, scenario=paper_case(1, solver="pso-ga", time_limit=0.01).scenario)

@@ -128,6 +128,7 @@ def test_a_network_without_fees_needs_no_ether(stack, declared, tmp_path, undist
 
 
 @pytest.mark.parametrize("reaches_the_node", [True, pytest.param(False, marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_a_deployment_that_is_interrupted_at_every_step_sends_each_once(
     url, behind, tmp_path, undisturbed, reaches_the_node
 ):

@@ -61,7 +61,7 @@ def test_the_whole_deployment_and_each_run_pass_the_audit_against_the_node(chain
         command("audit", stored / run, *chain.flags)
 
 
-@pytest.mark.parametrize("market", MARKETS)
+@pytest.mark.parametrize("market", ["day-ahead", pytest.param("vpp", marks=pytest.mark.slow), "community"])
 def test_a_new_replay_gives_the_bills_and_columns_that_release_1_gave(replayed, stored, recorded_surface, market):
     assert_same_bills(replayed(market), stored / market, LIVE_DAY + 1 if market == "day-ahead" else 2)
     assert list(surface.losses(recorded_surface[f"replay {market}"], surface.files(replayed(market)))) == []

@@ -76,15 +76,18 @@ def _serve() -> None:
     scratch = Path(sys.argv[1])
     threading.Thread(target=_end_with_parent, args=[scratch], daemon=True).start()
     job, date = pickle.loads((scratch / "task").read_bytes())
-    root, progress = scratch / "files", Progress()
-    answer: Planned | Failed
+    (scratch / "result").write_bytes(pickle.dumps(plan_day_here(job, date, scratch / "files")))
+
+
+def plan_day_here(job: Job, date: dt.date, root: Path) -> Planned | Failed:
+    """Plan one day in this process, with the job's files unpacked into `root`."""
+    progress = Progress()
     try:
         outcome = market_named(job.market).planning().plan(replace(job.unpack(root), date=date), progress)
-        answer = Planned(date, outcome, progress.seconds)
+        return Planned(date, outcome, progress.seconds)
     except PlugbidError as error:
         cause = _DATE_FLAG.sub("days", str(error).replace(str(root), ""))
-        answer = Failed(date, cause, isinstance(error, InputError))
-    (scratch / "result").write_bytes(pickle.dumps(answer))
+        return Failed(date, cause, isinstance(error, InputError))
 
 
 def _end_with_parent(scratch: Path) -> None:

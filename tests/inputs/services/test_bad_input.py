@@ -36,6 +36,7 @@ def cap():
     ],
     ids=["many commas", "long line", "many objects", "many elements", "deep TOML"],
 )
+@pytest.mark.slow
 def test_a_refusal_holds_under_a_cap_on_memory_and_time(tmp_path, monkeypatch, command, start, filling, message):
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")
     path = tmp_path / "input"
