@@ -2,6 +2,7 @@ import gc
 import os
 import sys
 import time
+from contextlib import chdir
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -48,13 +49,16 @@ def cli(tmp_path):
 
 @pytest.fixture
 def days_in_this_process(monkeypatch, tmp_path_factory):
-    """A backtest plans its days here, one after another, instead of starting an interpreter for each."""
+    """A backtest plans its days here, one after another, instead of starting an interpreter for each.
+
+    Planning a day changes the working folder meanwhile, so give the backtest full paths.
+    """
     from plugbid.backtest.day import plan_day_here
 
     one_at_a_time = Lock()
 
     def plan_day(job, date):
-        with one_at_a_time:
+        with one_at_a_time, chdir("."):
             return plan_day_here(job, date, tmp_path_factory.mktemp("day") / "files")
 
     monkeypatch.setattr("plugbid.backtest.pools.plan_day", plan_day)

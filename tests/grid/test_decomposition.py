@@ -59,7 +59,7 @@ def test_a_unit_responds_to_prices_as_the_program_would(seed):
     assert offer.cost[0] - offer.supply_mw[0] @ prices == pytest.approx(least_loss(unit, prices, held[0]), abs=1e-3)
 
 
-@pytest.mark.parametrize("seed", [pytest.param(0, marks=pytest.mark.slow), 1, 2, 3])
+@pytest.mark.parametrize("seed", range(4))
 def test_the_optimum_lies_between_the_bound_and_the_plan(seed, no_program):
     system = random_system(seed, kinds=range(7), hours=6)
     best = commit(system, gap=0)

@@ -1,5 +1,6 @@
 """The real command in processes of its own. They are forked from one that has done the imports, which take seconds."""
 
+import gc
 import multiprocessing
 import os
 import re
@@ -27,6 +28,7 @@ def until(condition, what, seconds=PATIENCE):
 def _run(arguments, folder, log, environment):
     from plugbid.cli.main import main
 
+    gc.freeze()  # or a collection would copy every page that this process shares with its parent
     os.chdir(folder)
     os.environ.clear()
     os.environ.update(environment)

@@ -80,7 +80,7 @@ def _serve() -> None:
 
 
 def plan_day_here(job: Job, date: dt.date, root: Path) -> Planned | Failed:
-    """Plan one day in this process, with the job's files unpacked into `root`."""
+    """Plan one day in this process. It unpacks the job's files into `root`, and changes the working folder."""
     progress = Progress()
     try:
         outcome = market_named(job.market).planning().plan(replace(job.unpack(root), date=date), progress)

@@ -36,7 +36,6 @@ def test_daily_files_give_the_plan_that_one_file_gives(cli, prices, tmp_path, ma
     assert len({(tmp_path / name / "bills.csv").read_text() for name in ways}) == 1
 
 
-@pytest.mark.usefixtures("days_in_this_process")
 def test_a_backtest_ships_a_folder_and_a_scenarios_list(cli, prices, write, tmp_path):
     scenario = write("[grid]", 'prices = ["days/0.csv", "days/[12].csv"]', name="listed.toml")
     span = ("--from", "2025-06-17", "--to", "2025-06-18", "--timezone", "Europe/Brussels", "--vehicles", 3)
