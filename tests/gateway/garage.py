@@ -15,13 +15,13 @@ from plugbid.gateway.config import Config, TermsConfig
 from plugbid.gateway.control.connector import Purpose
 from plugbid.gateway.http.app import SOCKET_SETTINGS, create_app
 from plugbid.gateway.market import MarketView, fleet_key, identity_of
-from plugbid.gateway.metering import Reading
+from plugbid.gateway.metering import RegisterReading
 from plugbid.gateway.service import Gateway, SimulatedClock
 from plugbid.gateway.store import Store
 from plugbid.markets import CONTRACTS
 from plugbid.progress import Progress
 from plugbid.simulation.hardware import Outlet
-from plugbid.spot.model import Prices
+from plugbid.sites.model import Prices
 from plugbid.spot.onchain.fleet import Fleet
 from plugbid.units import MICRO
 from tests.charging.protocol import validate
@@ -130,7 +130,7 @@ class Garage:
         self.outlets[number].unplug()
 
     def reading(self, number):
-        return [Reading(self.clock.now, int(self.outlets[number].register_wh))]
+        return [RegisterReading(self.clock.now, int(self.outlets[number].register_wh))]
 
     def run(self, seconds, but=()):
         """Returns the chargers' powers in each five minutes."""

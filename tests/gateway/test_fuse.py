@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 
-from plugbid.gateway.metering import Reading
+from plugbid.gateway.metering import RegisterReading
 from plugbid.simulation.hardware import Car
 from tests.gateway.garage import HOUR
 
@@ -205,7 +205,9 @@ def test_a_stay_whose_stop_never_comes_ends_at_its_last_reading(garage):
 
 
 def in_whole_kwh(site):
-    site.reading = lambda number: [Reading(site.clock.now, int(site.outlets[number].register_wh) // 1000 * 1000)]
+    site.reading = lambda number: [
+        RegisterReading(site.clock.now, int(site.outlets[number].register_wh) // 1000 * 1000)
+    ]
     return site
 
 

@@ -2,13 +2,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from plugbid.gateway.metering import Reading, energy_by_slot
+from plugbid.gateway.metering import RegisterReading, energy_by_slot
 from plugbid.gateway.protocol.samples import readings_in
 from plugbid.gateway.station import Refused
 
 
 def by_slot(*registers_wh):
-    readings = [Reading(900 * slot, wh) for slot, wh in enumerate(registers_wh)]
+    readings = [RegisterReading(900 * slot, wh) for slot, wh in enumerate(registers_wh)]
     return energy_by_slot(readings, 11_000, 0, readings[-1].at).tolist()
 
 
@@ -30,15 +30,19 @@ def test_a_register_that_misbehaves_never_overcharges(registers_wh, expected):
 
 
 def test_energy_between_readings_is_spread_evenly_over_the_slots():
-    assert energy_by_slot([Reading(600, 10), Reading(2100, 1510)], 11_000, 600, 2100).tolist() == [300, 900, 300]
+    assert energy_by_slot([RegisterReading(600, 10), RegisterReading(2100, 1510)], 11_000, 600, 2100).tolist() == [
+        300,
+        900,
+        300,
+    ]
     assert energy_by_slot([], 11_000, 600, 901).tolist() == [0, 0]
 
 
 @given(st.integers(0, 10**9), st.lists(st.tuples(st.integers(1, 4000), st.floats(0, 1)), min_size=1))
 def test_the_slots_of_a_sound_register_sum_to_its_difference(first_wh, steps):
-    readings = [Reading(100, first_wh)]
+    readings = [RegisterReading(100, first_wh)]
     for seconds, load in steps:
-        readings.append(Reading(readings[-1].at + seconds, readings[-1].register_wh + int(load * 3 * seconds)))
+        readings.append(RegisterReading(readings[-1].at + seconds, readings[-1].register_wh + int(load * 3 * seconds)))
     slots_wh = energy_by_slot(readings, 11_000, 100, readings[-1].at)
     assert slots_wh.min() >= 0 and slots_wh.sum() == readings[-1].register_wh - first_wh
 
@@ -47,21 +51,21 @@ def test_the_slots_of_a_sound_register_sum_to_its_difference(first_wh, steps):
 def test_a_reading_that_overtakes_the_offline_queue_does_not_bill_one_driver_for_the_next(garage, is_stopped):
     site = garage()
     station, start = site.stations[0], site.clock.now
-    ann = station.plug_in("ann's", 1, "ann", start, [Reading(start, 0)])
+    ann = station.plug_in("ann's", 1, "ann", start, [RegisterReading(start, 0)])
     site.clock.now += 7200
-    station.record_on(1, [Reading(start + 7200, 12_000)])
-    station.record(ann, 1, [Reading(start + 900, 2000)])
+    station.record_on(1, [RegisterReading(start + 7200, 12_000)])
+    station.record(ann, 1, [RegisterReading(start + 900, 2000)])
     if is_stopped:
-        station.plug_out(ann, start + 900, [Reading(start + 900, 2000)])
-    station.plug_in("bob's", 1, "bob", start + 3600, [Reading(start + 3600, 2000)])
+        station.plug_out(ann, start + 900, [RegisterReading(start + 900, 2000)])
+    station.plug_in("bob's", 1, "bob", start + 3600, [RegisterReading(start + 3600, 2000)])
     assert energy_by_slot(site.store.readings(ann), 11_000, ann.arrival, ann.departure).tolist() == [2000]
 
 
 def test_a_reading_from_before_the_arrival_is_not_billed(garage):
     site = garage()
     station, start = site.stations[0], site.clock.now
-    stay = station.plug_in("ann's", 1, "ann", start, [Reading(start, 2000)])
-    station.plug_out(stay, start + 900, [Reading(start - 900, 0), Reading(start + 900, 2500)])
+    stay = station.plug_in("ann's", 1, "ann", start, [RegisterReading(start, 2000)])
+    station.plug_out(stay, start + 900, [RegisterReading(start - 900, 0), RegisterReading(start + 900, 2500)])
     assert energy_by_slot(site.store.readings(stay), 11_000, start, stay.departure).tolist() == [500]
 
 

@@ -10,7 +10,7 @@ import pytest
 from plugbid.chain.replay import ReplayChain
 from plugbid.chain.sender import Sender
 from plugbid.charging.ocpp import utc
-from plugbid.gateway.metering import Reading
+from plugbid.gateway.metering import RegisterReading
 from plugbid.gateway.store import ENROLLED, Store
 from plugbid.live.deployment import LiveDeployment
 from plugbid.markets import CONTRACTS, options_for
@@ -66,8 +66,8 @@ def test_each_mandate_is_enrolled_and_each_stay_billed_once_wherever_a_worker_is
     for moment in count():
         store.add_mandate(*fleet.sign(market.mandate(CAT, moment), CAT))
         arrival, site.clock.now = site.clock.now, site.clock.now + HOUR
-        stay = station.plug_in(str(moment), 1, "ann", arrival, [Reading(arrival, 0)])
-        station.plug_out(stay, site.clock.now, [Reading(site.clock.now, 1000)])
+        stay = station.plug_in(str(moment), 1, "ann", arrival, [RegisterReading(arrival, 0)])
+        station.plug_out(stay, site.clock.now, [RegisterReading(site.clock.now, 1000)])
         chain.node.advance_to(site.clock.now + 1)
         have_finished = []
         for started in workers:
@@ -95,8 +95,8 @@ def meter_of(site):
 
 def stay_for_an_hour(site, tag, wh):
     station, arrival, site.clock.now = site.stations[0], site.clock.now, site.clock.now + HOUR
-    stay = station.plug_in(str(arrival), 1, tag, arrival, [Reading(arrival, 0)])
-    station.plug_out(stay, site.clock.now, [Reading(site.clock.now, wh)])
+    stay = station.plug_in(str(arrival), 1, tag, arrival, [RegisterReading(arrival, 0)])
+    station.plug_out(stay, site.clock.now, [RegisterReading(site.clock.now, wh)])
     site.market.chain.node.advance_to(site.clock.now + 1)
 
 
@@ -160,7 +160,7 @@ def test_a_restored_store_bills_its_new_stays_and_none_of_the_old_again(site, tm
 
 def test_a_register_that_runs_wild_does_not_hold_up_the_bills_of_others(site):
     station, now = site.stations[1], site.clock.now
-    wild = station.plug_in("wild", 1, "bob", now, [Reading(now, 1000 * step) for step in range(9000)])
+    wild = station.plug_in("wild", 1, "bob", now, [RegisterReading(now, 1000 * step) for step in range(9000)])
     station.plug_out(wild, now + 60, [])
     stay_for_an_hour(site, "ann", 1000)
     meter_of(site).step()
@@ -188,8 +188,8 @@ def test_a_reserve_is_kept_for_a_stay_that_a_silent_charger_has_yet_to_report(si
     assert is_held_after(HOUR, ANN)
     site.settle()
     assert is_held_after(1, ANN)
-    stay = site.stations[0].plug_in("queued", 1, "ann", arrival, [Reading(arrival, 0)])
-    site.stations[0].plug_out(stay, arrival + 900, [Reading(arrival + 900, 1000)])
+    stay = site.stations[0].plug_in("queued", 1, "ann", arrival, [RegisterReading(arrival, 0)])
+    site.stations[0].plug_out(stay, arrival + 900, [RegisterReading(arrival + 900, 1000)])
     assert not is_held_after(600, ANN) and billed_wh(site) == [1000]
 
     site.stations[0].reach(False)

@@ -5,20 +5,26 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from plugbid.spot.model import Energy, Prices
+from plugbid.sites.model import Prices
+from plugbid.spot.model import Energy
 from plugbid.spot.solver.foresight import with_foresight
 from plugbid.spot.solver.rolling import Rolling
 from plugbid.spot.solver.rounding import in_whole_wh
-from tests.spot.random_sites import HOUR, random_days
+from tests.sites.random_sites import HOUR, random_days
 
 KINDS = [{}, {"taper": True}, {"peak_price": 3_000_000}, {"two_way": True}, {"limit_w": None}]
-EVERYTHING = {"taper": True, "peak_price": 300_000, "two_way": True}
+KINDS += [{"wired": True}, {"max_starts": 1}, {"peak_price": 3_000_000, "peak_rule": (60, 3)}]
+EVERYTHING = {"taper": True, "peak_price": 300_000, "two_way": True, "wired": True}
 
 
 def rolled(timeline, part, drawn=None):
     rolling = Rolling(timeline, part, drawn)
     rolling.run()
     return replace(Energy.zeros(part.stays), wh=in_whole_wh(part, rolling.joules, 0))
+
+
+def told(stays, **columns):
+    return replace(stays, vehicles=replace(stays.vehicles, **columns))
 
 
 def before(energy, slot):
@@ -30,17 +36,20 @@ def assert_keeps_the_rules(timeline, part):
     stays, site, energy = part.stays, part.site, rolled(timeline, part)
     if site.limit_w:
         for sign in (1, -1):
-            load_w = 4 * np.bincount(energy.slot, (sign * energy.wh).clip(0), len(part.other_load_w))
-            assert (load_w + sign * part.other_load_w <= site.limit_w).all()
+            load_w = 4 * np.bincount(energy.slot, (sign * energy.wh).clip(0), len(part.building_w))
+            assert (load_w + sign * part.building_w <= site.limit_w).all()
     start = energy.slot * 900
     seconds = np.minimum(start + 900, stays.departure[energy.stay]) - np.maximum(start, stays.arrival[energy.stay])
     assert (energy.wh <= stays.max_charge_w[energy.stay] * seconds / HOUR + 2).all()
-    assert (-energy.wh <= stays.max_discharge_w[energy.stay] * seconds / HOUR + 2).all()
-    too_little_to_give_back = 345 * (stays.max_discharge_w > 0)
+    assert (-energy.wh <= stays.vehicles.max_discharge_w[energy.stay] * seconds / HOUR + 2).all()
+    too_little_to_give_back = 345 * (stays.vehicles.max_discharge_w > 0)
     assert (energy.by_stay(energy.wh) <= stays.requested_wh + too_little_to_give_back).all()
     for stay in range(len(stays)):
         level = np.cumsum(energy.of(stay))
-        assert min(stays.lowest_wh[stay], 0) - 1 <= level.min() and level.max() <= stays.highest_wh[stay] + 1
+        assert (
+            min(stays.vehicles.lowest_wh[stay], 0) - 1 <= level.min()
+            and level.max() <= stays.vehicles.highest_wh[stay] + 1
+        )
     assert energy.wh.sum() <= with_foresight(timeline, part).sum() / HOUR + len(stays)
     return energy
 
@@ -70,7 +79,7 @@ def test_without_a_limit_every_request_is_met_to_the_wh(two_way):
 def test_a_later_arrival_changes_no_earlier_slot(kind):
     timeline, part = random_days(5, 20, **kind)
     stays, later = part.stays, np.arange(20) >= 12
-    changed = replace(stays, requested_wh=np.where(later, stays.minimum_wh, stays.requested_wh))
+    changed = told(stays, requested_wh=np.where(later, stays.vehicles.minimum_wh, stays.requested_wh))
     slot = stays.first_slot[12]
     whole = rolled(timeline, part)
     for other in (changed, stays.take(np.arange(12))):
@@ -81,10 +90,13 @@ def test_a_later_arrival_changes_no_earlier_slot(kind):
 
 def test_a_price_changes_no_slot_before_it_is_published():
     timeline, part = random_days(6, 20, limit_w=30_000)
-    long_stays = replace(part.stays, departure=np.full(20, 90 * HOUR), stated_departure=np.full(20, 90 * HOUR))
+    long_stays = told(replace(part.stays, departure=np.full(20, 90 * HOUR)), stated_departure=np.full(20, 90 * HOUR))
     part, cheap = replace(part, stays=long_stays), timeline.prices.import_price.copy()
     cheap[2 * 96 :] = -1_000_000
-    ours, theirs = rolled(timeline, part), rolled(replace(timeline, prices=Prices(0, cheap, cheap)), part)
+    ours, theirs = (
+        rolled(timeline, part),
+        rolled(replace(timeline, prices=replace(timeline.prices, import_price=cheap)), part),
+    )
     published = 96 + 13 * 4
     assert before(ours, published) == before(theirs, published) != []
     assert before(ours, 2 * 96) != before(theirs, 2 * 96)
@@ -112,12 +124,11 @@ def test_room_is_left_for_those_who_usually_come_later():
     hours = np.array([16, 18, 40, 42, 64, 66])
     leaves, same = (hours // 24 * 24 + 19) * HOUR, np.ones(6, dtype=np.int64)
     energies = dict.fromkeys(("requested_wh", "highest_wh", "taper_wh", "max_charge_w", "taper_w"), 8_000 * same)
-    stays = replace(
-        part.stays, arrival=hours * HOUR, departure=leaves, stated_departure=leaves, minimum_wh=0 * same, **energies
-    )
+    stays = replace(part.stays, departure=leaves)
+    stays = told(stays, arrival=hours * HOUR, stated_departure=leaves, minimum_wh=0 * same, **energies)
     falling = np.tile(np.arange(24, 0, -1).repeat(4), 4) * 1000
     timeline = replace(timeline, prices=Prices(0, falling, falling))
-    for reserve, delivered in [(0, [8_000, 8_000, 8_000]), (1.25, [8_000, 16_000, 16_000])]:
-        site = replace(part.site, reserve=reserve)
-        energy = rolled(timeline, replace(part, site=site, stays=stays, other_load_w=np.array([0])))
+    for headroom, delivered in [(0, [8_000, 8_000, 8_000]), (1.25, [8_000, 16_000, 16_000])]:
+        site = replace(part.site, headroom=headroom)
+        energy = rolled(timeline, replace(part, site=site, stays=stays, building_w=0 * part.building_w))
         assert energy.by_stay(energy.wh).reshape(3, 2).sum(axis=1).tolist() == delivered

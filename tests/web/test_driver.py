@@ -27,7 +27,7 @@ from plugbid.simulation.processes import Processes
 from plugbid.simulation.rig import GATEWAY, Rig, Tariff
 from plugbid.simulation.visitor import Visitor
 from plugbid.simulation.world import Trip, World
-from plugbid.spot.model import Prices
+from plugbid.sites.model import Prices
 from plugbid.spot.onchain.structs import BILLING_WINDOW, saving_of
 from tests.gateway.garage import DAY, HOUR, PASSWORD
 

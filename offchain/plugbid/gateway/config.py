@@ -11,10 +11,11 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from plugbid.charging.supply import VOLTAGE, Unit
+from plugbid.charging.supply import Unit
 from plugbid.day import zone_named
 from plugbid.errors import InputError
 from plugbid.inputs.scenario import Section, load_scenario
+from plugbid.sites.keys import MAX_SITE_KW, SiteKeys
 from plugbid.spot.model import Terms
 from plugbid.units import BASIS_POINTS, MICRO
 
@@ -51,14 +52,15 @@ _Kwh = Annotated[float, Field(ge=0, le=10_000)]
 _Hours = Annotated[float, Field(gt=0, le=14 * 24)]
 
 
-class SiteConfig(Section):
+class SiteConfig(SiteKeys):
+    """A site with the keys of a scenario's, and those that only a live one needs."""
+
     name: Annotated[str, Field(min_length=1)]
-    limit_kw: Annotated[float, Field(ge=0, le=1e6)]
-    unknown_tags: Literal["refuse", "plain"] = "refuse"
-    voltage: Annotated[int, Field(ge=100, le=1000)] = VOLTAGE
-    peak_price: Annotated[float, Field(ge=0, le=1e6)] = 0
-    fallback_minutes: Annotated[int, Field(ge=60, le=24 * 60, multiple_of=30)] = 120
+    limit_kw: Annotated[float, Field(ge=0, le=MAX_SITE_KW)]
     margin_minutes: Annotated[int, Field(ge=0, le=24 * 60)] = 30
+    """A study's file tells how a car tapers. Live, that shows only once it has begun, so a charge ends early."""
+    unknown_tags: Literal["refuse", "plain"] = "refuse"
+    fallback_minutes: Annotated[int, Field(ge=60, le=24 * 60, multiple_of=30)] = 120
     energy_kwh: _Kwh = 20
     stay_hours: _Hours = 8
 

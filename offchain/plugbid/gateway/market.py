@@ -13,7 +13,7 @@ from plugbid.chain.nodes.node import Block
 from plugbid.day import SLOT_SECONDS
 from plugbid.live.deployment import LiveDeployment
 from plugbid.live.log import log
-from plugbid.spot.model import Prices
+from plugbid.sites.model import Prices
 from plugbid.spot.onchain import abi
 from plugbid.spot.onchain.fleet import Fleet
 from plugbid.spot.onchain.structs import STILL_OPEN, MandateId

@@ -18,19 +18,19 @@ _UNTIMED_WH = 100_000
 """A large battery. Readings that were queued under a clock that was never set all fall into one slot."""
 
 
-class Reading(NamedTuple):
+class RegisterReading(NamedTuple):
     at: int
     register_wh: int
 
 
-def energy_since_first(readings: Sequence[Reading], rating_w: int) -> list[tuple[int, int]]:
+def energy_since_first(readings: Sequence[RegisterReading], rating_w: int) -> list[tuple[int, int]]:
     """Each believable reading's time, and the Wh drawn from the first until then. Readings are in order of time.
 
     A lone value outside its neighbours is a glitch. A register that falls to less than half has been reset, and counts
     again from zero. One that falls by less, or jumps by more than the charger could deliver, adds nothing.
     """
 
-    def could_draw(wh: int, before: Reading, after: Reading) -> bool:
+    def could_draw(wh: int, before: RegisterReading, after: RegisterReading) -> bool:
         return 0 <= wh <= _RATING_MARGIN * rating_w * (after.at - before.at) / 3600 + COARSEST_STEP_WH
 
     if not readings:
@@ -52,7 +52,7 @@ def energy_since_first(readings: Sequence[Reading], rating_w: int) -> list[tuple
     return energy
 
 
-def energy_by_slot(readings: Sequence[Reading], rating_w: int, arrival: int, departure: int) -> Ints:
+def energy_by_slot(readings: Sequence[RegisterReading], rating_w: int, arrival: int, departure: int) -> Ints:
     """Wh in each slot that a stay touches. Between two readings the power is taken to be even."""
     ends = np.arange(arrival // SLOT_SECONDS + 1, (departure - 1) // SLOT_SECONDS + 2) * SLOT_SECONDS
     times, wh = zip(*(energy_since_first(readings, rating_w) or [(arrival, 0)]), strict=True)

@@ -15,7 +15,7 @@ from plugbid.gateway.store import Store
 from plugbid.live.deployment import LiveDeployment
 from plugbid.live.log import log
 from plugbid.live.serving import server
-from plugbid.spot.replan import warm_up
+from plugbid.sites.control import warm_up
 from plugbid.wording import counted
 
 

@@ -13,10 +13,10 @@ from plugbid.gateway.control.connector import Connector, Visit
 from plugbid.gateway.control.fuse import Hold
 from plugbid.gateway.control.site import SiteControl
 from plugbid.gateway.market import MarketView
-from plugbid.gateway.metering import Reading
+from plugbid.gateway.metering import RegisterReading
 from plugbid.gateway.store import Stay, Store
 from plugbid.live.log import log
-from plugbid.spot.model import MAX_STAY_SECONDS
+from plugbid.sites.model import MAX_STAY_SECONDS
 from plugbid.spot.onchain import abi
 
 _WAIT_FOR_STOP_SECONDS = 3600
@@ -57,6 +57,8 @@ def supply_of(charger: ChargerConfig, site: SiteConfig, said: Abilities) -> Supp
 def connectors_of(charger: ChargerConfig, site: SiteConfig, store: Store) -> list[Connector]:
     """As the last process left them."""
     connectors, supply = [], supply_of(charger, site, Abilities())
+    if charger.min_kw is None:
+        charger = charger.model_copy(update={"min_kw": site.min_power_kw})
     for number in range(1, charger.connectors + 1):
         stored = store.hold(charger.id, number)
         hold = Hold.from_json(stored) if stored else Hold()
@@ -119,7 +121,9 @@ class Station:
                 return connector.visit.stay
         return self.shared.store.stay(self.config.id, known_by)
 
-    def plug_in(self, reference: str, number: int | None, tag: str | None, at: int, readings: list[Reading]) -> Stay:
+    def plug_in(
+        self, reference: str, number: int | None, tag: str | None, at: int, readings: list[RegisterReading]
+    ) -> Stay:
         """Begin a stay, or add to one the connector or the tag that OCPP 2.0.1 may name only later.
 
         One that began before the running stay is only being reported late, and leaves that one and its profile alone.
@@ -152,14 +156,14 @@ class Station:
             self.site.outdate()
         return stay
 
-    def record(self, stay: Stay | None, number: int, readings: list[Reading]) -> None:
+    def record(self, stay: Stay | None, number: int, readings: list[RegisterReading]) -> None:
         """Readings that name their transaction. A new one shows that it goes on, though a status has said free."""
         visit = self._visit_of(stay)
         if visit and visit.vacated_at is not None and any(each.at > visit.vacated_at for each in readings):
             self.report_status(visit.stay.connector, is_free=False)
         self._keep(stay, number, readings)
 
-    def record_on(self, number: int, readings: list[Reading]) -> None:
+    def record_on(self, number: int, readings: list[RegisterReading]) -> None:
         """Readings that name no transaction are the running stay's, from its arrival on. Number 0 is the main meter."""
         visit = self.connector(number).visit if number else None
         own = [each for each in readings if visit and each.at >= visit.stay.arrival]
@@ -167,7 +171,7 @@ class Station:
             self._keep(visit.stay if visit else None, number, own)
             self._keep(None, number, [each for each in readings if each not in own])
 
-    def plug_out(self, stay: Stay, at: int, readings: list[Reading]) -> None:
+    def plug_out(self, stay: Stay, at: int, readings: list[RegisterReading]) -> None:
         """If a stay is ended twice, the first end counts."""
         if stay.departure is not None:
             self.record(stay, stay.connector, readings)
@@ -218,7 +222,7 @@ class Station:
         elif now >= self._in_touch_since + _WAIT_FOR_QUEUE_SECONDS:
             self.heard_until = now
 
-    def _keep(self, stay: Stay | None, number: int, readings: list[Reading]) -> None:
+    def _keep(self, stay: Stay | None, number: int, readings: list[RegisterReading]) -> None:
         """Keep every reading. Those with no stay, or from its end on, are kept apart and never billed."""
         store, name = self.shared.store, self.config.id
         own = [each for each in readings if stay and (stay.departure is None or each.at < stay.departure)]

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from plugbid.errors import InputError
-from plugbid.gateway.metering import Reading
+from plugbid.gateway.metering import RegisterReading
 from plugbid.spot.onchain import abi
 
 FORMAT_VERSION = 1
@@ -146,6 +146,10 @@ class Store:
     def open_stays(self) -> list[Stay]:
         return self._stays("departure IS NULL")
 
+    def ended_stays(self, site: int, since: int) -> list[Stay]:
+        """Those that were allowed to charge."""
+        return self._stays("site = ? AND departure > ? AND is_allowed", site, since)
+
     def unbilled(self) -> list[Stay]:
         """Those under a mandate, running or ended."""
         return self._stays("owner IS NOT NULL AND outcome IS NULL")
@@ -157,18 +161,18 @@ class Store:
         """With None it is to be billed again."""
         self._sql.execute("UPDATE stays SET outcome = ? WHERE id = ?", (outcome, stay.id))
 
-    def add_readings(self, charger: str, connector: int, stay: int, readings: Iterable[Reading]) -> None:
+    def add_readings(self, charger: str, connector: int, stay: int, readings: Iterable[RegisterReading]) -> None:
         rows = [(stay, charger, connector, *reading) for reading in readings]
         with self.writing():
             self._sql.executemany("INSERT OR IGNORE INTO readings VALUES (?, ?, ?, ?, ?)", rows)
 
-    def readings(self, stay: Stay) -> list[Reading]:
+    def readings(self, stay: Stay) -> list[RegisterReading]:
         """From its arrival to its departure. Energy outside those may be another car's."""
         rows = self._sql.execute(
             "SELECT at, register_wh FROM readings WHERE stay = ? AND at BETWEEN ? AND ifnull(?, at) ORDER BY at, rowid",
             (stay.id, stay.arrival, stay.departure),
         )
-        return [Reading(*row) for row in rows]
+        return [RegisterReading(*row) for row in rows]
 
     def hold(self, charger: str, connector: int) -> Any:
         row = self._sql.execute("SELECT hold FROM holds WHERE charger = ? AND connector = ?", (charger, connector))

@@ -12,8 +12,9 @@ from plugbid.simulation.charger import SimulatedCharger
 from plugbid.simulation.hardware import Car, Outlet
 from plugbid.simulation.rig import Tariff
 from plugbid.simulation.world import Trip, World
+from plugbid.sites.keys import SiteKeys
+from plugbid.sites.model import MIN_POWER_W, Prices
 from plugbid.spot.case import Case
-from plugbid.spot.model import MIN_POWER_W, Prices
 from plugbid.units import BASIS_POINTS, MICRO, WH_PER_KWH
 
 WEEK = 7 * 24 * 3600
@@ -26,11 +27,11 @@ def shift_to(case: Case, now: int) -> int:
     return max(math.ceil((now + SLOT_SECONDS - case.day.start) / WEEK), 0) * WEEK
 
 
-def world_of(case: Case, positions: list[int], shift: int, has_minimum: bool) -> World:
+def world_of(case: Case, positions: list[int], shift: int) -> World:
     """The chargers and cars that play the stays at these positions, `shift` seconds later.
 
     A site's limit is lowered by the peak of its other load. A charger's minimum is 6 A on each of its phases, unless
-    the site has its own or the user gave one (`has_minimum`).
+    the site has its own.
     """
     stays, trips = case.stays, []
     tags = {driver: f"TAG{number:06}" for number, driver in enumerate(dict.fromkeys(case.drivers), 1)}
@@ -40,29 +41,29 @@ def world_of(case: Case, positions: list[int], shift: int, has_minimum: bool) ->
     for number in sorted(set(stays.site[positions].tolist())):
         site, own = case.sites[number], [each for each in positions if stays.site[each] == number]
         chargers, rating_w = sites.setdefault(site.name, []), max(int(stays.max_charge_w[own].max()), MIN_POWER_W)
-        least_w = site.min_power_w if has_minimum or site.min_power_w != MIN_POWER_W else None
         for each in own:
             arrival, departure = int(stays.arrival[each]) + shift, int(stays.departure[each]) + shift
             charger = next((charger for charger in chargers if free_from[charger] <= arrival), None)
             if charger is None:
-                chargers.append(charger := _charger(len(free_from) + 1, rating_w, least_w))
+                chargers.append(charger := _charger(len(free_from) + 1, rating_w, site.min_power_w))
             free_from[charger], wanted_wh = departure, int(stays.requested_wh[each])
-            taper_wh = int(stays.taper_wh[each]) if stays.taper_wh[each] < wanted_wh else None
+            taper_wh = int(stays.vehicles.taper_wh[each]) if stays.vehicles.taper_wh[each] < wanted_wh else None
             trip = Trip(
                 driver=case.drivers[each],
                 tag=tags[case.drivers[each]],
                 charger=charger,
-                car=Car(max(int(stays.max_charge_w[each]), 1), int(stays.highest_wh[each]), taper_wh),
+                car=Car(max(int(stays.max_charge_w[each]), 1), int(stays.vehicles.highest_wh[each]), taper_wh),
                 arrival=arrival,
                 departure=departure,
-                stated_departure=max(int(stays.stated_departure[each]) + shift, arrival + 1),
+                stated_departure=max(int(stays.vehicles.stated_departure[each]) + shift, arrival + 1),
                 wanted_wh=wanted_wh,
             )
             trips.append(trip)
-        other_w = int(np.max(case.other_load_w.get(site.name, 0)))
+        other_w = int(np.max(case.building_w.get(site.name, 0)))
         limits_w[site.name] = rating_w * len(chargers) if site.limit_w is None else max(site.limit_w - other_w, 0)
     first = min(trip.arrival for trip in trips)
-    site_keys = {site.name: {"peak_price": site.peak_price / MICRO} for site in case.sites}
+    shared = set(SiteKeys.model_fields) - {"limit_kw", "min_power_kw"}
+    site_keys = {name: keys.model_dump(include=shared, exclude_defaults=True) for name, keys in case.site_keys.items()}
     return World(sites, limits_w, trips, first - first % SLOT_SECONDS - SLOT_SECONDS, site_keys)
 
 
@@ -77,7 +78,9 @@ def tariff_of(case: Case, shift: int, more_days: int = 0) -> Tariff:
         np.append(own, np.tile(own[-_SLOTS_A_DAY:], more_days)), (2 * _SLOTS_A_DAY, 3 * _SLOTS_A_DAY), mode="edge"
     )
     prices = Prices(case.prices.first_slot + shift // SLOT_SECONDS - 2 * _SLOTS_A_DAY, padded, padded)
-    dearest = (max(int(padded.max()), 0) + case.terms.fee) * int(case.stays.highest_wh.max()) / WH_PER_KWH / MICRO
+    dearest = (
+        (max(int(padded.max()), 0) + case.terms.fee) * int(case.stays.vehicles.highest_wh.max()) / WH_PER_KWH / MICRO
+    )
     terms = TermsConfig(share=case.terms.share_bps / BASIS_POINTS, fee=case.terms.fee / MICRO, reserve=int(dearest) + 1)
     return Tariff(prices, case.currency, case.day.timezone, case.published_at, terms)
 

@@ -21,7 +21,7 @@ from plugbid.progress import Progress
 from plugbid.reports.tables import write_table
 from plugbid.simulation.venue import Venue
 from plugbid.simulation.world import World
-from plugbid.spot.model import Prices
+from plugbid.sites.model import Prices
 from plugbid.spot.onchain.fleet import Fleet
 from plugbid.spot.options import NAME
 from plugbid.units import money

@@ -23,7 +23,7 @@ from plugbid.simulation.rig import GATEWAY, Rig, Tariff
 from plugbid.simulation.venue import Venue
 from plugbid.simulation.world import World
 from plugbid.spot.options import NAME, SpotOptions
-from plugbid.spot.scenario.load import ROOM_NOTE, load_case
+from plugbid.spot.scenario.load import load_case
 from plugbid.units import money
 from plugbid.wording import counted, inert
 
@@ -44,7 +44,7 @@ class SpotPlay(Play):
         for name, why in _REFUSED.items():
             if getattr(options, name) is not None:
                 raise InputError(f"The spot market's pilot {why}.", f"Leave out {spelling(name)}.")
-        self._say, self._keep, self._has_minimum = say, keep, options.min_power_kw is not None
+        self._say, self._keep = say, keep
         self._case = case = load_case(options, Progress())
         last = case.last_date if options.to else min(case.last_date, case.day.date + dt.timedelta(_DEFAULT_DAYS - 1))
         self._last = last
@@ -53,7 +53,7 @@ class SpotPlay(Play):
     def cast(self, shift: int) -> tuple[World, Tariff]:
         """The chargers, cars and prices of the case, `shift` seconds later."""
         more_days = visitor.DAYS if self._keep else 0
-        world = world_of(self._case, self._positions, shift, self._has_minimum)
+        world = world_of(self._case, self._positions, shift)
         return world, tariff_of(self._case, shift, more_days)
 
     def deploy(self, venue: Venue) -> Deployment:
@@ -133,11 +133,10 @@ class SpotPlay(Play):
         if (last - case.day.date).days >= _DEFAULT_DAYS:
             self._say("So many days take a while. For a quick look, press Ctrl-C and choose one with --date.")
         for note in case.notes:
-            if note != ROOM_NOTE:  # the gateway keeps no room free
-                self._say(inert(note))
-        if case.other_load_w:
+            self._say(inert(note))
+        if case.building_w:
             self._say("The chargers get what a site's other load leaves of its limit when that load is highest.")
-        if case.stays.max_discharge_w[self._positions].any():
+        if case.stays.vehicles.max_discharge_w[self._positions].any():
             self._say("No car discharges, since OCPP 1.6 and 2.0.1 cannot ask for it.")
         if weeks := self._shift // WEEK:
             self._say(f"The chain's clock cannot go back, so its dates are {counted(weeks, 'week')} later.")

@@ -8,7 +8,7 @@ from plugbid.day import zone_named
 from plugbid.simulation.hardware import Car
 from plugbid.simulation.rig import Rig
 from plugbid.simulation.world import STEP_SECONDS
-from plugbid.spot.model import MAX_STAY_SECONDS
+from plugbid.sites.model import MAX_STAY_SECONDS
 
 NAME = "visitor"
 DAYS = 90

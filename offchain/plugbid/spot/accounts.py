@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from plugbid.day import SLOT_SECONDS
-from plugbid.spot.model import Charges, Energy, Prices, Stays, Terms
+from plugbid.sites.model import Prices
+from plugbid.spot.model import Charges, Energy, Stays, Terms
 from plugbid.units import BASIS_POINTS, WH_PER_KWH, Bools, Ints, toward_zero
 
 _HOUR = 3_600
@@ -36,7 +37,7 @@ def basis_of(stays: Stays, terms: Terms) -> BillingBasis:
         arrival=stays.arrival,
         departure=stays.departure,
         power_w=stays.max_charge_w,
-        may_discharge=stays.max_discharge_w > 0,
+        may_discharge=stays.vehicles.max_discharge_w > 0,
         wear_price=np.full(len(stays), terms.wear),
         share_bps=np.full(len(stays), terms.share_bps),
         fee=np.full(len(stays), terms.fee),

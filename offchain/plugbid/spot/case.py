@@ -8,7 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from plugbid.day import SLOT_SECONDS, Day
-from plugbid.spot.model import Prices, Site, Stays, Terms
+from plugbid.sites.keys import SiteKeys
+from plugbid.sites.model import Prices, Site
+from plugbid.spot.model import Stays, Terms
 from plugbid.units import Ints
 
 
@@ -25,7 +27,9 @@ class Case:
     drivers: Sequence[str]
     """One for each stay. Where the file names no driver, each stay has its own."""
     sites: Sequence[Site]
-    other_load_w: Mapping[str, Ints]
+    site_keys: Mapping[str, SiteKeys]
+    """What each site was made from, which a gateway can be given as it is."""
+    building_w: Mapping[str, Ints]
     """For each site that has load beside its chargers, the mean power in each slot of `prices`."""
     prices: Prices
     """From the start of `day` to the end of the last stay, at least."""

@@ -34,7 +34,7 @@ def metered(
         cells, shape = (planned.stay, planned.slot - row_start[planned.stay]), meters.energy_wh.shape
         planned_wh, present = np.zeros(shape, dtype=np.int64), np.zeros(shape, dtype=np.bool_)
         planned_wh[cells], present[cells] = planned.wh, True
-        expected = Expected(case.day, planned_wh, present, case.stays.max_charge_w, case.stays.max_discharge_w)
+        expected = Expected(case.day, planned_wh, present, case.stays.max_charge_w, case.stays.vehicles.max_discharge_w)
         if will_pay:
             notes = [*meters.notes, *check_readings(meters, expected, progress, accept=options.accept_readings)]
         else:

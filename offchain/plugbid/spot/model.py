@@ -1,42 +1,17 @@
-"""Sites, stays, prices and energy by slot.
+"""Stays, their energy by slot, and their money.
 
 Times are Unix seconds, and slot `s` starts at `s * SLOT_SECONDS`. Prices are in token units per kWh.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from plugbid.day import SLOT_SECONDS
+from plugbid.sites.model import Vehicles
 from plugbid.units import Ints
-
-MAX_STAY_SECONDS = 14 * 24 * 3600
-MIN_POWER_W = 1_380
-"""6 A at 230 V, which is the least that an AC charger can offer on one phase."""
-
-JOULES_PER_WH = 3_600
-"""The planner counts in joules, since a whole number of watts for a whole number of seconds is then exact."""
-NEGLIGIBLE_JOULES = JOULES_PER_WH // 4
-"""Too little for a meter to show."""
-
-NO_LOAD: Ints = np.zeros(1, dtype=np.int64)
-"""A power by slot that is zero throughout."""
-
-
-@dataclass(frozen=True)
-class Site:
-    """A place with chargers behind one connection. A limit of None is no limit."""
-
-    name: str
-    limit_w: int | None = None
-    export_limit_w: int | None = None
-    peak_price: int = 0
-    """Token units for each kW of a calendar month's highest mean power in a slot."""
-    min_power_w: int = MIN_POWER_W
-    reserve: float = 0
-    """How much of the limit a plan tries to leave free, as a multiple of what later arrivals usually draw."""
 
 
 @dataclass(frozen=True)
@@ -50,51 +25,33 @@ class Terms:
 
 
 @dataclass(frozen=True, eq=False)
-class Prices:
-    """What a site pays and earns in each slot from `first_slot` on, network charge included."""
-
-    first_slot: int
-    import_price: Ints
-    export_price: Ints
-
-    @property
-    def end_slot(self) -> int:
-        return self.first_slot + len(self.import_price)
-
-    def until(self, end_slot: int) -> "Prices":
-        count = end_slot - self.first_slot
-        return Prices(self.first_slot, self.import_price[:count], self.export_price[:count])
-
-
-@dataclass(frozen=True, eq=False)
 class Stays:
-    """One entry for each time that a vehicle is plugged in."""
+    """One entry for each time that a vehicle is plugged in, as it really went."""
 
     site: Ints
     """A position among the case's sites."""
-    arrival: Ints
     departure: Ints
     """When the vehicle really leaves, which no plan knows beforehand."""
-    stated_departure: Ints
-    requested_wh: Ints
-    minimum_wh: Ints
-    """The part of the request that is to be charged at once."""
-    max_charge_w: Ints
-    max_discharge_w: Ints
-    """Zero for a one-way charger."""
-    lowest_wh: Ints
-    """How far the net energy may fall by discharge. It is negative where the battery may go below its arrival level."""
-    highest_wh: Ints
-    """How far it may rise: the request, or more where the battery is known to have room."""
-    taper_wh: Ints
-    """The net energy from which the battery is nearly full, and takes no more than `taper_w`."""
-    taper_w: Ints
+    vehicles: Vehicles
+    """Each one on arrival, as a plan sees it when its driver tells everything."""
 
     def __len__(self) -> int:
-        return len(self.arrival)
+        return len(self.departure)
 
     def take(self, positions: Ints) -> "Stays":
-        return Stays(*(getattr(self, column.name)[positions] for column in fields(self)))
+        return Stays(self.site[positions], self.departure[positions], self.vehicles.take(positions))
+
+    @property
+    def arrival(self) -> Ints:
+        return self.vehicles.arrival
+
+    @property
+    def requested_wh(self) -> Ints:
+        return self.vehicles.requested_wh
+
+    @property
+    def max_charge_w(self) -> Ints:
+        return self.vehicles.max_charge_w
 
     @property
     def first_slot(self) -> Ints:

@@ -12,8 +12,8 @@ import numpy as np
 
 from plugbid.day import SLOT_SECONDS
 from plugbid.progress import Progress
+from plugbid.sites.control import warm_up
 from plugbid.spot.case import Case
-from plugbid.spot.replan import warm_up
 from plugbid.spot.report.results import Charging
 from plugbid.spot.scenario.load import load_case
 from plugbid.spot.solver.solve import solve

@@ -19,7 +19,7 @@ from plugbid.simulation.hardware import Car, Outlet
 from plugbid.simulation.processes import Processes
 from plugbid.simulation.rig import Rig, Tariff
 from plugbid.simulation.world import Trip, World
-from plugbid.spot.model import Prices
+from plugbid.sites.model import Prices
 from scripts.bench.measure import Target, table, targets
 
 TITLE = "The gateway"

@@ -14,18 +14,18 @@ import numpy as np
 
 from plugbid.day import SLOT_SECONDS
 from plugbid.progress import Progress
+from plugbid.sites.control import control, warm_up
+from plugbid.sites.history import History
+from plugbid.sites.model import JOULES_PER_WH, Prices, Site, Tariff, Vehicles
+from plugbid.sites.situation import Situation
+from plugbid.sites.solver.flow import at_once, cheapest_flow
+from plugbid.sites.solver.problem import from_now
+from plugbid.sites.solver.program import SiteProgram
 from plugbid.spot.case import Case
-from plugbid.spot.model import JOULES_PER_WH, NO_LOAD, Prices, Site, Stays
 from plugbid.spot.options import SpotOptions
 from plugbid.spot.plan import plan
-from plugbid.spot.replan import warm_up
 from plugbid.spot.scenario.load import load_case
-from plugbid.spot.situation import Situation
-from plugbid.spot.solver.flow import at_once, cheapest_flow
-from plugbid.spot.solver.problem import from_now
-from plugbid.spot.solver.program import SiteProgram
 from plugbid.spot.solver.rolling import Rolling
-from plugbid.spot.solver.site import plan_site
 from plugbid.spot.solver.solve import parts_of, solve, timeline_of
 from plugbid.units import Ints
 from scripts.bench.measure import (
@@ -86,22 +86,16 @@ def _depot(random: np.random.Generator, vehicles: int, prices: Prices) -> Situat
     requested_wh = np.minimum(2_000 + random.gamma(2.5, 4_500, vehicles), power_w * (departure - now) / _HOUR)
     requested_wh, nothing = requested_wh.astype(np.int64), np.zeros(vehicles, dtype=np.int64)
     running = random.random(vehicles) < 0.2
-    stays = Stays(
-        nothing, nothing + now - _HOUR, departure, departure, requested_wh, nothing, power_w, nothing,
-        nothing, requested_wh, requested_wh, power_w,
-    )  # fmt: skip
-    return Situation(
-        now=now,
-        site=Site("depot", limit_w=2_200 * vehicles),
-        stays=stays,
-        min_power_w=nothing + 1_380,
+    present = Vehicles.of(
+        arrival=nothing + now - _HOUR,
+        stated_departure=departure,
+        requested_wh=requested_wh,
+        max_charge_w=power_w,
         charged=_off_plan(random, running * requested_wh * JOULES_PER_WH // 4),
         charged_in_slot=running * power_w * (now % SLOT_SECONDS),
         running=running,
-        prices=prices,
-        other_load_w=NO_LOAD,
-        reserved_w=NO_LOAD,
     )
+    return Situation(Site("depot", limit_w=2_200 * vehicles), Tariff(prices), present, History(), now)
 
 
 def _off_plan(random: np.random.Generator, joules: Ints) -> Ints:
@@ -119,8 +113,8 @@ def _times(situation: Situation) -> tuple[float, float, float]:
     """The seconds of a whole replan, of the kernel on its linear program, and of HiGHS on the same."""
     problem = from_now(situation)
     lower = at_once(problem)
-    programs = [SiteProgram(problem, lower) for _ in range(3)]  # each is solved once, from cold
-    works = (lambda: plan_site(situation), lambda: cheapest_flow(problem, lower), lambda: programs.pop().solve())
+    programs = [SiteProgram(problem, lower, None) for _ in range(3)]  # each is solved once, from cold
+    works = (lambda: control(**vars(situation)), lambda: cheapest_flow(problem, lower), lambda: programs.pop().solve())
     whole, kernel, highs = (median_timed(work, 3)[1] for work in works)
     return whole, kernel, highs
 
@@ -128,7 +122,7 @@ def _times(situation: Situation) -> tuple[float, float, float]:
 def _many_sites(prices: Prices, sites: int = 2_000) -> Target:
     random = np.random.default_rng(1)
     depots = [_depot(random, 50, prices) for _ in range(sites)]
-    seconds = median_timed(lambda: [plan_site(each) for each in depots])[1]
+    seconds = median_timed(lambda: [control(**vars(each)) for each in depots])[1]
     return Target(f"Replan {50 * sites:,} vehicles at {sites:,} sites", "2 s", f"{seconds:.2f} s", seconds <= 2)
 
 

@@ -5,7 +5,8 @@ from fractions import Fraction
 import numpy as np
 
 from plugbid.chain.sender import Sender
-from plugbid.spot.model import Prices, Terms
+from plugbid.sites.model import Prices
+from plugbid.spot.model import Terms
 from plugbid.spot.onchain import abi
 from plugbid.spot.onchain.fleet import Fleet
 from plugbid.spot.onchain.structs import readings_of

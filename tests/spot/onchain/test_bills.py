@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from plugbid.chain.profiles import MAX_WH, MISSING
+from plugbid.sites.model import Prices
 from plugbid.spot import accounts
-from plugbid.spot.model import Prices
 from plugbid.spot.onchain import structs
 from plugbid.spot.onchain.structs import Reason
 from tests.spot.onchain.fleets import DAY, FIRST_SLOT, SLOT, START, UNIT, Garage, plain_cost_by_the_docs

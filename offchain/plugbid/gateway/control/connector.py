@@ -34,6 +34,9 @@ class Visit:
 
     stay: Stay
     draw: Draw
+    counted_wh: int = 0
+    """How much of its energy has been counted toward the site's load."""
+    joules_in_slot: int = 0
     readings: int = 0
     observed_at: int = 0
     plan_w: list[int] = field(default_factory=list)

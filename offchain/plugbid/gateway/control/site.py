@@ -1,10 +1,11 @@
 """One site: when it is planned again, and which profiles may be sent now. fuse.py has the invariant."""
 
-import datetime as dt
 import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from zoneinfo import ZoneInfo
+
+import numpy as np
 
 from plugbid.day import SLOT_SECONDS
 from plugbid.errors import PlanError
@@ -13,12 +14,12 @@ from plugbid.gateway.config import SiteConfig
 from plugbid.gateway.control.connector import Connector, Offer, Purpose, Visit
 from plugbid.gateway.control.draw import Draw
 from plugbid.gateway.control.fuse import Fuse, Hold, Limits
+from plugbid.gateway.control.past import SitePast
 from plugbid.gateway.control.planning import Outlook, lacks_wh, set_targets
 from plugbid.gateway.metering import COARSEST_STEP_WH, energy_since_first
 from plugbid.gateway.store import Stay, Store
 from plugbid.live.log import log
-from plugbid.spot.model import Prices, Site
-from plugbid.units import MICRO
+from plugbid.sites.model import Prices, Tariff
 
 _OBSERVE_SECONDS = 30
 """A stay's readings are gone through no more often, however many its charger sends."""
@@ -39,11 +40,13 @@ class SiteControl:
         self.is_stale = True
         self.on_change: Callable[[], None] = lambda: None
         """Called when there may be something new to send."""
-        self._store, self._prices, self._zone = store, prices, zone
-        self._site = Site(config.name, config.limit_w, peak_price=round(config.peak_price * MICRO))
+        self._store, self._prices = store, prices
+        self._site = config.as_site(config.name, zone.key)
+        self._past = SitePast(self._site, self.number, store, now)
         self._renewal = config.fallback_minutes * 60 // SLOT_SECONDS // 2
         self._fuse = Fuse(config.limit_w, 2 * self._renewal + 1)
-        self._planned_in = 0
+        self.plan_holds_until = 0
+        """When the site is planned again, even if nothing happens."""
         self._over_since: int | None = None
         for connector in connectors:
             self._fuse.set(connector, connector.hold.ceiling(connector.charger.rating_w, now // SLOT_SECONDS))
@@ -54,27 +57,24 @@ class SiteControl:
         self.on_change()
 
     def refresh(self, now: int) -> None:
-        """Plan, if anything has changed or a slot has begun. If planning fails, the last targets stand."""
-        slot = now // SLOT_SECONDS
-        if not self.is_stale and slot == self._planned_in:
+        """Plan, if anything has changed or the plan's first period is over. If that fails, the last targets stand."""
+        if not self.is_stale and now < self.plan_holds_until:
             return
-        self.is_stale, self._planned_in = False, slot
+        slot = now // SLOT_SECONDS
+        self.is_stale, self.plan_holds_until = False, (slot + 1) * SLOT_SECONDS
+        self._count(now)
         stuck = [each for each in self.connectors if not each.is_steerable]
         windows = [self._fuse.ceiling(each).window(slot, self._fuse.width) for each in stuck]
         taken = Limits.of(slot, [sum(column) for column in zip(*windows, strict=True)] or [0])
         # Sites move their horizons in different slots, so that not every charger is written to at once.
         horizon = slot + 2 * self._renewal - (slot + zlib.crc32(self.config.name.encode())) % self._renewal
-        month = f"{dt.datetime.fromtimestamp(now, self._zone):%Y-%m}"
-        peak_w = self._store.peak_w(self.number, month) if self._site.peak_price else 0
-        outlook = Outlook(now, horizon, self._site, taken, self._prices(slot), peak_w, 60 * self.config.margin_minutes)
+        history = self._past.history(now, np.array(taken.watts)[:, np.newaxis])
+        outlook = Outlook(now, horizon, self._site, Tariff(self._prices(slot)), history, taken)
         try:
-            set_targets(self.connectors, outlook)
+            self.plan_holds_until = set_targets(self.connectors, outlook)
         except PlanError as error:
             log.error("%s keeps its last plan. %s", self.config.name, error.cause)
 
-        planned_w = sum(sum(each.visit.plan_w[:1]) for each in self.connectors if each.visit and each.is_steerable)
-        if self._site.peak_price and planned_w > peak_w:
-            self._store.save_peak(self.number, month, planned_w)
         if taken.at(slot) <= self.config.limit_w:
             self._over_since = None
         elif self._over_since is None:  # as at every first start, until the chargers have connected
@@ -83,6 +83,11 @@ class SiteControl:
             self._over_since = now
             words = "%s: chargers that cannot be steered may draw %.1f kW, which is over the limit. The rest wait."
             log.warning(words, self.config.name, taken.at(slot) / 1000)
+
+    def read_building(self, power_w: int, now: int) -> None:
+        """Take a reading of the building's load without the chargers."""
+        self._past.read_building(power_w, now)
+        self.outdate()
 
     def is_due(self, connector: Connector, now: int) -> bool:
         """Whether it does not yet hold its targets, and may be tried."""
@@ -154,11 +159,15 @@ class SiteControl:
     def attach(self, connector: Connector, stay: Stay, now: int) -> None:
         energy = energy_since_first(self._store.readings(stay), stay.rating_w) or [(stay.arrival, 0)]
         connector.visit = Visit(stay, Draw(stay.rating_w, energy[-1], watched_since=now - limits.RETRY_SECONDS))
+        connector.visit.counted_wh = energy[-1][1]
         connector.visit.draw.allow(now, self._fuse.ceiling(connector))
         self.outdate()
 
     def detach(self, connector: Connector, now: int) -> None:
         """A stay's profile ends with its transaction."""
+        self._count(now)
+        if connector.visit and connector.visit.stay.is_allowed:
+            self._past.add_stay(connector.visit.stay)
         connector.visit = connector.failed_at = None
         for by_purpose in (connector.targets, connector.offered, connector.confirmed):
             by_purpose.pop(Purpose.STAY, None)
@@ -184,6 +193,9 @@ class SiteControl:
         has_enough = any(visit.plan_w) and not lacks_wh(visit, now)
         if has_enough or before != (draw.cap_w, draw.is_full, draw.ignores_profiles, round(draw.takes, 1)):
             self.outdate()
+
+    def _count(self, now: int) -> None:
+        self._past.count((each.visit for each in self.connectors if each.visit), now)
 
     def _unmet(self, connector: Connector, slot: int) -> list[tuple[Purpose, Limits]]:
         targets = {each: connector.holdable(each, target.since(slot)) for each, target in connector.targets.items()}

@@ -20,7 +20,7 @@ from plugbid.gateway.http.access import gateway_of
 from plugbid.gateway.limits import WISHES_PER_STAY
 from plugbid.gateway.service import Gateway
 from plugbid.gateway.signed import LONGEST_SIGNATURE, driver_types, wallet_accepts
-from plugbid.spot.model import MAX_STAY_SECONDS
+from plugbid.sites.model import MAX_STAY_SECONDS
 from plugbid.spot.onchain import abi
 from plugbid.spot.onchain.fleet import Fleet
 from plugbid.units import MICRO

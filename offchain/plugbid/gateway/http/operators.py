@@ -10,7 +10,7 @@ from plugbid.charging.ocpp import MAX_INTEGER
 from plugbid.gateway import limits
 from plugbid.gateway.control.connector import Connector, Purpose
 from plugbid.gateway.http.access import CHALLENGE, UNKNOWN, station_of
-from plugbid.gateway.metering import MAX_REGISTER_WH, Reading
+from plugbid.gateway.metering import MAX_REGISTER_WH, RegisterReading
 from plugbid.gateway.station import Station
 from plugbid.gateway.store import Stay
 
@@ -38,8 +38,8 @@ class MeterValue(_Body):
     time: AwareDatetime
     register_wh: Annotated[int, Field(ge=0, le=MAX_REGISTER_WH)]
 
-    def reading(self, station: Station) -> Reading:
-        return Reading(station.believed(self.time.timestamp()), self.register_wh)
+    def reading(self, station: Station) -> RegisterReading:
+        return RegisterReading(station.believed(self.time.timestamp()), self.register_wh)
 
 
 class PlugIn(MeterValue):

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from typing import Any
 
-from plugbid.gateway.metering import MAX_REGISTER_WH, Reading
+from plugbid.gateway.metering import MAX_REGISTER_WH, RegisterReading
 from plugbid.gateway.station import Refused
 
 REGISTER = "Energy.Active.Import.Register"
@@ -31,26 +31,28 @@ def _checked_register(wh: float) -> int:
     return round(wh)
 
 
-def readings_in(meter_values: Iterable[Payload] | None, believed: Callable[[float], int]) -> list[Reading]:
+def readings_in(meter_values: Iterable[Payload] | None, believed: Callable[[float], int]) -> list[RegisterReading]:
     """The register for all phases, or else the sum of those for each. Other measurands are passed over."""
     readings = []
     for meter_value in meter_values or ():
         by_phase = {each.get("phase"): _wh(each) for each in meter_value["sampled_value"] if _is_register(each)}
         if by_phase:
             wh = by_phase[None] if None in by_phase else sum(by_phase.values())
-            readings.append(Reading(believed(seconds_of(meter_value["timestamp"])), _checked_register(wh)))
+            readings.append(RegisterReading(believed(seconds_of(meter_value["timestamp"])), _checked_register(wh)))
     return readings
 
 
-def sound_reading(at: int, wh: float) -> list[Reading]:
+def sound_reading(at: int, wh: float) -> list[RegisterReading]:
     """That one reading, or none if it makes no sense."""
     try:
-        return [Reading(at, _checked_register(wh))]
+        return [RegisterReading(at, _checked_register(wh))]
     except Refused:
         return []
 
 
-def sound_readings_in(meter_values: Iterable[Payload] | None, believed: Callable[[float], int]) -> list[Reading]:
+def sound_readings_in(
+    meter_values: Iterable[Payload] | None, believed: Callable[[float], int]
+) -> list[RegisterReading]:
     """Passes over those that make no sense, since a charger gives up on a start or a stop that is refused."""
     readings = []
     for meter_value in meter_values or ():

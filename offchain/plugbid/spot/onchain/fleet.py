@@ -19,7 +19,8 @@ from plugbid.chain.sender import Sender
 from plugbid.chain.signing import TypedStruct
 from plugbid.day import SLOT_SECONDS
 from plugbid.errors import ChainError
-from plugbid.spot.model import Prices, Terms
+from plugbid.sites.model import Prices
+from plugbid.spot.model import Terms
 from plugbid.spot.onchain import abi
 from plugbid.spot.onchain.history import FleetHistory
 from plugbid.spot.onchain.structs import NO_LIMIT, STILL_OPEN, MandateId, Reason, id_of

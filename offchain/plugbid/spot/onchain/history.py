@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from plugbid.chain.contract import Args, Event
-from plugbid.spot.model import Prices
+from plugbid.sites.model import Prices
 from plugbid.spot.onchain import abi
 from plugbid.spot.onchain.structs import MandateId, id_of
 from plugbid.units import Bools

@@ -81,7 +81,7 @@ def settle(case: Case, energy: Energy, chain: ReplayChain, progress: Progress) -
 
 def _signers(case: Case) -> list[_Signer]:
     groups = defaultdict(list)
-    for position, key in enumerate(zip(case.drivers, (case.stays.max_discharge_w > 0).tolist(), strict=True)):
+    for position, key in enumerate(zip(case.drivers, (case.stays.vehicles.max_discharge_w > 0).tolist(), strict=True)):
         groups[key].append(position)
     signers, signed = [], Counter[str]()
     for (driver, _), stays in groups.items():
@@ -111,7 +111,7 @@ def _open(case: Case, energy: Energy, chain: ReplayChain) -> Fleet:
         return fleet is not None and chain.node.now() < fleet.state()["openedAt"] + _VALID_SECONDS
 
     described = (case.day, case.currency, case.terms, case.sites, case.ids, case.drivers, prices.first_slot)
-    arrays = [stays.site, stays.arrival, stays.departure, stays.max_charge_w, stays.max_discharge_w, energy.wh]
+    arrays = [stays.site, stays.arrival, stays.departure, stays.max_charge_w, stays.vehicles.max_discharge_w, energy.wh]
     arrays += [prices.import_price, prices.export_price]
     key = chain.key_for(repr(described).encode() + b"".join(array.tobytes() for array in arrays), can_go_on)
     fleet = Fleet.open(chain.dispatcher, deployment, key, case.day.timezone, case.currency)
@@ -128,7 +128,7 @@ def _mandates(case: Case, signers: list[_Signer], ours: Charges, fleet: Fleet, c
             signer.nonce,
             case.terms,
             power_w=max(int(case.stays.max_charge_w[signer.stays].max()), 1),
-            may_discharge=bool(case.stays.max_discharge_w[signer.stays[0]]),
+            may_discharge=bool(case.stays.vehicles.max_discharge_w[signer.stays[0]]),
             reserve=(max(int(ours.total[signer.stays].max()), 0) // MICRO + 1) * MICRO,
             valid_from=int(case.stays.arrival[signer.stays].min()),
             valid_until=valid_until,

@@ -12,12 +12,12 @@ from plugbid.spot.report.sections import limits_table, sections
 from plugbid.spot.report.tables import limits, tables
 from plugbid.spot.report.verdict import verdict
 from plugbid.spot.scenario.sites import ONE_LIMIT
-from plugbid.spot.solver.solve import Plan
+from plugbid.spot.solver.solve import SpotPlan
 from plugbid.units import WH_PER_KWH
 from plugbid.wording import counted
 
 
-def present(case: Case, plan: Plan, energy: Energy, charges: Charges, notes: Sequence[str] = ()) -> Outcome:
+def present(case: Case, plan: SpotPlan, energy: Energy, charges: Charges, notes: Sequence[str] = ()) -> Outcome:
     """Every figure follows `energy` and `charges`, which after metering are not the plan's."""
     results = Results(case, plan, energy, charges)
     gains = {"drivers": in_currency(results.driver_gains), "operator": in_currency(results.operator_gains)}

@@ -6,10 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from plugbid.day import SLOT_SECONDS
+from plugbid.sites.model import JOULES_PER_WH
 from plugbid.spot.accounts import plain_charging
 from plugbid.spot.case import Case
-from plugbid.spot.model import JOULES_PER_WH, Charges, Energy
-from plugbid.spot.solver.solve import Plan
+from plugbid.spot.model import Charges, Energy
+from plugbid.spot.solver.solve import SpotPlan
 from plugbid.units import MICRO, WH_PER_KWH, Floats, Ints
 
 _KW_PER_WH_IN_A_SLOT = JOULES_PER_WH / SLOT_SECONDS / WH_PER_KWH
@@ -47,7 +48,7 @@ class Charging:
         case, entries = self.case, self.layout.entries_of(self.case.stays_by_site[site])
         slots = self.layout.slot[entries] - case.prices.first_slot
         chargers = np.bincount(slots, self.wh[entries], len(case.prices.import_price)) * _KW_PER_WH_IN_A_SLOT
-        return np.asarray(chargers + case.other_load_w.get(case.sites[site].name, 0) / WH_PER_KWH).round(3)
+        return np.asarray(chargers + case.building_w.get(case.sites[site].name, 0) / WH_PER_KWH).round(3)
 
     @property
     def peak_kw(self) -> Floats:
@@ -56,12 +57,13 @@ class Charging:
 
     @property
     def peak_cost(self) -> Floats:
-        prices = np.array([site.peak_price for site in self.case.sites]) / MICRO
-        return np.asarray(self._monthly_peaks_kw.sum(axis=1) * prices)
+        prices = np.array([site.peak.price for site in self.case.sites]) / MICRO
+        return np.asarray(self._monthly_peaks_kw[:, : self.months].sum(axis=1) * prices)
 
     @property
     def months(self) -> int:
-        return int(self._monthly_peaks_kw.shape[1])
+        """How many are charged a peak: those that hold a day of arrivals."""
+        return int(self.case.month_starts.searchsorted(self.case.stays.arrival.max(), "right"))
 
     @cached_property
     def _monthly_peaks_kw(self) -> Floats:
@@ -75,7 +77,7 @@ class Charging:
 class Results:
     """A run as it was metered and billed, beside plain charging and foresight."""
 
-    def __init__(self, case: Case, plan: Plan, energy: Energy, charges: Charges) -> None:
+    def __init__(self, case: Case, plan: SpotPlan, energy: Energy, charges: Charges) -> None:
         stays = case.stays
         self.case, self.plan, self.energy, self.charges = case, plan, energy, charges
         self.actual = Charging(case, energy, energy.wh)

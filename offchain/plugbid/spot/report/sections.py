@@ -6,8 +6,8 @@ import numpy as np
 
 from plugbid.day import SLOT_SECONDS, Day
 from plugbid.reports.content import Block, Cell, Chart, Section, Series, Table, clock_labels
+from plugbid.sites.forecast import DAYS_AVERAGED
 from plugbid.spot.report.results import Results, shortfall_wh
-from plugbid.spot.solver.forecast import DAYS_AVERAGED
 from plugbid.units import MICRO, WH_PER_KWH, Floats, Ints
 
 _DAYS_DRAWN = 3
@@ -23,7 +23,7 @@ def sections(results: Results) -> list[Section]:
 
 
 def limits_table(results: Results) -> Table:
-    case, peaks_priced = results.case, any(site.peak_price for site in results.case.sites)
+    case, peaks_priced = results.case, any(site.peak.price for site in results.case.sites)
     rows: list[list[Cell]] = []
     for limit_w, plan in results.compared.items():
         short = shortfall_wh(case, plan.layout)
@@ -88,8 +88,8 @@ def _load(results: Results) -> Section:
     labels, axis = clock_labels(first, len(slots)), f"From {first.date}, {first.timezone} time"
 
     loads = [Series("With the market", results.actual.load_kw(busiest)[slots]), Series("On arrival", plain_kw[slots])]
-    if site.name in case.other_load_w:
-        loads.append(Series("Other load", case.other_load_w[site.name][slots] / WH_PER_KWH))
+    if site.name in case.building_w:
+        loads.append(Series("Other load", case.building_w[site.name][slots] / WH_PER_KWH))
     if site.limit_w is not None:
         loads.append(Series("Limit", np.full(len(slots), site.limit_w / WH_PER_KWH), dashed=True))
     price = Series("Price", case.prices.import_price[slots] / MICRO)
@@ -142,7 +142,11 @@ def _shortfalls(results: Results) -> Section:
     planned = shortfall_wh(case, results.plan.energy)
     rows: list[list[Cell]] = []
     for stay in np.argsort(-short, kind="stable")[: min(_MOST_ROWS, np.count_nonzero(short))]:
-        cause = "Left early" if stays.departure[stay] < stays.stated_departure[stay] else "Too little power or time"
+        cause = (
+            "Left early"
+            if stays.departure[stay] < stays.vehicles.stated_departure[stay]
+            else "Too little power or time"
+        )
         rows.append(
             [
                 case.ids[stay],
@@ -187,7 +191,7 @@ def _method(results: Results) -> Section:
         f"vehicles already plugged in and the prices already published, with tomorrow's known from "
         f"{case.published_at:%H:%M}. It guessed later prices from the same hours of the last {DAYS_AVERAGED} days."
     )
-    if any(site.limit_w is not None and site.reserve for site in case.sites):
+    if any(site.limit_w is not None and site.headroom for site in case.sites):
         text += " Under a limit, it left room for the vehicles that usually arrive later."
     return Section("Plan quality", [Table("Against the best possible", header, rows, note)], text)
 

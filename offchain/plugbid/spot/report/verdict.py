@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from plugbid.spot.model import NO_LOAD
 from plugbid.spot.report.results import Results, in_currency
 from plugbid.units import WH_PER_KWH
 from plugbid.wording import counted, listed
@@ -106,7 +105,7 @@ def _breaches(results: Results) -> list[str]:
     """No plan passes a limit, but other load can, and so can vehicles that do not follow the plan."""
     case, by_itself, metered, exported, unusable = results.case, [], [], [], []
     for place, site in enumerate(case.sites):
-        other_w = case.other_load_w.get(site.name, NO_LOAD)
+        other_w = case.building_w.get(site.name, np.zeros(1))
         load_w = np.rint(results.actual.load_kw(place) * WH_PER_KWH)
         if site.export_limit_w is not None and (load_w < np.minimum(-site.export_limit_w, other_w)).any():
             exported.append(site.name)
@@ -116,7 +115,7 @@ def _breaches(results: Results) -> list[str]:
             by_itself.append(site.name)
         if (load_w > np.maximum(site.limit_w, other_w)).any():
             metered.append(site.name)
-        if site.limit_w - other_w.min() < site.min_power_w:
+        if site.limit_w - other_w.min() < site.least_w():
             unusable.append(site.name)
     sentences = {
         "The other load alone passes the limit at {}. Nothing is planned in those slots.": by_itself,

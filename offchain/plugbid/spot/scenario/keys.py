@@ -8,18 +8,15 @@ from pydantic import Field
 
 from plugbid.inputs.scenario import Scenario, Section
 from plugbid.options import Files
+from plugbid.sites.keys import MAX_CHARGER_KW, SiteKeys
 
 MAX_PRICE = 4_000
 """Per kWh, in units of the currency. The contract stores no more."""
-MAX_CHARGER_KW = 16_000
 MAX_STAY_KWH = 10_000
-MAX_SITE_KW = 1_000_000
-MAX_PEAK_PRICE = 1_000_000
 
 _Price = Annotated[float, Field(ge=0, le=MAX_PRICE)]
 _Share = Annotated[float, Field(ge=0, le=1)]
 _ChargerPower = Annotated[float, Field(ge=0, le=MAX_CHARGER_KW)]
-_SitePower = Annotated[float, Field(ge=0, le=MAX_SITE_KW)]
 
 
 class FleetSection(Section):
@@ -35,16 +32,10 @@ class FleetSection(Section):
     taper_power: Annotated[float, Field(gt=0, le=1)] = 0.5
 
 
-class SitesSection(Section):
+class SitesSection(SiteKeys):
     """What a site is like where the table does not say."""
 
     table: Path | None = None
-    limit_kw: _SitePower | None = None
-    export_limit_kw: _SitePower | None = None
-    peak_price: Annotated[float, Field(ge=0, le=MAX_PEAK_PRICE)] = 0
-    min_power_kw: _ChargerPower | None = None
-    phases: Annotated[int, Field(ge=1, le=3)] = 1
-    reserve: Annotated[float, Field(ge=0, le=100)] = 1.25
     base_load: Files | None = None
 
 

@@ -21,12 +21,14 @@ from plugbid.options import Files
 from plugbid.pools import check_one_pool
 from plugbid.progress import Progress
 from plugbid.reports.tables import write_table
+from plugbid.sites.keys import MAX_SITE_KW
+from plugbid.sites.model import Prices
 from plugbid.spot.case import Case
-from plugbid.spot.model import Prices, Stays, Terms
+from plugbid.spot.model import Stays, Terms
 from plugbid.spot.options import SpotOptions
 from plugbid.spot.scenario import synthetic
-from plugbid.spot.scenario.keys import MAX_PRICE, MAX_SITE_KW, MarketSection, SitesSection, SpotScenario
-from plugbid.spot.scenario.sites import keys_by_site, one_limit_notes, site_of
+from plugbid.spot.scenario.keys import MAX_PRICE, MarketSection, SitesSection, SpotScenario
+from plugbid.spot.scenario.sites import keys_by_site, one_limit_notes
 from plugbid.spot.scenario.stays import stays_of
 from plugbid.units import BASIS_POINTS, MICRO, WH_PER_KWH, Ints, to_micro
 from plugbid.wording import listed
@@ -90,10 +92,11 @@ def _read(scenario: SpotScenario, options: SpotOptions) -> Case:
     site_keys, site, site_notes = keys_by_site(sessions, scenario.sites, hints)
     if options.site_limit is not None:  # it holds for each site, whatever a scenario's table says
         site_keys = {name: with_flags(keys, options, limit_kw="site_limit") for name, keys in site_keys.items()}
-    stays, assumed = stays_of(sessions, site, scenario.fleet)
+    sites = [keys.as_site(name, day.timezone) for name, keys in site_keys.items()]
+    stays, assumed = stays_of(sessions, site, sites, scenario.fleet)
     wholesale = _wholesale(market.prices, day, stays, hints)
     money = exchange(wholesale, scenario.currency, DEFAULT_CURRENCY)
-    other_load_w, load_notes = _other_loads(site_keys, day, len(wholesale.values), hints)
+    building_w, load_notes = _other_loads(site_keys, day, len(wholesale.values), hints)
     if scenario.sites.table and (free := [name for name, keys in site_keys.items() if keys.limit_kw is None]):
         assumed.append(f"{scenario.sites.table.name}: It gives no limit for {listed(free)}, so none was kept.")
     if limited := [keys for keys in site_keys.values() if compared_limits_w or keys.limit_kw is not None]:
@@ -104,8 +107,9 @@ def _read(scenario: SpotScenario, options: SpotOptions) -> Case:
         stays=stays,
         ids=sessions.ids,
         drivers=[driver or own for driver, own in zip(sessions.driver, sessions.ids, strict=True)],
-        sites=[site_of(name, keys) for name, keys in site_keys.items()],
-        other_load_w=other_load_w,
+        sites=sites,
+        site_keys=site_keys,
+        building_w=building_w,
         prices=prices_of(wholesale, day, market),
         published_at=market.published_at,
         terms=Terms(round(market.share * BASIS_POINTS), round(market.fee * MICRO), round(market.wear * MICRO)),
@@ -142,7 +146,7 @@ def _in_range(sessions: Sessions, scenario: SpotScenario, timezone: str | None) 
 
 def _wholesale(files: Files, day: Day, stays: Stays, hints: Hints) -> TimeSeries:
     """Prices until the last stay ends. Only the tail of a stay may lie beyond the files, which a note then says."""
-    slots = -((day.start - int(np.maximum(stays.departure, stays.stated_departure).max())) // SLOT_SECONDS)
+    slots = -((day.start - int(np.maximum(stays.departure, stays.vehicles.stated_departure).max())) // SLOT_SECONDS)
     last_arrival = int(stays.arrival.max())
     try:
         series = read_prices(files, day, hints, slots=slots)

@@ -12,9 +12,8 @@ from plugbid.inputs.hints import Hints
 from plugbid.inputs.sessions import Sessions, column_advice
 from plugbid.inputs.table import Field, read_table
 from plugbid.options import Files
-from plugbid.spot.model import MIN_POWER_W, Site
 from plugbid.spot.scenario.keys import SitesSection
-from plugbid.units import MICRO, WH_PER_KWH, Ints
+from plugbid.units import Ints
 from plugbid.wording import counted, did_you_mean, listed
 
 _UNNAMED = "site"
@@ -56,19 +55,6 @@ def one_limit_notes(sessions: Sessions) -> list[str]:
         return []
     advice = column_advice("site", unused) or "If they are at several sites, give --column site=HEADER."
     return [f"{ONE_LIMIT} {advice}"]
-
-
-def site_of(name: str, keys: SitesSection) -> Site:
-    """By default a site may export as much as it may import, and its minimum is 6 A on each phase."""
-    export_limit_kw = keys.limit_kw if keys.export_limit_kw is None else keys.export_limit_kw
-    return Site(
-        name,
-        limit_w=None if keys.limit_kw is None else round(keys.limit_kw * WH_PER_KWH),
-        export_limit_w=None if export_limit_kw is None else round(export_limit_kw * WH_PER_KWH),
-        peak_price=round(keys.peak_price * MICRO),
-        min_power_w=MIN_POWER_W * keys.phases if keys.min_power_kw is None else round(keys.min_power_kw * WH_PER_KWH),
-        reserve=keys.reserve,
-    )
 
 
 def _read_sites(path: Path, defaults: SitesSection, hints: Hints) -> tuple[dict[str, SitesSection], list[str]]:

@@ -1,11 +1,15 @@
 """From a file's sessions to stays: each one's power, minimum charge, battery and taper."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from plugbid.errors import InputError
 from plugbid.inputs.sessions import Sessions
-from plugbid.spot.model import JOULES_PER_WH, MAX_STAY_SECONDS, Stays
-from plugbid.spot.scenario.keys import MAX_CHARGER_KW, MAX_STAY_KWH, FleetSection
+from plugbid.sites.keys import MAX_CHARGER_KW
+from plugbid.sites.model import JOULES_PER_WH, MAX_STAY_SECONDS, Site, Vehicles
+from plugbid.spot.model import Stays
+from plugbid.spot.scenario.keys import MAX_STAY_KWH, FleetSection
 from plugbid.units import WH_PER_KWH, Bools, Floats, Ints
 from plugbid.wording import counted, listed
 
@@ -15,7 +19,7 @@ _BY_CHANCE = 0.05
 """The share of drivers who may leave at the very time they stated without that being worth a note."""
 
 
-def stays_of(sessions: Sessions, site: Ints, keys: FleetSection) -> tuple[Stays, list[str]]:
+def stays_of(sessions: Sessions, site: Ints, sites: Sequence[Site], keys: FleetSection) -> tuple[Stays, list[str]]:
     """The stays, and a note on each assumption that was made."""
     if (too_large := sessions.energy_wh > _MAX_WH).any():
         cause = f"The session asks for over {MAX_STAY_KWH:,} kWh."
@@ -76,11 +80,20 @@ def stays_of(sessions: Sessions, site: Ints, keys: FleetSection) -> tuple[Stays,
             "The stated departure is missing or is the real one in {count}, so the plan knew when those drivers "
             "really left. That flatters the result.",
         )
-    stays = Stays(
-        site, arrival, departure, stated, requested_wh, minimum_wh, max_charge_w, max_discharge_w,
-        lowest_wh, highest_wh, taper_wh, taper_w,
-    )  # fmt: skip
-    return stays, notes
+    vehicles = Vehicles.of(
+        arrival=arrival,
+        stated_departure=stated,
+        requested_wh=requested_wh,
+        minimum_wh=minimum_wh,
+        max_charge_w=max_charge_w,
+        min_power_w=np.array([each.least_w() for each in sites])[site],
+        max_discharge_w=max_discharge_w,
+        lowest_wh=lowest_wh,
+        highest_wh=highest_wh,
+        taper_wh=taper_wh,
+        taper_w=taper_w,
+    )
+    return Stays(site, departure, vehicles), notes
 
 
 def _slowest_w(requested_wh: Ints, taper_wh: Ints, max_charge_w: Ints, seconds: Ints) -> Floats:

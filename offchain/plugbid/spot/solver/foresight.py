@@ -1,13 +1,16 @@
 """The best that a site could have done, had it known every arrival, departure and price."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from plugbid.day import SLOT_SECONDS
-from plugbid.errors import PlanError
-from plugbid.spot.model import NO_LOAD
-from plugbid.spot.situation import Situation
-from plugbid.spot.solver.flow import at_once, cheapest_flow
-from plugbid.spot.solver.problem import laid_out
+from plugbid.sites.history import History
+from plugbid.sites.model import Tariff
+from plugbid.sites.situation import Situation
+from plugbid.sites.solver.flow import at_once, cheapest_flow
+from plugbid.sites.solver.peak import Peaks
+from plugbid.sites.solver.problem import laid_out
 from plugbid.spot.solver.rolling import Part, Timeline
 from plugbid.units import Ints
 
@@ -19,30 +22,19 @@ def with_foresight(timeline: Timeline, part: Part) -> Ints:
     """
     stays, prices = part.stays, timeline.prices
     times = np.arange(stays.first_slot.min(), stays.end_slot.max() + 1) * SLOT_SECONDS
-    nothing = np.zeros(len(stays), dtype=np.int64)
     situation = Situation(
+        replace(part.site, headroom=0),
+        Tariff(prices, timeline.wear),
+        replace(stays.vehicles, min_power_w=0 * stays.arrival),
+        History(first_slot=prices.first_slot, building_w=part.building_w),
         now=int(times[0]),
-        site=part.site,
-        stays=stays,
-        min_power_w=nothing,
-        charged=nothing,
-        charged_in_slot=nothing,
-        running=nothing > 0,
-        prices=prices,
-        other_load_w=part.other_load_w[min(stays.first_slot.min() - prices.first_slot, len(part.other_load_w) - 1) :],
-        reserved_w=NO_LOAD,
-        wear=timeline.wear,
     )
     problem = laid_out(situation, times, stays.arrival, stays.departure)
     lower = at_once(problem)
-    flow = cheapest_flow(problem, lower, fair=False)
-    if not (part.site.peak_price or stays.max_discharge_w.any()):
-        return flow
+    if not (part.site.peak.price or stays.vehicles.max_discharge_w.any() or problem.wires.room.size):
+        return cheapest_flow(problem, lower, fair=False)
 
-    from plugbid.spot.solver.program import SiteProgram
+    from plugbid.sites.solver.program import SiteProgram
 
-    month = timeline.month_starts.searchsorted(times[:-1], "right") - 1
-    program = SiteProgram(problem, lower, problem.by_vehicle(flow), month)
-    if not program.solve():
-        raise PlanError(f"HiGHS found no plan with foresight for site {part.site.name}.")
-    return program.flow
+    peaks = Peaks.of(problem, min(timeline.last_arrival, int(times[-1]) - 1)) if part.site.peak.price else None
+    return SiteProgram(problem, lower, peaks).solve()

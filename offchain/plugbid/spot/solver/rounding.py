@@ -5,7 +5,8 @@ from itertools import groupby
 import numpy as np
 
 from plugbid.day import SLOT_SECONDS
-from plugbid.spot.model import JOULES_PER_WH, NEGLIGIBLE_JOULES, Energy
+from plugbid.sites.model import JOULES_PER_WH, NEGLIGIBLE_JOULES
+from plugbid.spot.model import Energy
 from plugbid.spot.solver.rolling import Part
 from plugbid.units import Ints
 
@@ -32,7 +33,7 @@ def in_whole_wh(part: Part, joules: Ints, first_slot: int) -> Ints:
                 finishing.add(stay)
             else:
                 wh[stay] = min(max(wh[stay], amount // JOULES_PER_WH), -(-amount // JOULES_PER_WH))
-        other_w = int(part.other_load_w[min(slot - first_slot, len(part.other_load_w) - 1)])
+        other_w = int(part.building_w[slot - first_slot]) if len(part.building_w) else 0
         for sign, limit_w in ((1, site.limit_w), (-1, site.export_limit_w)):
             if limit_w is None:
                 continue

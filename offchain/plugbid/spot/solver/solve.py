@@ -12,10 +12,11 @@ from plugbid.day import SLOT_SECONDS, Day
 from plugbid.errors import PlanError, PlugbidError
 from plugbid.pools import cores, on_dask
 from plugbid.progress import Progress
+from plugbid.sites.control import warm_up
+from plugbid.sites.model import JOULES_PER_WH
 from plugbid.spot.case import Case
-from plugbid.spot.model import JOULES_PER_WH, NO_LOAD, Energy
+from plugbid.spot.model import Energy
 from plugbid.spot.options import SpotOptions
-from plugbid.spot.replan import warm_up
 from plugbid.spot.solver.foresight import with_foresight
 from plugbid.spot.solver.rolling import Part, Rolling, Timeline, share_nothing
 from plugbid.spot.solver.rounding import in_whole_wh
@@ -29,7 +30,7 @@ _TWO_WAY_EFFORT = 20
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class SpotPlan:
     energy: Energy
     """What each vehicle draws if it follows the rolling plans."""
     foresight_wh: Floats
@@ -50,7 +51,7 @@ class _Done(NamedTuple):
     replans: int
 
 
-def solve(case: Case, options: SpotOptions, progress: Progress) -> Plan:
+def solve(case: Case, options: SpotOptions, progress: Progress) -> SpotPlan:
     """The result is the same on any number of cores."""
     with progress.stage("compile", "Loading the planner (the first run compiles it)"):
         warm_up()
@@ -69,7 +70,7 @@ def solve(case: Case, options: SpotOptions, progress: Progress) -> Plan:
                 foresight_wh[entries] = done.foresight_wh
                 replans += done.replans
             progress.update(f"{100 * count // len(tasks)}%")
-    return Plan(layout, foresight_wh, replans, {limit_w: energies[limit_w] for limit_w in case.compared_limits_w})
+    return SpotPlan(layout, foresight_wh, replans, {limit_w: energies[limit_w] for limit_w in case.compared_limits_w})
 
 
 def parts_of(case: Case, limit_w: int | None = None) -> Iterator[tuple[Ints, Part]]:
@@ -78,11 +79,11 @@ def parts_of(case: Case, limit_w: int | None = None) -> Iterator[tuple[Ints, Par
         if limit_w is not None:
             export_limit_w = limit_w if site.export_limit_w == site.limit_w else site.export_limit_w
             site = replace(site, limit_w=limit_w, export_limit_w=export_limit_w)
-        other_load_w = case.other_load_w.get(site.name, NO_LOAD)
-        size = _STAYS_IN_A_PART if share_nothing(site) else len(members)
+        building_w = case.building_w.get(site.name, np.zeros(0, dtype=np.int64))
+        size = _STAYS_IN_A_PART if share_nothing(site, building_w) else len(members)
         for first in range(0, len(members), size):
             chosen = members[first : first + size]
-            yield chosen, Part(site, case.stays.take(chosen), other_load_w)
+            yield chosen, Part(site, case.stays.take(chosen), building_w)
 
 
 def timeline_of(case: Case) -> Timeline:
@@ -97,6 +98,7 @@ def timeline_of(case: Case) -> Timeline:
         // SLOT_SECONDS,
         month_starts=case.month_starts,
         wear=case.terms.wear,
+        last_arrival=int(case.stays.arrival.max()),
     )
 
 
@@ -104,7 +106,9 @@ def _spread(
     timeline: Timeline, tasks: Sequence[_Task], options: SpotOptions, progress: Progress
 ) -> Iterator[tuple[int, _Done]]:
     """Each task's position and result."""
-    effort = sum(len(part.stays) * (_TWO_WAY_EFFORT if part.stays.max_discharge_w.any() else 1) for part, _ in tasks)
+    effort = sum(
+        len(part.stays) * (_TWO_WAY_EFFORT if part.stays.vehicles.max_discharge_w.any() else 1) for part, _ in tasks
+    )
     jobs = min(options.jobs or (cores() if effort >= _STAYS_WORTH_A_POOL else 1), len(tasks))
     if options.scheduler:
         with closing(on_dask(_plan_part, timeline, tasks, options.scheduler, progress)) as results:

@@ -12,7 +12,7 @@ from plugbid.inputs.hints import Hints
 from plugbid.inputs.series import read_prices, series_timezone
 from plugbid.live.deployment import LiveDeployment, clock
 from plugbid.live.log import log
-from plugbid.spot.model import Prices
+from plugbid.sites.model import Prices
 from plugbid.spot.onchain.fleet import Fleet
 from plugbid.spot.options import SpotOptions
 from plugbid.spot.scenario.load import DEFAULT_CURRENCY, prices_of, scenario_with_flags

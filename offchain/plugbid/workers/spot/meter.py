@@ -7,7 +7,7 @@ from plugbid.gateway.market import MarketView
 from plugbid.gateway.metering import energy_by_slot
 from plugbid.gateway.store import BILLED, Stay, Store
 from plugbid.live.log import log
-from plugbid.spot.model import MAX_STAY_SECONDS
+from plugbid.sites.model import MAX_STAY_SECONDS
 from plugbid.spot.onchain import abi
 from plugbid.spot.onchain.fleet import Fleet
 from plugbid.spot.onchain.structs import Reason, readings_of

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from plugbid.spot.model import JOULES_PER_WH, NEGLIGIBLE_JOULES
-from plugbid.spot.solver.problem import Problem
+from plugbid.sites.model import JOULES_PER_WH, NEGLIGIBLE_JOULES
+from plugbid.sites.solver.problem import Problem
 from plugbid.units import Ints
 
 _FAR = 1 << 30
@@ -43,19 +43,22 @@ class _Network(NamedTuple):
 
 def at_once(problem: Problem) -> Ints:
     """The energy in each cell that the minimum charges take. Where the site is full, the first to come goes first."""
-    situation, lower = problem.situation, np.zeros(len(problem.upper), dtype=np.int64)
-    owed = situation.stays.minimum_wh * JOULES_PER_WH - situation.charged
-    room = problem.room.copy()
-    for vehicle in np.flatnonzero((owed > NEGLIGIBLE_JOULES) & (situation.stays.minimum_wh > 0)):
-        cells = slice(problem.offsets[vehicle], problem.offsets[vehicle + 1])
+    vehicles, lower = problem.situation.vehicles, np.zeros(len(problem.upper), dtype=np.int64)
+    owed = vehicles.minimum_wh * JOULES_PER_WH - vehicles.charged
+    waiting = np.flatnonzero((owed > NEGLIGIBLE_JOULES) & (vehicles.minimum_wh > 0))
+    if not len(waiting):
+        return lower
+    share, room = problem.left_by(lower)
+    for vehicle in waiting:
+        cells, counts = slice(problem.offsets[vehicle], problem.offsets[vehicle + 1]), share[vehicle] > 0
         periods, upper = problem.period[cells], problem.upper[cells]
-        least = np.minimum(situation.min_power_w[vehicle] * problem.seconds[periods], upper)
-        most = np.minimum(upper, room[periods])
+        least = np.minimum(vehicles.min_power_w[vehicle] * problem.seconds[periods], upper)
+        most = np.minimum(upper, (room[periods][:, counts] // share[vehicle, counts]).min(axis=1))
         most[most < least] = 0
         before = np.cumsum(most) - most
         wanted = np.minimum(np.maximum(owed[vehicle] - before, least), problem.need[vehicle] - before)
         lower[cells] = np.where(before < owed[vehicle], np.minimum(most, wanted), 0)
-        room[periods] -= lower[cells]
+        room[periods] -= np.outer(np.where(lower[cells] > 0, np.maximum(lower[cells], least), 0), share[vehicle])
     return lower
 
 
@@ -64,6 +67,7 @@ def cheapest_flow(problem: Problem, lower: Ints, *, fair: bool = True) -> Ints:
 
     Room that is kept for vehicles yet to come is used only for energy that fits nowhere else, and the earliest first.
     With `fair`, the largest fraction of a request that goes unmet is as small as it can be, then the next, and so on.
+    It keeps the site's own limit, and knows nothing of the problem's `wires`.
     """
     vehicles, periods = len(problem.need), len(problem.room)
     demand, group, distance, next_arc, trail, seen = np.zeros((6, vehicles + periods), dtype=np.int64)
@@ -74,13 +78,18 @@ def cheapest_flow(problem: Problem, lower: Ints, *, fair: bool = True) -> Ints:
 
     taken = problem.by_period(lower) if lower.any() else 0
     room = problem.room - taken
-    unreserved = np.maximum(np.minimum(problem.unreserved - taken, room), 0)
-    unmet = _fill(network, np.argsort(problem.import_price, kind="stable"), unreserved)
+    offered, price = np.maximum(np.minimum(problem.below_headroom - taken, room), 0), problem.import_price
+    headroom = room - offered
+    if problem.surplus.any():  # a sunny period offers its energy in two parts, at two prices
+        sun = np.clip(problem.surplus - taken, 0, offered)
+        offered, price = np.append(sun, offered - sun), np.append(problem.surplus_price, price)
+    order = np.argsort(price, kind="stable")
+    unmet = _fill(network, vehicles, order % periods, offered[order])
     if unmet:
-        unmet = _fill(network, np.arange(periods), room - unreserved)
+        unmet = _fill(network, vehicles, np.arange(periods), headroom)
     if unmet and fair:
         group[:] = 0
-        _share_shortfall(network, demand[:vehicles].copy(), np.maximum(problem.situation.stays.requested_wh, 1))
+        _share_shortfall(network, demand[:vehicles].copy(), np.maximum(problem.situation.vehicles.requested_wh, 1))
     return lower + network.capacity[: len(lower)]
 
 
@@ -110,16 +119,16 @@ def _arcs(offsets: Ints, period: Ints, most: Ints, order: Ints, periods: int) ->
 
 
 @njit(cache=True)
-def _fill(network: _Network, order: Ints, room: Ints) -> int:
-    """Push each period in turn to its most, and return the energy that is still wanted."""
-    vehicles, unmet = len(network.demand) - len(room), 0
+def _fill(network: _Network, vehicles: int, periods: Ints, offered: Ints) -> int:
+    """Push what each of these periods offers, in turn, and return the energy that is still wanted."""
+    unmet = 0
     for vehicle in range(vehicles):
         unmet += network.demand[vehicle]
     _forget_distances(network, vehicles)
-    for period in order:
+    for place, period in enumerate(periods):
         group = network.group[vehicles + period]
         if unmet and group == 0:
-            unmet -= _push(network, vehicles + period, min(room[period], unmet), group + 1)
+            unmet -= _push(network, vehicles + period, min(offered[place], unmet), group + 1)
     return unmet
 
 

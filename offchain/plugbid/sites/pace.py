@@ -1,0 +1,38 @@
+"""When a site is planned again. A study and the gateway keep the same pace."""
+
+import numpy as np
+
+from plugbid.day import SLOT_SECONDS
+from plugbid.sites.model import SitePlan, Vehicles
+from plugbid.units import Ints
+
+_SMALL_SITE = 40
+"""With no more vehicles than this to plan for, every arrival and departure brings a new plan at once."""
+
+
+def room_is_freed_at(plan: SitePlan) -> Ints:
+    """The moments at which a charge ends within a period, while the others are short of room."""
+    if not 1 < len(plan.shortfall_wh) <= _SMALL_SITE:
+        return np.zeros(0, dtype=np.int64)
+    stops = plan.stops()
+    return np.asarray(stops[(stops < plan.times[plan.period + 1] - 1) & plan.is_full[plan.period]])
+
+
+def planned_for_at(newcomers: Vehicles, crowd: int) -> Ints:
+    """When each of these vehicles gets its first plan, if it joins `crowd` others.
+
+    At a large site it waits for the next slot to begin, so that one plan serves all who came meanwhile. One that has
+    a minimum charge, or less than a slot to spare, waits only for the next minute.
+    """
+    arrival = newcomers.arrival
+    if crowd <= _SMALL_SITE:
+        return arrival
+    slowest_w = np.minimum(newcomers.max_charge_w, newcomers.taper_w)
+    to_spare = newcomers.stated_departure - arrival - newcomers.need // slowest_w
+    step = np.where((newcomers.minimum_wh > 0) | (to_spare < 2 * SLOT_SECONDS), 60, SLOT_SECONDS)
+    return np.asarray(-(-arrival // step) * step)
+
+
+def noticed_at(moments: Ints, crowd: int) -> Ints:
+    """When the room that a vehicle frees at each of these moments is handed on: at a large site, with the next slot."""
+    return moments if crowd <= _SMALL_SITE else -(-moments // SLOT_SECONDS) * SLOT_SECONDS

@@ -1,0 +1,1 @@
+"""How the controller finds a plan. It works on typed arrays, in whole joules."""

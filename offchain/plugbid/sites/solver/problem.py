@@ -1,0 +1,216 @@
+"""A site's charging as a flow of energy from periods to vehicles."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from plugbid.day import SLOT_SECONDS
+from plugbid.sites.forecast import forecast
+from plugbid.sites.headroom import expected_arrivals_w
+from plugbid.sites.model import JOULES_PER_WH, MAX_STAY_SECONDS, SitePlan
+from plugbid.sites.situation import Situation
+from plugbid.sites.wiring import NO_LIMIT_W, WHOLE, building_shares, charger_shares, limits_of
+from plugbid.units import Ints
+
+_MOST_CUTS = 40
+
+
+class Wires(NamedTuple):
+    """Limits that count some vehicles more than others: phases and circuits. Both arrays have a column for each."""
+
+    share: Ints
+    """By vehicle, in sixths."""
+    room: Ints
+    """By period, in sixths of a joule."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Problem:
+    """There is a cell for each vehicle in each period of its stay, by vehicle and then time. Energy is in joules."""
+
+    situation: Situation
+
+    # By period.
+    times: Ints
+    seconds: Ints
+    import_price: Ints
+    building_w: Ints
+    surplus: Ints
+    """What the site would export if nothing charged."""
+    surplus_price: Ints
+    """What charging from that costs: the export that is forgone."""
+    room: Ints
+    """The most that all chargers together may draw."""
+    below_headroom: Ints
+    """The part of the room that is not kept for vehicles yet to come."""
+    wires: Wires
+
+    # By vehicle.
+    need: Ints
+    first: Ints
+    """Its first period."""
+    offsets: Ints
+    """Its first cell. One more entry ends the last vehicle."""
+
+    # By cell.
+    vehicle: Ints
+    period: Ints
+    present: Ints
+    """For how many seconds the vehicle is there."""
+    upper: Ints
+
+    def by_vehicle(self, cells: Ints) -> Ints:
+        return np.add.reduceat(cells, self.offsets[:-1])
+
+    def by_period(self, cells: Ints) -> Ints:
+        return np.bincount(self.period, cells, len(self.seconds)).astype(np.int64)
+
+    def level_before(self, flow: Ints) -> Ints:
+        """Each vehicle's energy since plug-in, as each of its cells begins."""
+        stored = self.stored(flow)
+        before = np.cumsum(stored) - stored
+        return np.asarray(before + (self.situation.vehicles.charged - before[self.offsets[:-1]])[self.vehicle])
+
+    def stored(self, flow: Ints) -> Ints:
+        """What each cell adds to its vehicle's level. Discharge takes more than it gives, by the losses both ways."""
+        efficiency = self.situation.vehicles.efficiency
+        if efficiency.min() == 1:
+            return flow
+        return np.where(flow > 0, flow, np.rint(flow / efficiency[self.vehicle] ** 2).astype(np.int64))
+
+    def left_by(self, flow: Ints) -> Wires:
+        """The room that a flow leaves under every limit. The first is the site's own."""
+        share = np.concatenate((np.full((len(self.need), 1), WHOLE), self.wires.share), axis=1)
+        room = np.concatenate((self.room[:, np.newaxis] * WHOLE, self.wires.room), axis=1)
+        for limit in range(share.shape[1]):
+            room[:, limit] -= (
+                self.by_period(flow * share[self.vehicle, limit]) if limit else WHOLE * self.by_period(flow)
+            )
+        return Wires(share, room)
+
+    def cost(self, flow: Ints) -> float:
+        """What charging adds to the site's bill for energy, in token units."""
+        total = self.by_period(flow)
+        from_sun = np.minimum(total, self.surplus)
+        return float(1.0 * from_sun @ self.surplus_price + 1.0 * (total - from_sun) @ self.import_price) / 3.6e6
+
+    def as_plan(self, flow: Ints) -> SitePlan:
+        vehicles, cells = self.situation.vehicles, flow.nonzero()[0]
+        vehicle, period, joules = self.vehicle[cells], self.period[cells], flow[cells]
+        least_w = np.where(joules > 0, vehicles.least_w[vehicle], self.least_discharge_w[vehicle])
+        power_w = np.maximum(np.abs(joules) // self.seconds[period], least_w) * np.sign(joules)
+        shortfall_wh = np.maximum(self.need - self.by_vehicle(self.stored(flow)), 0) // JOULES_PER_WH
+        occupied = np.zeros_like(flow)
+        occupied[cells] = np.maximum(power_w, 0) * self.seconds[period]
+        is_full = self.left_by(occupied).room.min(axis=1) < WHOLE * len(vehicles) * SLOT_SECONDS
+        return SitePlan(self.times, vehicle, period, power_w, joules, shortfall_wh, is_full)
+
+    @property
+    def least_discharge_w(self) -> Ints:
+        vehicles = self.situation.vehicles
+        return np.minimum(vehicles.min_power_w, vehicles.max_discharge_w)
+
+
+def from_now(situation: Situation) -> Problem:
+    """The problem of one replan.
+
+    Its periods are the slots, cut at each departure. A vehicle that leaves five minutes into a slot draws its energy
+    in those minutes, and the site's limit has to hold during them too. At a large site that would make too many
+    periods. There a vehicle finishes before the slot in which it leaves if it has the time, or else on a whole minute.
+    """
+    now, vehicles, leaves = situation.now, situation.vehicles, planned_departures(situation)
+    if len(leaves) > _MOST_CUTS:
+        slot, minute = leaves - leaves % SLOT_SECONDS, leaves - leaves % 60
+        in_time = (slot > now) & (vehicles.need <= np.minimum(vehicles.max_charge_w, vehicles.taper_w) * (slot - now))
+        leaves = np.where(in_time, slot, np.where(minute > now, minute, leaves))
+    slot_ends = np.arange(now - now % SLOT_SECONDS + SLOT_SECONDS, leaves.max(), SLOT_SECONDS)
+    times = np.unique(np.concatenate(([now], slot_ends, leaves)))
+    return laid_out(situation, times, np.full(len(leaves), now), leaves)
+
+
+def planned_departures(situation: Situation) -> Ints:
+    """When each charge is to end: at the stated departure, less the site's margin where the vehicle has the time.
+
+    A vehicle that is still there after its stated departure gets just the slots that it needs at full power.
+    """
+    vehicles, now, margin = situation.vehicles, situation.now, situation.site.margin_seconds
+    stated = np.minimum(vehicles.stated_departure, now + MAX_STAY_SECONDS)
+    if not margin and (stated > now).all():
+        return np.asarray(stated)
+    done = now + np.maximum(vehicles.need, 0) // vehicles.max_charge_w
+    soonest = (np.minimum(done, now + MAX_STAY_SECONDS) // SLOT_SECONDS + 1) * SLOT_SECONDS
+    return np.where(stated > now, np.minimum(stated, np.maximum(soonest, stated - margin)), soonest)
+
+
+def laid_out(situation: Situation, times: Ints, comes: Ints, leaves: Ints) -> Problem:
+    """The problem over these periods, with each vehicle there from `comes` to `leaves`."""
+    site, vehicles, prices = situation.site, situation.vehicles, situation.tariff.prices
+    seconds, slot = times[1:] - times[:-1], times[:-1] // SLOT_SECONDS
+    building_w = situation.history.building_in(slot)
+    room_w, wires = rooms(situation, times, building_w, site.limit_w, situation.history.unsteered_w)
+    below_headroom_w = room_w
+    if site.headroom and site.is_limited:
+        expected_w = site.headroom * expected_arrivals_w(situation.history.stays, situation.now)
+        below_headroom_w = room_w - expected_w.astype(np.int64).take(slot - slot[0], mode="wrap")
+    import_price = surplus_price = forecast(prices.import_price, slot - prices.first_slot)
+    if building_w.min() < 0:
+        surplus_price = np.where(building_w < 0, forecast(prices.export_price, slot - prices.first_slot), import_price)
+
+    first, end = times.searchsorted(comes, "right") - 1, times.searchsorted(leaves)
+    offsets = np.concatenate(([0], np.cumsum(end - first)))
+    vehicle = np.arange(len(first)).repeat(end - first)
+    period = np.arange(offsets[-1]) + (first - offsets[:-1])[vehicle]
+    present = seconds[period]
+    present[offsets[:-1]] -= comes - times[first]
+    present[offsets[1:] - 1] -= times[end] - leaves
+    return Problem(
+        situation=situation,
+        times=times,
+        seconds=seconds,
+        # The surplus is always used first, so energy beyond it cannot be planned as the cheaper of the two.
+        import_price=np.maximum(import_price, surplus_price),
+        building_w=building_w,
+        surplus=np.maximum(-building_w, 0) * seconds,
+        surplus_price=surplus_price,
+        room=room_w * seconds,
+        below_headroom=below_headroom_w * seconds,
+        wires=wires,
+        need=vehicles.need,
+        first=first,
+        offsets=offsets,
+        vehicle=vehicle,
+        period=period,
+        present=present,
+        upper=vehicles.max_charge_w[vehicle] * present,
+    )
+
+
+def rooms(
+    situation: Situation, times: Ints, building_w: Ints, limit_w: int | None, unsteered_w: Ints | None = None
+) -> tuple[Ints, Wires]:
+    """By period, the watts that all chargers together may draw, and the limits that cannot be folded into those.
+
+    Given the export limit and the building's load with its sign turned, it is the room for discharge.
+    """
+    site, vehicles = situation.site, situation.vehicles
+    limits, slot = limits_of(site), times[:-1] // SLOT_SECONDS
+    taken_w = np.zeros((1, len(limits)), dtype=np.int64) if unsteered_w is None else unsteered_w
+    taken_w = taken_w.take(slot - slot[0], axis=0, mode="clip")
+    room_w = _usable_w((NO_LIMIT_W if limit_w is None else limit_w) - building_w - taken_w[:, 0])
+    share = charger_shares(site, vehicles.circuit, vehicles.phases, vehicles.max_charge_w)[:, 1:]
+    if len(limits) == 1:
+        return room_w, Wires(share, taken_w[:, 1:])
+
+    watts = np.array([limit.watts for limit in limits[1:]])
+    sixths_w = (WHOLE * (watts - taken_w[:, 1:]) - np.outer(building_w, building_shares(site)[1:])).clip(0)
+    is_even = (share == share[0]).all(axis=0) & (share[0] > 0)
+    room_w = np.minimum(room_w, _usable_w((sixths_w[:, is_even] // share[0, is_even]).min(axis=1, initial=NO_LIMIT_W)))
+    can_bind = np.maximum(vehicles.max_charge_w, vehicles.max_discharge_w) @ share > sixths_w.min(axis=0)
+    kept = can_bind & ~is_even
+    return room_w, Wires(share[:, kept], sixths_w[:, kept] * np.diff(times)[:, np.newaxis])
+
+
+def _usable_w(room_w: Ints) -> Ints:
+    """Rounded down to whole Wh in a slot, so that a full site is still within its limit as a meter counts."""
+    return np.asarray(np.maximum(room_w - room_w % (JOULES_PER_WH // SLOT_SECONDS), 0))

@@ -1,0 +1,113 @@
+"""Some weeks of one synthetic garage, put through a study and through the gateway's own control code."""
+
+import copy
+import datetime as dt
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from plugbid import api
+from plugbid.day import Day
+from plugbid.reports.tables import write_table
+from plugbid.simulation.hardware import Car
+from plugbid.sites.model import Prices
+from plugbid.spot.scenario import synthetic
+from tests.gateway.garage import DAY, HOUR, Garage
+
+DRIVERS = 8
+
+
+@dataclass
+class Weeks:
+    """Drivers come home on most evenings. The building's load is the same on each day, and highest at 18:00."""
+
+    market: object
+    days: int
+    keys: dict
+    """Of the site. Both the scenario and the gateway's configuration get them."""
+
+    def __post_init__(self):
+        self.start = self.market.start
+        self.first = Day(dt.datetime.fromtimestamp(self.start, dt.UTC).date())
+        table = synthetic.sessions(self.first, self.days, seed=1)
+        rows = [dict(zip(table, row, strict=True)) | {"max_charge_kw": 11} for row in zip(*table.values(), strict=True)]
+        self.stays = [row for row in rows if int(row["driver"][-2:]) <= DRIVERS]
+        self.prices = synthetic.prices(self.first, self.days, seed=1)
+        self.price = np.rint(self.prices["price (EUR/MWh)"] * 1000).astype(np.int64).repeat(4)
+        hours = np.arange(len(self.price)) // 4 % 24
+        self.building_w = 1000 * np.rint(4 + 2 * np.cos((hours - 18) * np.pi / 12)).astype(np.int64)
+
+    def studied(self, folder, **flags):
+        """The Wh in each slot."""
+        times = [self.first.iso(self.start + 900 * slot) for slot in range(len(self.price))]
+        write_table(folder / "sessions.csv", {name: [row[name] for row in self.stays] for name in self.stays[0]})
+        write_table(folder / "prices.csv", self.prices)
+        write_table(folder / "load.csv", {"time": times, "load_kw": self.building_w / 1000})
+        (folder / "scenario.toml").write_text("\n".join(["[sites]", *(f"{k} = {v!r}" for k, v in self.keys.items())]))
+        files = {"sessions": "sessions.csv", "prices": "prices.csv", "base_load": "load.csv"}
+        files = {flag: folder / name for flag, name in files.items()}
+        schedule = api.plan("spot", folder / "scenario.toml", timezone="UTC", **files, **flags).tables["schedule"]
+        slots = [(_seconds(start) - self.start) // 900 for start in schedule["start"]]
+        return np.bincount(slots, schedule["energy_wh"], len(self.price))
+
+    def live(self, folder):
+        """The same for obedient chargers, whose drivers state everything at plug-in."""
+        view = copy.copy(self.market.view)
+        view.prices = self._published
+        garage = Garage(folder / "live", replace(self.market, view=view), DRIVERS, site=self.keys)
+        events = sorted(
+            (_seconds(stay[kind]), kind == "arrival", place)
+            for place, stay in enumerate(self.stays)
+            for kind in ("arrival", "departure")
+        )
+        wh, clock = np.zeros(len(self.price)), garage.clock
+        while events:
+            slot, is_whole = divmod(clock.now - self.start, 900)[0], clock.now % 900 == 0
+            if is_whole:
+                garage.site.read_building(int(self.building_w[slot]), clock.now)
+                for number, outlet in enumerate(garage.outlets):
+                    if outlet.car:
+                        garage.stations[number].record_on(1, garage.reading(number))
+            if clock.now % DAY == 13 * HOUR:
+                garage.site.outdate()
+            while events and events[0][0] <= clock.now:
+                _, comes, place = events.pop(0)
+                (self._plug_in if comes else self._plug_out)(garage, self.stays[place])
+            garage.settle()
+            until = min([garage.site.plan_holds_until, *(event[0] for event in events[:1])])
+            assert sum(outlet.power_w(clock.now) for outlet in garage.outlets) + self.building_w[slot] <= self.limit_w
+            for outlet in garage.outlets:
+                wh[slot] -= outlet.register_wh
+                outlet.run(clock.now, until)
+                wh[slot] += outlet.register_wh
+            clock.now = until
+        garage.close()
+        return wh
+
+    @property
+    def limit_w(self):
+        return 1000 * self.keys["limit_kw"]
+
+    def cost(self, wh):
+        """Of the chargers' energy, and of what they add to each month's peak."""
+        months = np.array([self.first.local(self.start + 900 * slot).month for slot in range(len(wh))])
+        load_w = 4 * wh + self.building_w
+        rises_w = [load_w[months == month].max() - self.building_w.max() for month in set(months[: 96 * self.days])]
+        return wh @ self.price / 1e9 + sum(rises_w) / 1000 * self.keys.get("peak_price", 0)
+
+    def _plug_in(self, garage, stay):
+        number, wanted_wh = int(stay["driver"][-2:]) - 1, round(1000 * stay["energy_kwh"])
+        begun = garage.plug_in(number, "ann", Car(11_000, wanted_wh))
+        garage.stations[number].wish(begun, _seconds(stay["stated_departure"]), wanted_wh)
+
+    def _plug_out(self, garage, stay):
+        garage.plug_out(int(stay["driver"][-2:]) - 1)
+
+    def _published(self, slot):
+        """Tomorrow's prices come at 13:00."""
+        known = self.price[: ((slot - self.start // 900 + 44) // 96 + 1) * 96]
+        return Prices(self.start // 900, known, known)
+
+
+def _seconds(text):
+    return int(dt.datetime.fromisoformat(text).timestamp())
