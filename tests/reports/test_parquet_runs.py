@@ -42,7 +42,7 @@ def flags_of(market, folder):
 
 
 @pytest.mark.parametrize(
-    "market", ["day-ahead", "community", *(pytest.param(each, marks=pytest.mark.slow) for each in ("vpp", "spot"))]
+    "market", ["community", *(pytest.param(each, marks=pytest.mark.slow) for each in ("day-ahead", "vpp", "spot"))]
 )
 def test_a_replay_is_audited_and_read_back_as_it_is_from_csv(market, tmp_path):
     outcome = api.replay(market, out=(run := tmp_path / "run"), tables="parquet", **flags_of(market, tmp_path))

@@ -15,6 +15,7 @@ def site(browser, run, exploring):
 
 
 @pytest.mark.parametrize("width", [1280, 360])
+@pytest.mark.slow
 def test_a_visitor_goes_from_home_to_a_day_a_driver_and_the_settling_transaction(browser, site, width):
     page = browser.new_page(viewport={"width": width, "height": 800})
     complaints, requested = [], []
