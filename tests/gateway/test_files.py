@@ -80,7 +80,7 @@ def test_a_store_serves_one_fleet_and_refuses_a_later_format_or_another_file(tmp
     with pytest.raises(InputError, match="belongs to fleet 1"):
         Store(path, "fleet 2")
     with closing(sqlite3.connect(path)) as sql, sql:
-        sql.execute("UPDATE meta SET value = 2 WHERE key = 'format_version'")
+        sql.execute("UPDATE meta SET value = 3 WHERE key = 'format_version'")
     with pytest.raises(InputError, match="later plugbid"):
         Store(path, "fleet 1")
     with pytest.raises(InputError, match="cannot be used as a gateway's store"):

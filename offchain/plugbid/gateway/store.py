@@ -13,10 +13,13 @@ from pathlib import Path
 from typing import Any
 
 from plugbid.errors import InputError
+from plugbid.gateway.journal import Journal
 from plugbid.gateway.metering import RegisterReading
 from plugbid.spot.onchain import abi
 
-FORMAT_VERSION = 1
+_SCHEMAS = ("schema.sql", "schema_2.sql")
+"""Each takes a store from one version to the next."""
+FORMAT_VERSION = len(_SCHEMAS)
 BILLED, ENROLLED = "billed", "enrolled"
 
 _STAYS_PER_STORE = 10**9
@@ -63,10 +66,13 @@ class Store:
             with self.writing():
                 if not self._sql.execute("SELECT 1 FROM sqlite_schema").fetchone():
                     self._lay_out(fleet)
-            meta = dict(self._sql.execute("SELECT key, value FROM meta"))
-            version, served, self._first_number = int(meta["format_version"]), meta["fleet"], int(meta["first_number"])
+                meta = dict(self._sql.execute("SELECT key, value FROM meta"))
+                version, served = int(meta["format_version"]), meta["fleet"]
+                if served == fleet:
+                    self._upgrade(version)
+            self._first_number, self.journal = int(meta["first_number"]), Journal(self._sql)
             self._sql.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL")
-        except (sqlite3.Error, KeyError) as error:
+        except (sqlite3.Error, KeyError, ValueError) as error:
             remedy = "Check the key `store` and the folder's permissions, or restore the file."
             raise InputError(f"This cannot be used as a gateway's store: {error}.", remedy, file=path) from None
         if version > FORMAT_VERSION:
@@ -215,9 +221,18 @@ class Store:
         return [Stay(**dict(zip(_COLUMNS, row, strict=True))) for row in rows]
 
     def _lay_out(self, fleet: str) -> None:
-        for statement in files(__package__).joinpath("schema.sql").read_text(encoding="utf-8").split(";\n"):
-            self._sql.execute(statement)
+        self._run(_SCHEMAS[0])
         # A number stays below 2^53, so that JavaScript holds it exactly.
-        meta = {"format_version": FORMAT_VERSION, "fleet": fleet}
+        meta = {"format_version": 1, "fleet": fleet}
         meta["first_number"] = (1 + secrets.randbelow(9_000_000)) * _STAYS_PER_STORE
         self._sql.executemany("INSERT INTO meta VALUES (?, ?)", meta.items())
+
+    def _upgrade(self, version: int) -> None:
+        for reached, schema in enumerate(_SCHEMAS[version:], version + 1):
+            self._run(schema)
+            self._sql.execute("UPDATE meta SET value = ? WHERE key = 'format_version'", (reached,))
+
+    def _run(self, schema: str) -> None:
+        """A statement at a time, since `executescript` would end the transaction."""
+        for statement in files(__package__).joinpath(schema).read_text(encoding="utf-8").split(";\n"):
+            self._sql.execute(statement)

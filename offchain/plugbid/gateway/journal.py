@@ -1,0 +1,79 @@
+"""The part of the store that is kept for the operator: statuses, faults, notices and unbilled energy."""
+
+import sqlite3
+from typing import NamedTuple
+
+
+class Status(NamedTuple):
+    charger: str
+    connector: int
+    """0 for the charger as a whole."""
+    at: int
+    status: str
+    """In OCPP's word, such as Charging or Faulted."""
+    fault: str | None = None
+    """The charger's error code and its own words."""
+
+
+class Notice(NamedTuple):
+    charger: str
+    kind: str
+    at: int
+    words: str
+    """Whole sentences that name the charger, the cause and the remedy."""
+
+
+class UnbilledEnergy(NamedTuple):
+    charger: str
+    connector: int
+    stay: int
+    """Its id in the store, or 0 outside any stay."""
+    at: int
+    reason: str
+    wh: int
+
+
+class Journal:
+    def __init__(self, sql: sqlite3.Connection) -> None:
+        self._sql = sql
+
+    def add_status(self, status: Status) -> bool:
+        """Whether it is news. One that repeats the connector's last is not stored."""
+        newest = "SELECT status, fault FROM statuses WHERE charger = ? AND connector = ? ORDER BY rowid DESC LIMIT 1"
+        if self._sql.execute(newest, status[:2]).fetchone() == (status.status, status.fault):
+            return False
+        self._sql.execute("INSERT INTO statuses VALUES (?, ?, ?, ?, ?)", status)
+        return True
+
+    def statuses(self) -> list[Status]:
+        """The newest of each connector."""
+        newest = "SELECT max(rowid) FROM statuses GROUP BY charger, connector"
+        rows = self._sql.execute(f"SELECT * FROM statuses WHERE rowid IN ({newest}) ORDER BY charger, connector")
+        return [Status(*row) for row in rows]
+
+    def faults(self, since: int = 0) -> list[Status]:
+        """The newest first."""
+        rows = self._sql.execute(
+            "SELECT * FROM statuses WHERE fault NOT NULL AND at >= ? ORDER BY rowid DESC", (since,)
+        )
+        return [Status(*row) for row in rows]
+
+    def add_notice(self, notice: Notice) -> None:
+        """It replaces the charger's last of that kind."""
+        self._sql.execute("REPLACE INTO notices VALUES (?, ?, ?, ?)", notice)
+
+    def withdraw_notice(self, charger: str, kind: str) -> None:
+        self._sql.execute("DELETE FROM notices WHERE charger = ? AND kind = ?", (charger, kind))
+
+    def notices(self, since: int = 0) -> list[Notice]:
+        """The newest first."""
+        rows = self._sql.execute("SELECT * FROM notices WHERE at >= ? ORDER BY at DESC, charger, kind", (since,))
+        return [Notice(*row) for row in rows]
+
+    def add_unbilled(self, energy: UnbilledEnergy) -> None:
+        self._sql.execute("REPLACE INTO unbilled_energy VALUES (?, ?, ?, ?, ?, ?)", energy)
+
+    def unbilled_energy(self, since: int = 0) -> list[UnbilledEnergy]:
+        """The newest first."""
+        rows = self._sql.execute("SELECT * FROM unbilled_energy WHERE at >= ? ORDER BY at DESC, charger", (since,))
+        return [UnbilledEnergy(*row) for row in rows]

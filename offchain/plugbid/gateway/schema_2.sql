@@ -1,0 +1,34 @@
+-- From version 1 of the store, which schema.sql lays out, to version 2. A new store takes both steps.
+
+-- Each change of a connector's status, and each fault.
+CREATE TABLE statuses (
+    charger TEXT NOT NULL,
+    connector INTEGER NOT NULL, -- 0 for the charger as a whole
+    at INTEGER NOT NULL,
+    status TEXT NOT NULL,
+    fault TEXT
+);
+CREATE INDEX statuses_by_connector ON statuses (charger, connector);
+
+-- What the operator should know of a charger: the newest of each kind.
+CREATE TABLE notices (
+    charger TEXT NOT NULL,
+    kind TEXT NOT NULL,
+    at INTEGER NOT NULL,
+    words TEXT NOT NULL,
+    PRIMARY KEY (charger, kind)
+);
+
+-- Energy that a register showed, and that is in no bill.
+CREATE TABLE unbilled_energy (
+    charger TEXT NOT NULL,
+    connector INTEGER NOT NULL,
+    stay INTEGER NOT NULL, -- 0 outside any stay
+    at INTEGER NOT NULL,
+    reason TEXT NOT NULL,
+    wh INTEGER NOT NULL,
+    PRIMARY KEY (charger, connector, stay, at, reason)
+);
+
+-- What each charger has said of itself, and what trying has shown, as JSON.
+CREATE TABLE learnt (charger TEXT PRIMARY KEY, facts TEXT NOT NULL);
