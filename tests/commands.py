@@ -6,9 +6,15 @@ import signal
 import subprocess
 import sys
 from contextlib import ExitStack, chdir, redirect_stderr, redirect_stdout
+from functools import cache
 from unittest.mock import patch
 
+import typer
+
 from plugbid.cli.main import main
+
+_built_once = cache(typer.main.get_command)
+"""Typer would build every command and flag again for each call."""
 
 
 def in_this_process(*arguments, expect=0, cwd="."):
@@ -20,6 +26,7 @@ def in_this_process(*arguments, expect=0, cwd="."):
         redirect_stdout(out),
         redirect_stderr(err),
         patch.multiple(sys, argv=words, stdin=io.StringIO()),
+        patch("typer.main.get_command", _built_once),
         _restoring_signals_and_log(),
     ):
         try:
