@@ -9,12 +9,10 @@ from pydantic import Field
 from plugbid.inputs.scenario import Scenario, Section
 from plugbid.options import Files
 from plugbid.sites.keys import MAX_CHARGER_KW, SiteKeys
+from plugbid.sites.tariff import Price, TariffKeys
 
-MAX_PRICE = 4_000
-"""Per kWh, in units of the currency. The contract stores no more."""
 MAX_STAY_KWH = 10_000
 
-_Price = Annotated[float, Field(ge=0, le=MAX_PRICE)]
 _Share = Annotated[float, Field(ge=0, le=1)]
 _ChargerPower = Annotated[float, Field(ge=0, le=MAX_CHARGER_KW)]
 
@@ -39,14 +37,12 @@ class SitesSection(SiteKeys):
     base_load: Files | None = None
 
 
-class MarketSection(Section):
+class MarketSection(TariffKeys):
     prices: Files | None = None
     published_at: dt.time = dt.time(13)
-    network_charge: _Price = 0
-    export_charge: _Price = 0
     share: _Share = 0.7
-    fee: _Price = 0
-    wear: _Price = 0.04
+    fee: Price = 0
+    wear: Price = 0.04
 
 
 class SpotScenario(Scenario):

@@ -27,10 +27,10 @@ from plugbid.spot.case import Case
 from plugbid.spot.model import Stays, Terms
 from plugbid.spot.options import SpotOptions
 from plugbid.spot.scenario import synthetic
-from plugbid.spot.scenario.keys import MAX_PRICE, MarketSection, SitesSection, SpotScenario
+from plugbid.spot.scenario.keys import MarketSection, SitesSection, SpotScenario
 from plugbid.spot.scenario.sites import keys_by_site, one_limit_notes
 from plugbid.spot.scenario.stays import stays_of
-from plugbid.units import BASIS_POINTS, MICRO, WH_PER_KWH, Ints, to_micro
+from plugbid.units import BASIS_POINTS, MICRO, WH_PER_KWH, Ints
 from plugbid.wording import listed
 
 DEFAULT_CURRENCY = "EUR"
@@ -92,7 +92,7 @@ def _read(scenario: SpotScenario, options: SpotOptions) -> Case:
     site_keys, site, site_notes = keys_by_site(sessions, scenario.sites, hints)
     if options.site_limit is not None:  # it holds for each site, whatever a scenario's table says
         site_keys = {name: with_flags(keys, options, limit_kw="site_limit") for name, keys in site_keys.items()}
-    sites = [keys.as_site(name, day.timezone) for name, keys in site_keys.items()]
+    sites = [keys.as_site(name, day.timezone, market.vat) for name, keys in site_keys.items()]
     stays, assumed = stays_of(sessions, site, sites, scenario.fleet)
     wholesale = _wholesale(market.prices, day, stays, hints)
     money = exchange(wholesale, scenario.currency, DEFAULT_CURRENCY)
@@ -167,11 +167,10 @@ def _wholesale(files: Files, day: Day, stays: Stays, hints: Hints) -> TimeSeries
 
 
 def prices_of(wholesale: TimeSeries, day: Day, market: MarketSection) -> Prices:
-    bought, sold = wholesale.values + market.network_charge, wholesale.values - market.export_charge
-    if (largest := max(bought.max(), -sold.min())) > MAX_PRICE:
-        cause = f"A price comes to {largest:,.0f} per kWh, and the market takes up to {MAX_PRICE:,}."
-        raise InputError(cause, "Check the unit, or give --unit.", file=wholesale.reading.path)
-    return Prices(day.start // SLOT_SECONDS, to_micro(bought), to_micro(sold))
+    try:
+        return market.prices_from(wholesale.values, day.start // SLOT_SECONDS, day.timezone)
+    except InputError as error:
+        raise InputError(error.cause, error.remedy, file=wholesale.reading.path) from None
 
 
 def _other_loads(
