@@ -113,6 +113,7 @@ def serve(
     state: Annotated[Path, typer.Option(metavar="DIR", help="For accepted bids and the index.")] = Path(".plugbid/api"),
     roster: Annotated[Path | None, text_option("FILE", "Relay only for the addresses in this table.")] = None,
     gateway: Annotated[str | None, text_option("URL", "spot: the gateway behind the driver's page.")] = None,
+    public_rpc: Annotated[str | None, text_option("URL", "spot: a node for wallets that lack the chain.")] = None,
     rate: Annotated[int, typer.Option(min=1, metavar="N", help="Bids a second from one client address.")] = limits.RATE,
     margin: Annotated[
         int | None, typer.Option(min=0, metavar="SECONDS", help="Refuse bids this near the gate. 60; on a devnet 2.")
@@ -123,6 +124,7 @@ def serve(
 ) -> None:
     """Run the explorer, the driver's page, and an API that takes signed bids and relays them."""
     with until_stopped():
+        from plugbid.chain.nodes.connection import without_secrets
         from plugbid.chain.sender import Policy
         from plugbid.chain.wallet import sender_for
         from plugbid.gateway.client import GatewayApi
@@ -138,6 +140,7 @@ def serve(
 
         log_to_stderr()
         behind = GatewayApi(gateway, "--gateway", PATIENCE_SECONDS) if gateway else None
+        place = without_secrets(public_rpc, "--public-rpc") if public_rpc else without_secrets(rpc)
         allowed = set(read_roster(roster).values()) if roster else None
         listener, live = server.listen(port, host), LiveDeployment.connect(rpc, deployments, patience=5)
         if behind:
@@ -151,7 +154,7 @@ def serve(
         ):
             add_bid_api(app := create_app(source), service, rate)
             if SPOT in live.deployment.markets:
-                add_driver_page(app, live, behind)
+                add_driver_page(app, live, behind, public_rpc or (place if live.node.is_development else None))
             log.info("The explorer and the API are at %s and relay as %s.", server.url_of(listener), sender.address)
             if behind:
                 log.info("The driver's page is %s/driver", server.url_of(listener))

@@ -58,9 +58,14 @@ class Asking(BaseModel):
     form: dict[str, str] = {}
 
 
-def add_driver_page(app: FastAPI, live: LiveDeployment, gateway: GatewayApi | None) -> None:
-    """Add the page's routes. Without a gateway, a driver can still see bills, revoke a mandate and withdraw."""
-    app.state.live, app.state.gateway = live, gateway
+def add_driver_page(
+    app: FastAPI, live: LiveDeployment, gateway: GatewayApi | None, public_rpc: str | None = None
+) -> None:
+    """Add the page's routes. Without a gateway, a driver can still see bills, revoke a mandate and withdraw.
+
+    `public_rpc` is a node that the page may offer to a wallet which does not know the chain.
+    """
+    app.state.live, app.state.gateway, app.state.public_rpc = live, gateway, public_rpc
     app.include_router(page)
     if gateway:
         app.include_router(relayed)
@@ -80,6 +85,7 @@ _Name = Annotated[str, Query(min_length=1, max_length=60)]
 def show_page(request: Request, name: _Name = "visitor") -> Response:
     node = request.app.state.live.node
     context = {"chain_id": node.chain_id, "practice": name if node.is_development else None, "parts": _PARTS}
+    context["public_rpc"] = request.app.state.public_rpc
     headers = {"Content-Security-Policy": POLICY, "Referrer-Policy": "no-referrer"}
     return HTMLResponse(_jinja.get_template("page.html").render(context), headers=headers)
 

@@ -1,24 +1,36 @@
 // The server writes every part of the page and every request to the wallet. This passes them on.
 
-import { ask, mined, pause, post, walletOf } from "./wallet.js";
+import { ask, findWallets, mined, obstacle, pause, post, shortened, walletOf } from "./wallet.js";
 
-const HAND_IN_AT = { mandate: "/api/mandates", wish: "/api/wishes" };
+const HAND_IN_AT = { mandate: "/api/mandates", wish: "/api/wishes", plan: "/api/standing-plans" };
+const SECONDS_FOR_PARTS = 15;
+const SECONDS_SHOWN = { done: 4, failed: 15 };
 const element = (id) => document.getElementById(id);
+const isActing = () => element("parts").disabled;
 const shown = {};
-let wallet, owner, power_kw;
+let wallet, owner, power_kw, clearing, newestAccounts;
 let looks = 0;
 
 const asking = () => ({ owner, power_kw, access: sessionStorage.getItem(`access ${owner}`) ?? "" });
 
+// News of a step that is under way has no tone, and stays until the step is over.
 function say(words = "", tone = "") {
-  Object.assign(element("news"), { textContent: words, className: tone });
+  clearTimeout(clearing);
+  element("words").textContent = words;
+  Object.assign(element("news"), { className: tone, hidden: !words });
+  element("stop").hidden = Boolean(tone);
+  if (tone) clearing = setTimeout(say, 1000 * SECONDS_SHOWN[tone]);
+}
+
+function warn(id, words = "") {
+  Object.assign(element(id), { textContent: words, hidden: !words });
 }
 
 // A part that has not changed is left alone, with whatever is being typed into it.
 async function refresh() {
   const look = ++looks;
   try {
-    const parts = await post("/api/driver/parts", asking());
+    const parts = await post("/api/driver/parts", asking(), SECONDS_FOR_PARTS);
     if (look !== looks) return;
     for (const [id, html] of Object.entries(parts)) {
       if (shown[id] === html) continue;
@@ -26,24 +38,43 @@ async function refresh() {
       element(id).innerHTML = shown[id] = html;
       if (staysOpen) element(id).querySelector("details")?.setAttribute("open", "");
     }
-    element("trouble").hidden = true;
+    warn("trouble");
   } catch (error) {
-    Object.assign(element("trouble"), { textContent: `This may be out of date. ${error.message}`, hidden: false });
+    if (look === looks) warn("trouble", `This may be out of date. ${error.message}`);
+  }
+}
+
+// The wallet's answer to one step. While the wallet is locked or on another account, the step waits.
+async function answerTo(step, unlessStopped) {
+  for (;;) {
+    const why = await unlessStopped(obstacle(wallet, owner));
+    say(why || step.say);
+    try {
+      if (!why) return await unlessStopped(ask(wallet, step));
+    } catch (error) {
+      if (!(await unlessStopped(obstacle(wallet, owner)))) throw error;
+    }
+    await unlessStopped(pause(1000));
   }
 }
 
 async function act(form) {
   const fields = Object.fromEntries(new FormData(form));
+  const stopped = new Promise((_, reject) => {
+    const words = "Stopped. Your wallet may still hold the request, so look there before you try again.";
+    element("stop").onclick = () => reject(new Error(words));
+  });
+  const unlessStopped = (promise) => Promise.race([stopped, promise]);
   element("parts").disabled = true;
   try {
     say("One moment…");
-    for (const step of await post(`/api/driver/steps/${form.dataset.action}`, { ...asking(), form: fields })) {
-      say(step.say);
-      const answer = await ask(wallet, step);
+    const steps = post(`/api/driver/steps/${form.dataset.action}`, { ...asking(), form: fields });
+    for (const step of await unlessStopped(steps)) {
+      const answer = await answerTo(step, unlessStopped);
       say("One moment…");
-      if (step.kind === "transaction") await mined(wallet, answer);
+      if (step.kind === "transaction") await unlessStopped(mined(wallet, answer));
       else if (step.kind === "access") sessionStorage.setItem(`access ${owner}`, `${step.message.expires}.${answer}`);
-      else await post(HAND_IN_AT[step.kind], { [step.kind]: step.message, signature: answer });
+      else await unlessStopped(post(HAND_IN_AT[step.kind], { [step.kind]: step.message, signature: answer }));
     }
     await refresh();
     say(form.dataset.done, "done");
@@ -53,32 +84,48 @@ async function act(form) {
   element("parts").disabled = false;
 }
 
+// The page follows the wallet to another account, but only once the steps under way are over.
+async function follow(accounts) {
+  newestAccounts = accounts;
+  while (isActing()) await pause(200);
+  const [account] = newestAccounts;
+  warn("locked", account ? "" : "Your wallet is locked or disconnected. Open it before you change anything.");
+  if (!account || account.toLowerCase() === owner) return;
+  owner = account.toLowerCase();
+  for (const id in shown) element(id).innerHTML = shown[id] = "";
+  say(`Your wallet has switched to ${shortened(owner)}, so this page has too.`, "done");
+  await refresh();
+}
+
 async function connect(kind, method) {
-  wallet = walletOf(kind);
-  [owner] = await ask(wallet, { method });
-  if (!owner) return;
+  const chosen = walletOf(kind);
+  const [account] = await ask(chosen, { method });
+  if (owner) return;
+  if (!account) throw new Error("Your wallet is locked or disconnected. Connect it again.");
+  [wallet, owner] = [chosen, account.toLowerCase()];
   sessionStorage.setItem("wallet", kind);
-  wallet.on?.("accountsChanged", () => location.reload());
+  wallet.on?.("accountsChanged", follow);
   say();
   element("welcome").hidden = true;
   element("parts").hidden = element("leave").hidden = false;
   for (;;) {
-    if (!document.hidden && !element("parts").disabled) await refresh();
+    if (!document.hidden) await refresh();
     const signIn = document.querySelector("[data-action=sign-in]");
-    if (signIn && kind === "practice") await act(signIn);
+    if (signIn && kind === "practice" && !isActing()) await act(signIn);
     await pause(2000);
   }
 }
 
-for (const button of document.querySelectorAll("[data-wallet]")) {
-  button.onclick = () =>
-    connect(button.dataset.wallet, "eth_requestAccounts").catch((error) => say(error.message, "failed"));
-}
+const tryToConnect = (kind, method) => connect(kind, method).catch((error) => say(error.message, "failed"));
+
+document.onclick = ({ target }) => {
+  if (target.dataset.wallet) tryToConnect(target.dataset.wallet, "eth_requestAccounts");
+  else if (element("news").contains(target) && element("news").className && target.id !== "stop") say();
+};
 element("leave").onclick = () => {
   sessionStorage.clear();
   location.reload();
 };
-element("news").onclick = () => say();
 document.onsubmit = (event) => {
   event.preventDefault();
   act(event.target);
@@ -90,4 +137,13 @@ document.onchange = ({ target }) => {
 };
 
 const remembered = sessionStorage.getItem("wallet");
-if (remembered) connect(remembered, "eth_accounts").catch(() => sessionStorage.clear());
+const anyWallet = document.querySelector("[data-wallet=own]");
+findWallets((kind, name) => {
+  const button = Object.assign(anyWallet.cloneNode(), { textContent: `Connect ${name}`, hidden: false });
+  button.dataset.wallet = kind;
+  anyWallet.before(button);
+  anyWallet.hidden = true;
+  if (kind === remembered) tryToConnect(kind, "eth_accounts");
+});
+// An announced wallet's kind is a domain name, and it connects once it is found.
+if (remembered && !remembered.includes(".")) tryToConnect(remembered, "eth_accounts");
