@@ -27,9 +27,9 @@ from plugbid.live.bids.client import ApiClient
 from plugbid.live.deployment import LiveDeployment
 from plugbid.live.files import PartyFiles
 from plugbid.live.opening import Opener, Timetable
+from plugbid.live.processes import Processes
 from plugbid.markets import CONTRACTS
 from plugbid.progress import Progress
-from plugbid.simulation.processes import Processes
 from scripts.bench.measure import ROOT, Target, targets, timed
 
 TITLE = "The bid API"

@@ -15,9 +15,9 @@ import pytest
 from plugbid.gateway.config import TermsConfig
 from plugbid.gateway.market import identity_of
 from plugbid.gateway.store import Store
+from plugbid.live.processes import Processes
 from plugbid.simulation.charger import SimulatedCharger
 from plugbid.simulation.hardware import Car, Outlet
-from plugbid.simulation.processes import Processes
 from plugbid.simulation.rig import GATEWAY, Rig, Tariff
 from plugbid.simulation.world import Trip, World
 from plugbid.sites.model import Prices

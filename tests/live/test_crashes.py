@@ -16,8 +16,8 @@ from plugbid.live.bids.client import ApiClient
 from plugbid.live.deployment import LiveDeployment
 from plugbid.live.funds import account_of
 from plugbid.live.loop import ROLES
+from plugbid.live.processes import flags_of
 from plugbid.markets import CONTRACTS
-from plugbid.simulation.processes import flags_of
 from tests.live import days
 from tests.live.children import PATIENCE, until
 from tests.live.proxy import function_in

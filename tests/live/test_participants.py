@@ -12,8 +12,8 @@ from plugbid.chain.stages import Refusal, Stage
 from plugbid.errors import InputError
 from plugbid.live.funds import Account, account_of, parse_amount
 from plugbid.live.participant import Participant
+from plugbid.live.processes import flags_of
 from plugbid.markets import DAY_MARKETS
-from plugbid.simulation.processes import flags_of
 from plugbid.vpp.onchain.abi import OrderPlaced
 from plugbid.wording import exact_money
 from tests.conftest import ROOT

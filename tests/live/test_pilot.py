@@ -13,7 +13,7 @@ import pytest
 
 from plugbid.chain.keys import Key
 from plugbid.ledger.store import Ledger
-from plugbid.simulation.processes import flags_of
+from plugbid.live.processes import flags_of
 from tests.conftest import ROOT
 from tests.live import days
 from tests.live.children import until

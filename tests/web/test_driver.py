@@ -21,9 +21,9 @@ from plugbid.chain.sender import Sender
 from plugbid.gateway.client import GatewayClient, GatewayRefusal
 from plugbid.gateway.config import TermsConfig
 from plugbid.gateway.signed import driver_types
+from plugbid.live.processes import Processes
 from plugbid.simulation.charger import SimulatedCharger
 from plugbid.simulation.hardware import Car, Outlet
-from plugbid.simulation.processes import Processes
 from plugbid.simulation.rig import GATEWAY, Rig, Tariff
 from plugbid.simulation.visitor import Visitor
 from plugbid.simulation.world import Trip, World

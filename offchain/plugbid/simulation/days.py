@@ -23,12 +23,12 @@ from plugbid.live.files import PartyFiles
 from plugbid.live.loop import ROLES
 from plugbid.live.opening import delivery_ends, with_closing_margin
 from plugbid.live.participant import TradingSteps, bids_of
+from plugbid.live.processes import flags_of
 from plugbid.markets import CONTRACTS, day_market_named
 from plugbid.options import Options
 from plugbid.progress import Progress
 from plugbid.reports.tables import write_table
 from plugbid.simulation.play import Play
-from plugbid.simulation.processes import flags_of
 from plugbid.simulation.venue import Venue
 from plugbid.units import MICRO, money
 from plugbid.vpp.onchain.abi import tradingOf

@@ -11,13 +11,13 @@ from plugbid.chain.nodes.devnet import devnet
 from plugbid.errors import InputError
 from plugbid.ledger.index import sync
 from plugbid.ledger.store import Ledger
+from plugbid.live.processes import Processes
 from plugbid.markets import CONTRACTS, audit_all
 from plugbid.options import Options
 from plugbid.progress import Progress
 from plugbid.reports.folder import LEDGER
 from plugbid.simulation.days import DayPlay
 from plugbid.simulation.play import Play
-from plugbid.simulation.processes import Processes
 from plugbid.simulation.spot import SpotPlay
 from plugbid.simulation.venue import Venue
 from plugbid.spot.options import SpotOptions

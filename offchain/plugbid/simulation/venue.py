@@ -7,8 +7,8 @@ from pathlib import Path
 
 from plugbid.chain.keys import Key
 from plugbid.chain.nodes.devnet import Devnet
+from plugbid.live.processes import Processes
 from plugbid.reports.terminal import command
-from plugbid.simulation.processes import Processes
 
 
 @dataclass

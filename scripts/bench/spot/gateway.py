@@ -13,10 +13,10 @@ import numpy as np
 
 from plugbid.chain.nodes.devnet import devnet
 from plugbid.gateway.config import TermsConfig
+from plugbid.live.processes import Processes
 from plugbid.markets import CONTRACTS
 from plugbid.simulation.charger import SimulatedCharger
 from plugbid.simulation.hardware import Car, Outlet
-from plugbid.simulation.processes import Processes
 from plugbid.simulation.rig import Rig, Tariff
 from plugbid.simulation.world import Trip, World
 from plugbid.sites.model import Prices
