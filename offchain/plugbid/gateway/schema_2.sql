@@ -32,3 +32,15 @@ CREATE TABLE unbilled_energy (
 
 -- What each charger has said of itself, and what trying has shown, as JSON.
 CREATE TABLE learnt (charger TEXT PRIMARY KEY, facts TEXT NOT NULL);
+
+-- What each site's meter has shown, slot by slot.
+CREATE TABLE loads (
+    site INTEGER NOT NULL REFERENCES sites,
+    slot INTEGER NOT NULL,
+    joules INTEGER NOT NULL, -- negative for export
+    seconds INTEGER NOT NULL, -- for how long the meter was heard
+    has_chargers INTEGER NOT NULL, -- whether it measures the chargers too
+    PRIMARY KEY (site, slot)
+) WITHOUT ROWID;
+CREATE INDEX stays_by_departure ON stays (site, departure);
+ALTER TABLE stays ADD COLUMN max_starts INTEGER;

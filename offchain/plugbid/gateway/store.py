@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, fields
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from plugbid.errors import InputError
 from plugbid.gateway.journal import Journal
@@ -50,6 +50,21 @@ class Stay:
     charge_now: bool = False
     wishes: int = 0
     """How many signed wishes it has taken."""
+    max_starts: int | None = None
+
+
+class SlotLoad(NamedTuple):
+    """What a site's meter showed in one slot."""
+
+    joules: int
+    seconds: int
+    """For how long it was heard."""
+    has_chargers: bool
+    """Whether it measures the chargers too."""
+
+    @property
+    def mean_w(self) -> float:
+        return self.joules / self.seconds
 
 
 _COLUMNS = [column.name for column in fields(Stay)]
@@ -121,6 +136,14 @@ class Store:
     def save_peak(self, site: int, month: str, peak_w: int) -> None:
         self._sql.execute("UPDATE sites SET peak_month = ?, peak_w = ? WHERE number = ?", (month, peak_w, site))
 
+    def loads(self, site: int, first_slot: int, end_slot: int) -> dict[int, SlotLoad]:
+        """By slot, for those in which the site's meter was heard. loads.py has the building's part of them."""
+        query = "SELECT slot, joules, seconds, has_chargers FROM loads WHERE site = ? AND slot >= ? AND slot < ?"
+        return {slot: SlotLoad(*rest) for slot, *rest in self._sql.execute(query, (site, first_slot, end_slot))}
+
+    def save_load(self, site: int, slot: int, load: SlotLoad) -> None:
+        self._sql.execute("REPLACE INTO loads VALUES (?, ?, ?, ?, ?)", (site, slot, *load))
+
     def heard_until(self) -> int:
         """Every charger has had the chance to report the stays that began before this time."""
         row = self._sql.execute("SELECT value FROM meta WHERE key = 'heard_until'")
@@ -155,6 +178,10 @@ class Store:
     def ended_stays(self, site: int, since: int) -> list[Stay]:
         """Those that were allowed to charge."""
         return self._stays("site = ? AND departure > ? AND is_allowed", site, since)
+
+    def stays_between(self, site: int, start: int, end: int) -> list[Stay]:
+        """Those that were plugged in at some time from `start` to `end`, running or ended."""
+        return self._stays("site = ? AND (departure > ? OR departure IS NULL) AND arrival < ?", site, start, end)
 
     def unbilled(self) -> list[Stay]:
         """Those under a mandate, running or ended."""
