@@ -20,6 +20,7 @@ from plugbid.spot.onchain.structs import Standing
 from plugbid.workers.spot.dispatcher import Dispatcher
 from plugbid.workers.spot.meter import Meter
 from plugbid.workers.spot.operator import Operator
+from plugbid.workers.spot.prices import PriceSource
 from tests.gateway.garage import ANN, BOB, CAT, DAY, HOUR, Garage, open_market
 from tests.live.test_rollbacks import roll_back
 
@@ -114,7 +115,9 @@ def test_the_workers_redo_what_a_rollback_has_undone(devnet, tmp_path, are_resta
     options = options_for("spot", {"prices": tmp_path / "prices.csv", "timezone": "UTC"})
 
     def started():
-        dispatcher = Dispatcher(LiveDeployment(chain.node, chain.deployment), chain.dispatcher, options, "main")
+        dispatcher = Dispatcher(
+            LiveDeployment(chain.node, chain.deployment), chain.dispatcher, PriceSource.of(options), "main"
+        )
         return dispatcher, Operator(fleet, chain.operator, site.config, site.store), meter_of(site)
 
     def done():

@@ -1,5 +1,6 @@
 import socket
 import time
+from dataclasses import replace
 
 import httpx
 import pytest
@@ -10,7 +11,7 @@ from plugbid.ledger.index import sync
 from plugbid.ledger.store import Ledger
 from plugbid.markets import CONTRACTS
 from plugbid.progress import Progress
-from plugbid.web.sources import following
+from plugbid.web.sources import Source, following
 from tests.chain.market_day import Play
 
 
@@ -62,3 +63,10 @@ def test_a_follower_reports_a_reset_and_moves_on_to_the_next_deployment(devnet, 
         eventually(lambda: source.problem is None)
     with Ledger.open(source.ledger) as ledger:
         assert first.exists() and ledger.deployment == deployment
+
+
+def test_a_node_that_hangs_does_not_pass_for_live(tmp_path):
+    source = Source(tmp_path, "chain", live=True)
+    assert source.problem is None
+    source.caught_up_at -= 16
+    assert "not caught up" in source.problem and replace(source, live=False).problem is None

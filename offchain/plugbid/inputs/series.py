@@ -88,6 +88,12 @@ def read_prices(
     return _series(tables, "price", day, slots or day.slots, typical=typical)
 
 
+def read_known_prices(files: Path | Files, day: Day, hints: Hints) -> TimeSeries:
+    """The day's prices per kWh, with NaN in each slot that has none. Raises InputError if no slot has one."""
+    tables = [_read_one(path, day, hints, _PRICE, "price nodes") for path in Files.of(files).found()]
+    return _series(tables, "price", day, day.slots, typical=False, gaps=True)
+
+
 def read_load(
     files: Path | Files, day: Day, hints: Hints | None = None, *, slots: int | None = None, typical: bool = False
 ) -> TimeSeries:
@@ -261,13 +267,13 @@ def _narrow(table: Table, name: str, chosen: list[str]) -> None:
     table.keep(wanted)
 
 
-def _series(tables: list[Table], name: str, day: Day, slots: int, *, typical: bool) -> TimeSeries:
+def _series(tables: list[Table], name: str, day: Day, slots: int, *, typical: bool, gaps: bool = False) -> TimeSeries:
     """The tables of one or more files as one series."""
     currencies = ["USD" if table.reading.currency == DOLLAR else table.reading.currency for table in tables]
     node, currency = _shared(tables, [table.reading.node for table in tables], "for"), _shared(tables, currencies, "in")
     groups = [np.zeros(len(table), dtype=np.int64) for table in tables]
     tracks = [Track(table, name, spans_of(table, one, day), one) for table, one in zip(tables, groups, strict=True)]
-    (values,), covered = on_slots(tracks, day, min(slots, day.slots) if typical else slots)
+    (values,), covered = on_slots(tracks, day, min(slots, day.slots) if typical else slots, gaps=gaps)
     for table in tables:
         table.skip(~table.given(name), f"no {name}")
     reading = ReadReport.joined([table.reading for table in tables])

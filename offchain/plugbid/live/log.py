@@ -25,13 +25,17 @@ def log_to_stderr() -> None:
     log.setLevel(logging.INFO)
 
 
+def in_words(error: Exception) -> str:
+    """A failure on one line. Only our own messages are quoted, since another's may hold a secret."""
+    if type(error) is NodeUnreachable:  # its remedy is to try again, which a service does by itself
+        return error.cause
+    return re.sub(r"\s*\n\s*", " ", str(error)) if isinstance(error, PlugbidError) else f"{type(error).__name__}."
+
+
 def log_failure(subject: str, error: Exception, pause: float) -> None:
     """One line for a failure that we know, and a traceback for any other."""
-    known = isinstance(error, PlugbidError)
-    words = re.sub(r"\s*\n\s*", " ", str(error)) if known else f"{type(error).__name__}."
-    if type(error) is NodeUnreachable:  # its remedy is to try again, which a service does by itself
-        words = error.cause
-    log.error("%s: %s Trying again in %g s.", subject, words, round(pause, 1), exc_info=None if known else error)
+    traceback = None if isinstance(error, PlugbidError) else error
+    log.error("%s: %s Trying again in %g s.", subject, in_words(error), round(pause, 1), exc_info=traceback)
 
 
 def pause_after(earlier_failures: int, poll: float) -> float:

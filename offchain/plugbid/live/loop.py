@@ -11,7 +11,7 @@ from plugbid.chain.sender import Sender
 from plugbid.errors import InputError
 from plugbid.live import funds
 from plugbid.live.deployment import LiveDeployment, Pace
-from plugbid.live.log import log, log_failure, pause_after
+from plugbid.live.log import in_words, log, log_failure, pause_after
 
 ROLES = ("operator", "dispatcher", "meter")
 
@@ -24,6 +24,8 @@ class Task:
     """What the log calls it."""
     due: float = 0
     failures: int = 0
+    trouble: str = ""
+    """Its last failure, in words."""
 
 
 class Worker(ABC):
@@ -40,12 +42,18 @@ class Worker(ABC):
     def look(self) -> None:
         """One round, in which each task is attempted once."""
 
-    def run(self) -> NoReturn:
+    def run(self, after_round: Callable[[], None] = lambda: None) -> NoReturn:
         """Take a round after each new block, and at least once a second if `poll` allows, until the process stops."""
         log.info("The %s %s is watching the %s market.", self._role, self._sender.address, self._market)
         pace, watching = Pace(self._live), Task("Watching the chain")
+
+        def take_round() -> None:
+            if pace.is_time():
+                self.look()
+                after_round()
+
         while True:
-            self._attempt(watching, lambda: self.look() if pace.is_time() else None)
+            self._attempt(watching, take_round)
             time.sleep(self._poll)
 
     def _attempt(self, task: Task, work: Callable[[], None]) -> None:
@@ -58,6 +66,7 @@ class Worker(ABC):
         except Exception as error:
             pause = pause_after(task.failures, self._poll)
             task.due, task.failures = time.monotonic() + pause, task.failures + 1
+            task.trouble = f"{task.subject}: {in_words(error)}"
             log_failure(task.subject, error, pause)
 
     def _may_take_play_money(self) -> bool:

@@ -2,9 +2,10 @@
 
 import logging
 import threading
+import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from plugbid.chain.deployment import Deployment
@@ -16,6 +17,7 @@ from plugbid.progress import Progress
 from plugbid.reports.folder import LEDGER, REPORT
 
 LEDGERS = Path(".plugbid") / "ledgers"
+_STALE_SECONDS = 15
 
 _log = logging.getLogger(__name__)
 
@@ -28,8 +30,15 @@ class Source:
     title: str
     live: bool = False
     report: Path | None = None
-    problem: str | None = None
-    """Why a live ledger has fallen behind its chain."""
+    failure: str | None = None
+    caught_up_at: float = field(default_factory=time.monotonic)
+
+    @property
+    def problem(self) -> str | None:
+        """Why a live ledger has fallen behind its chain. A node that hangs raises nothing for minutes."""
+        if self.live and not self.failure and time.monotonic() > self.caught_up_at + _STALE_SECONDS:
+            return f"The index has not caught up with the node for over {_STALE_SECONDS} seconds."
+        return self.failure
 
 
 def run_source(folder: Path) -> Source:
@@ -65,19 +74,19 @@ def following(
             with Ledger.open(source.ledger, write=True) as ledger:
                 while not stopped.wait(every_seconds):
                     sync(ledger, node)
-                    source.problem = None
+                    source.failure, source.caught_up_at = None, time.monotonic()
         except ChainReset:
-            source.ledger, source.problem = _caught_up(node, deployment(), folder, names), None
+            source.ledger, source.failure = _caught_up(node, deployment(), folder, names), None
 
     def keep_up() -> None:
         while not stopped.is_set():
             try:
                 catch_up()
             except PlugbidError as error:
-                source.problem = error.cause
+                source.failure = error.cause
             except Exception:  # whatever it is, stale pages must not pass for live ones
                 _log.exception("Indexing failed")
-                source.problem = "Indexing failed; the terminal says why."
+                source.failure = "Indexing failed; the terminal says why."
             stopped.wait(every_seconds)
 
     thread = threading.Thread(target=keep_up, name="ledger index", daemon=True)

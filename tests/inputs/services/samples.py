@@ -383,6 +383,16 @@ SAMPLES = {
         "EUR",
         "PT",
     ),
+    "Hva koster strømmen, or Elpriset just nu": Sample(
+        "prices",
+        table(
+            "NOK_per_kWh, EUR_per_kWh, EXR, time_start, time_end",
+            ([(50 + h) / 1000, 0.005, 11.2, hour(h), hour(h + 1)] for h in HOURS),
+        ),
+        within(),
+        "Europe/Oslo",
+        "NOK",
+    ),
     "Tibber prices": Sample(
         "prices",
         table(

@@ -29,11 +29,12 @@ class Track:
     labels: list[str] = field(default_factory=lambda: [""])
 
 
-def on_slots(tracks: list[Track], day: Day, slots: int) -> tuple[Floats, int]:
+def on_slots(tracks: list[Track], day: Day, slots: int, *, gaps: bool = False) -> tuple[Floats, int]:
     """The mean by group and slot, with energy turned into power, and how many slots the files cover.
 
     The day itself must be covered whole. Where the files end before the last slot, their last day is repeated by
-    clock time, with a warning. A gap before their end is an error.
+    clock time, with a warning. A gap before their end is an error. With `gaps`, any slot without a value is NaN
+    instead, so long as one has a value.
     """
     count = max(slots, day.slots)
     total, covered = _laid(tracks[0], day, count)
@@ -46,6 +47,8 @@ def on_slots(tracks: list[Track], day: Day, slots: int) -> tuple[Floats, int]:
         total, covered = total + more * ~twice, covered + also * ~twice
     whole = covered > _WHOLE
     reach = count if whole.all() else int(np.argmin(whole.all(axis=0)))
+    if gaps and whole.any():
+        return np.where(whole, total, np.nan)[:, :slots], min(reach, slots)
     if reach < day.slots or (reach < count and _goes_on(tracks, day, reach, count)):
         raise _gap(tracks, whole, day)
     if reach < count:

@@ -3,19 +3,23 @@
 import datetime as dt
 from collections.abc import Iterator
 
+import numpy as np
+
 from plugbid.chain.sender import Sender
 from plugbid.day import SLOT_SECONDS, Day
 from plugbid.errors import InputError
 from plugbid.gateway.market import MarketView, fleet_key
-from plugbid.inputs.currency import exchange
-from plugbid.inputs.hints import Hints
-from plugbid.inputs.series import read_prices, series_timezone
 from plugbid.live.deployment import LiveDeployment, clock
 from plugbid.live.log import log
+from plugbid.options import Files
 from plugbid.sites.model import Prices
 from plugbid.spot.onchain.fleet import Fleet
-from plugbid.spot.options import SpotOptions
-from plugbid.spot.scenario.load import DEFAULT_CURRENCY, prices_of, scenario_with_flags
+from plugbid.units import Bools
+from plugbid.wording import counted
+from plugbid.workers.spot.prices import DayPrices, PriceSource
+
+_LATE_SECONDS = 2 * 3600
+"""Tomorrow's prices often come late, so they count as missing only this long after their time of publication."""
 
 
 def published_days(now: int, timezone: str, published_at: dt.time) -> Iterator[Day]:
@@ -27,40 +31,74 @@ def published_days(now: int, timezone: str, published_at: dt.time) -> Iterator[D
 
 
 class Dispatcher:
-    def __init__(self, live: LiveDeployment, sender: Sender, options: SpotOptions, name: str) -> None:
-        """Open the fleet if it is new. Raises InputError unless the files have today's prices."""
-        self._live, self._sender, self._scenario = live, sender, scenario_with_flags(options)
-        if self._scenario.market.prices is None:
-            raise InputError("The dispatcher has no prices to post.", "Add --prices FILE.")
-        self._files = self._scenario.market.prices
-        self._timezone = self._scenario.timezone or series_timezone(self._files, Hints.of(options)) or "UTC"
-        self._hints = Hints.of(options, self._timezone)
-        _, currency = self._read(next(self._days()))
-        self.view = MarketView(Fleet.open(sender, live.deployment, fleet_key(name), self._timezone, currency))
+    def __init__(self, live: LiveDeployment, sender: Sender, source: PriceSource, name: str) -> None:
+        """Open the fleet if it is new. Its currency is the one that was stated, or else that of today's prices."""
+        self._live, self._sender, self._source = live, sender, source
+        if (fleet := Fleet.find(live.node, live.deployment, fleet_key(name))) is None:
+            today = self._days(live.node.now())[0]
+            currency = source.currency or source.read(source.files_for(today), today).currency
+            fleet = Fleet.open(sender, live.deployment, fleet_key(name), source.timezone, currency)
+        self.view = MarketView(fleet)
+        self.warnings: list[str] = []
+        """Which prices are missing, or have changed since they were posted."""
+        self._looked_at: dict[dt.date, tuple[object, list[str]]] = {}
+        """By day, the state of its files when they were last read, and what was wrong with them."""
 
     def step(self) -> None:
-        """Post the prices that are due. The files are read anew each time, so a download job may replace them."""
+        """Post every price that is due and known. A gap, or a day that cannot be read, holds up no other price."""
         self.view.refresh()
-        fleet, next_slot = self.view.fleet, self._live.node.now() // SLOT_SECONDS + 1
-        for day in self._days():
-            if all(map(self.view.is_priced, range(max(day.start // SLOT_SECONDS, next_slot), day.end // SLOT_SECONDS))):
-                continue
-            prices, currency = self._read(day)
-            if currency != fleet.opening["currency"]:
-                cause = f"The prices are in {currency}, and the fleet's in {fleet.opening['currency']}."
-                raise InputError(cause, "Give the fleet's currency, or open another with --fleet.", file=self._files)
-            if missed := fleet.post_prices(self._sender, prices):
-                words = "%d slots from %s began without a price. A stay that needs one cannot be billed."
-                log.warning(words, len(missed), clock(missed[0] * SLOT_SECONDS))
+        now, warnings = self._live.node.now(), []
+        overdue = self._days(now - _LATE_SECONDS)[-1].date
+        for day in self._days(now):
+            try:
+                warnings += self._look_at(day)
+            except InputError as error:
+                slots = range(max(day.start, now) // SLOT_SECONDS + 1, day.end // SLOT_SECONDS)
+                if day.date <= overdue and not all(map(self.view.is_priced, slots)):
+                    warnings.append(f"The prices of {day.date} are missing. {error.cause}")
+        for warning in warnings:
+            if warning not in self.warnings:
+                log.warning("%s", warning)
+        self.warnings = warnings
+
+    def _days(self, now: int) -> list[Day]:
+        return list(published_days(now, self._source.market_timezone, self._source.published_at))
+
+    def _look_at(self, day: Day) -> list[str]:
+        """Read the day's files if they have changed, and post what is new. Returns what is wrong with them."""
+        files = self._source.files_for(day)
+        state = self.view.rollbacks, _modified(files)
+        if day.date not in self._looked_at or self._looked_at[day.date][0] != state:
+            self._looked_at[day.date] = state, list(self._post(day, self._source.read(files, day)))
+        return self._looked_at[day.date][1]
+
+    def _post(self, day: Day, read: DayPrices) -> Iterator[str]:
+        fleet, prices = self.view.fleet, read.prices
+        if read.currency != fleet.opening["currency"]:
+            raise InputError(f"They are in {read.currency}, and the fleet's in {fleet.opening['currency']}.")
+        on_chain, is_posted = fleet.prices(prices.first_slot, prices.end_slot)
+        new, missed = np.flatnonzero(read.is_known & ~is_posted), []
+        for run in np.split(new, np.flatnonzero(np.diff(new) > 1) + 1) if new.size else ():
+            part = Prices(prices.first_slot + int(run[0]), prices.import_price[run], prices.export_price[run])
+            missed += fleet.post_prices(self._sender, part)
+        if missed:
+            log.warning("%d slots from %s began without a price.", len(missed), clock(missed[0] * SLOT_SECONDS))
+        if new.size > len(missed):
             log.info("Posted the prices of %s.", day.date)
+        if (lacking := ~read.is_known & ~is_posted).any():
+            yield f"There is no price for {_slots_in(day, lacking)}. The rest of the day is posted."
+        differs = (on_chain.import_price != prices.import_price) | (on_chain.export_price != prices.export_price)
+        if (changed := differs & read.is_known & is_posted).any():
+            yield f"The price of {_slots_in(day, changed)} has changed since it was posted. Bills keep the posted one."
 
-    def _days(self) -> Iterator[Day]:
-        return published_days(self._live.node.now(), self._timezone, self._scenario.market.published_at)
 
-    def _read(self, day: Day) -> tuple[Prices, str]:
-        """The day's prices and their currency. Raises InputError unless the files have the whole day."""
-        wholesale = read_prices(self._files, day, self._hints)
-        money = exchange(wholesale, self._scenario.currency, DEFAULT_CURRENCY)
-        for note in (*wholesale.notes, *money.notes):
-            log.warning("%s", note)
-        return prices_of(wholesale, day, self._scenario.market), money.currency
+def _slots_in(day: Day, chosen: Bools) -> str:
+    first = day.local(day.starts()[chosen][0])
+    return f"{counted(int(chosen.sum()), 'quarter-hour')} on {day.date} (the first at {first:%H:%M})"
+
+
+def _modified(files: Files) -> list[tuple[int, int]] | None:
+    try:
+        return [(each.st_mtime_ns, each.st_size) for each in (path.stat() for path in files.found())]
+    except OSError:
+        return None

@@ -22,6 +22,7 @@ from plugbid.units import money
 from plugbid.workers.spot.dispatcher import Dispatcher
 from plugbid.workers.spot.meter import Meter
 from plugbid.workers.spot.operator import Operator
+from plugbid.workers.spot.prices import PriceSource
 
 _COLLATERAL = "100"
 _TOP_UP_BELOW = 0.5
@@ -32,7 +33,8 @@ _TOP_UP_BELOW = 0.5
 class SpotFlags:
     """What a spot worker was told on the command line."""
 
-    options: SpotOptions
+    prices: PriceSource | None
+    """The dispatcher's."""
     config: Config | None
     fleet: str
     collateral: int
@@ -50,7 +52,8 @@ class SpotFlags:
             raise InputError(f"The {role} reads only the gateway's file.", "Leave out the scenario and its flags.")
         config = load_config(config_file) if config_file else None
         name = config.fleet if config else fleet or DEFAULT_FLEET
-        return cls(options, config, name, funds.parse_amount(collateral or _COLLATERAL))
+        prices = PriceSource.of(options) if role == "dispatcher" else None
+        return cls(prices, config, name, funds.parse_amount(collateral or _COLLATERAL))
 
 
 class SpotWorker(Worker):
@@ -58,7 +61,7 @@ class SpotWorker(Worker):
         """The dispatcher opens the fleet if it is new. The other two wait here until it is open."""
         super().__init__(live, NAME, role, sender, poll)
         sender.wait_for_earlier()
-        party = self._party(flags)
+        self.party = party = self._party(flags)
         log.info("The %s is at work in fleet %d.", role, party.view.fleet.id)
         self._tasks: list[tuple[Task, Callable[[], None]]] = [(Task(f"The {role}'s step"), party.step)]
         if role != "meter":
@@ -69,6 +72,10 @@ class SpotWorker(Worker):
         for task, work in self._tasks:
             self._attempt(task, partial(self._resume, work) if task.failures else work)
 
+    def troubles(self) -> list[str]:
+        """Why each task that is failing does so."""
+        return [task.trouble for task, _ in self._tasks if task.failures]
+
     def _resume(self, work: Callable[[], None]) -> None:
         """Work that failed may have left a transaction pending, which has to be mined before the work is repeated."""
         self._sender.wait_for_earlier()
@@ -76,8 +83,9 @@ class SpotWorker(Worker):
 
     def _party(self, flags: SpotFlags) -> Dispatcher | Operator | Meter:
         live, sender = self._live, self._sender
-        if self._role == "dispatcher" or flags.config is None:
-            return Dispatcher(live, sender, flags.options, flags.fleet)
+        if flags.prices:
+            return Dispatcher(live, sender, flags.prices, flags.fleet)
+        assert flags.config is not None
         fleet = opened_fleet(live, flags.fleet, self._poll)
         store = Store(flags.config.store, identity_of(fleet))
         return Meter(fleet, sender, store) if self._role == "meter" else Operator(fleet, sender, flags.config, store)
