@@ -51,7 +51,8 @@ def test_a_plan_equals_a_plain_linear_program_in_energy_and_in_cost(kinds, seeds
     for seed in range(seeds):
         situation = changed(random_situation(seed, min_power_w=0, **kinds), minimum_wh=0)
         twin, plan = Twin(situation), planned(situation)
-        assert twin.outcome(plan) == pytest.approx(twin.best(), abs=0.02 if kinds else 1e-5), seed
+        # The room on a phase is rounded down to whole Wh in a slot, which costs up to 4 W.
+        assert twin.outcome(plan) == pytest.approx(twin.best(), abs=0.04 if kinds else 1e-5), seed
         short, sunny = short + plan.shortfall_wh.any(), sunny + (twin.building < 0).any()
     assert 0.2 * seeds < short < 0.9 * seeds and sunny > 0.2 * seeds  # all kinds of site were tried
 

@@ -206,6 +206,7 @@ def rooms(
     sixths_w = (WHOLE * (watts - taken_w[:, 1:]) - np.outer(building_w, building_shares(site)[1:])).clip(0)
     is_even = (share == share[0]).all(axis=0) & (share[0] > 0)
     room_w = np.minimum(room_w, _usable_w((sixths_w[:, is_even] // share[0, is_even]).min(axis=1, initial=NO_LIMIT_W)))
+    sixths_w = WHOLE * _usable_w(sixths_w // WHOLE)
     can_bind = np.maximum(vehicles.max_charge_w, vehicles.max_discharge_w) @ share > sixths_w.min(axis=0)
     kept = can_bind & ~is_even
     return room_w, Wires(share[:, kept], sixths_w[:, kept] * np.diff(times)[:, np.newaxis])

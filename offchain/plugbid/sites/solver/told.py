@@ -10,7 +10,7 @@ from plugbid.sites.solver.flow import at_once, cheapest_flow
 from plugbid.sites.solver.followable import one_way, two_way
 from plugbid.sites.solver.peak import Peaks, cheapest_room
 from plugbid.sites.solver.problem import Problem
-from plugbid.sites.solver.runs import bounds_for_starts
+from plugbid.sites.solver.runs import bounds_for_starts, start_cost
 from plugbid.units import Ints
 
 _RETRIES = 6
@@ -49,8 +49,25 @@ def cheapest(problem: Problem, lower: Ints, peaks: Peaks | None) -> tuple[Ints, 
     flow = program.solve()
     if not peaks:
         return flow, problem.room, False
-    room = peaks.room_under(problem, np.maximum(program.day_peaks_w, peaks.free_w), beside=flow)
+    peak_w = np.maximum(program.day_peaks_w, peaks.free_w)
+    if not problem.situation.vehicles.max_discharge_w.any():
+        room = np.maximum(peaks.room_under(problem, peak_w), problem.by_period(lower))
+        if (even := _evenly(replace(problem, room=room), lower, flow)) is not None:
+            return even, room, True
+    room = peaks.room_under(problem, peak_w, beside=flow)
     return flow, np.minimum(problem.by_period(flow.clip(0)) + room, problem.room), False
+
+
+def _evenly(problem: Problem, lower: Ints, best: Ints) -> Ints | None:
+    """The kernel's flow at an even power through each of a peak's intervals, if it is as good as the `best`.
+
+    HiGHS would as soon draw an hour's energy in one quarter of it, and so start a charger every hour.
+    """
+    flow = cheapest_flow(problem, lower)
+    least = problem.situation.vehicles.least_w[problem.vehicle] * problem.seconds[problem.period]
+    fits = (problem.left_by(flow).room >= 0).all() and (problem.room[problem.period] >= least)[flow > 0].all()
+    is_all = flow.sum() >= best.sum() - NEGLIGIBLE_JOULES
+    return flow if fits and is_all and problem.cost(flow) <= problem.cost(best) + start_cost(problem) / 3.6e6 else None
 
 
 def _plan(problem: Problem, peaks: Peaks | None) -> Ints:
