@@ -8,7 +8,7 @@ from plugbid.inputs.columns.body import FOOTER
 from plugbid.inputs.columns.cells import rows_named
 from plugbid.inputs.exports.entries import Export
 from plugbid.options import Files
-from plugbid.wording import counted
+from plugbid.wording import counted, listed
 
 _IN_WORDS = {
     "zero length": "with the same arrival and departure",
@@ -78,6 +78,12 @@ class ReadReport:
     def unused_columns(self) -> list[str]:
         read = {*self.filtered_by, *(part for label in self.mapping.values() for part in (label, *label.split(" + ")))}
         return [header for header in self.headers if header not in read]
+
+    def unused_notes(self, *fields: str) -> list[str]:
+        """A sentence on the columns that no other note names. `fields` were read, but are of no use to the run."""
+        unused = [*self.unused_columns, *(self.mapping[name] for name in fields if name in self.mapping)]
+        unused = [repr(each) for each in unused if not any(repr(each) in warning for warning in self.warnings)]
+        return [f"{self.name}: Columns that were not used: {listed(unused, 30)}."] if unused else []
 
     @property
     def used(self) -> int:

@@ -64,6 +64,8 @@ _FIELDS = (
     _optional("measured_max_w", "W", "max power", "pmax", "peak power", "maximum power", typical=_CHARGER_W),
     _optional("max_cost", None),
     _optional("efficiency", "fraction"),
+    Field("phase", "text", required=False),
+    _optional("max_starts", None, "maximum starts"),
     _optional("energy", "Wh", *names.ENERGY, pattern=names.ENERGY_PATTERN, typical=_SESSION_WH),
     _optional("requested", "Wh", "requested energy", "energy requested", unless="energy", typical=_SESSION_WH),
     _optional(
@@ -89,8 +91,8 @@ class Sessions:
     The columns from `capacity_wh` on are NaN where the file gives nothing. Where it gives an initial charge or a
     target, both are set and differ by `energy_wh`, within the capacity. `energy_wh` is negative only for a target
     below the initial charge. `max_charge_w` is a rating, and `measured_max_w` the most that a session drew.
-    `minimum_wh` is the energy that a driver wants at once. `site` and `driver` are empty, and `stated_departure` is the
-    real one, where the file gives none.
+    `minimum_wh` is the energy that a driver wants at once. `site`, `driver` and `phase` are empty, and
+    `stated_departure` is the real one, where the file gives none.
     """
 
     reading: ReadReport
@@ -112,6 +114,8 @@ class Sessions:
     measured_max_w: Floats
     max_cost: Floats
     efficiency: Floats
+    max_starts: Floats
+    phase: list[str]
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -194,10 +198,12 @@ def read_sessions(path: Path, hints: Hints | None = None) -> Sessions:
     arrival, departure, energy = table.times("arrival"), _departures(table), _energies(table)
     reading.warnings += session_warnings(table, departure - arrival, energy)
     as_given = ("max_charge_w", "max_discharge_w", "measured_max_w", "minimum_wh", "max_cost", "efficiency")
-    columns = batteries(table, energy) | {name: table.numbers(name) for name in as_given}
+    columns = batteries(table, energy) | {name: table.numbers(name) for name in (*as_given, "max_starts")}
     ids, sites, drivers = _unique_ids(table), table.text("site"), table.text("driver")
-    stated = _stated(table, departure)
-    return Sessions(reading, ids, sites, drivers, table.rows, arrival, departure, stated, energy, **columns)
+    stated, phase = _stated(table, departure), table.text("phase")
+    return Sessions(
+        reading, ids, sites, drivers, table.rows, arrival, departure, stated, energy, phase=phase, **columns
+    )
 
 
 def column_advice(field: str, unused: Sequence[str]) -> str | None:

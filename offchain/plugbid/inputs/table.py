@@ -243,6 +243,8 @@ def _fill(
         given, empty = timing.readable[name] & (timing.moments[name].dated | wanted.undated), timing.empty[name]
     else:
         values, empty = _values(table, wanted, layout, body, hints)
+        if wanted.only_blank:
+            empty = np.array([not cell.strip() for cell in cells], dtype=np.bool_)
         table._numbers[name] = values
         given = ~np.isnan(values)
         for limit, word, beyond in ((wanted.minimum, "below", np.less), (wanted.maximum, "above", np.greater)):
@@ -257,6 +259,8 @@ def _fill(
         faults.append(_Fault(empty, name, f"no {name}", "The cell is empty.", "Fill it in, or remove the row."))
     if (unreadable := ~given & ~empty).any():
         expected, remedy = _EXPECTED[wanted.kind]
+        if wanted.only_blank:
+            remedy += " Only an empty cell means that there is none."
         if strict or needed:
             faults.append(_Fault(unreadable, name, f"unreadable {name}", f"{{}} is not {expected}.", remedy))
         else:

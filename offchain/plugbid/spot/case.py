@@ -10,6 +10,7 @@ import numpy as np
 from plugbid.day import SLOT_SECONDS, Day
 from plugbid.sites.keys import SiteKeys
 from plugbid.sites.model import Prices, Site
+from plugbid.sites.tariff import TariffKeys
 from plugbid.spot.model import Stays, Terms
 from plugbid.units import Ints
 
@@ -28,11 +29,13 @@ class Case:
     """One for each stay. Where the file names no driver, each stay has its own."""
     sites: Sequence[Site]
     site_keys: Mapping[str, SiteKeys]
-    """What each site was made from, which a gateway can be given as it is."""
+    """What each site and circuit was made from, which a gateway can be given as it is."""
     building_w: Mapping[str, Ints]
     """For each site that has load beside its chargers, the mean power in each slot of `prices`."""
     prices: Prices
     """From the start of `day` to the end of the last stay, at least."""
+    tariff: TariffKeys
+    """What `prices` were made with. Its VAT is in each site's peak price too."""
     published_at: dt.time
     """When, by the local clock, the next day's prices become known."""
     terms: Terms

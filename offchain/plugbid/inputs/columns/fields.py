@@ -29,6 +29,7 @@ class Field:
         typical: Where the median of a real column lies. It settles an unstated unit and exposes a wrong one.
         unit_required: Stop rather than assume a unit.
         unless: Look for this column only if the field of that name, declared earlier, has none.
+        only_blank: A word such as n/a is a bad cell, since an empty one has a meaning of its own.
     """
 
     name: str
@@ -46,3 +47,4 @@ class Field:
     typical: tuple[float, float] | None = None
     unit_required: bool = False
     unless: str | None = None
+    only_blank: bool = False

@@ -21,17 +21,17 @@ from plugbid.options import Files
 from plugbid.pools import check_one_pool
 from plugbid.progress import Progress
 from plugbid.reports.tables import write_table
-from plugbid.sites.keys import MAX_SITE_KW
+from plugbid.sites.keys import MAX_SITE_KW, sites_of
 from plugbid.sites.model import Prices
 from plugbid.spot.case import Case
 from plugbid.spot.model import Stays, Terms
 from plugbid.spot.options import SpotOptions
 from plugbid.spot.scenario import synthetic
 from plugbid.spot.scenario.keys import MarketSection, SitesSection, SpotScenario
-from plugbid.spot.scenario.sites import keys_by_site, one_limit_notes
+from plugbid.spot.scenario.sites import idle_key_notes, keys_by_site, one_limit_notes
 from plugbid.spot.scenario.stays import stays_of
 from plugbid.units import BASIS_POINTS, MICRO, WH_PER_KWH, Ints
-from plugbid.wording import listed
+from plugbid.wording import counted, listed
 
 DEFAULT_CURRENCY = "EUR"
 ROOM_NOTE = (
@@ -89,18 +89,20 @@ def _read(scenario: SpotScenario, options: SpotOptions) -> Case:
     day, last_date, sessions = _in_range(sessions, scenario, scenario.timezone or sessions.timezone or hints.timezone)
     hints = Hints.of(options, day.timezone)
 
-    site_keys, site, site_notes = keys_by_site(sessions, scenario.sites, hints)
+    site_keys, named, site_notes = keys_by_site(sessions, scenario.sites, hints)
     if options.site_limit is not None:  # it holds for each site, whatever a scenario's table says
-        site_keys = {name: with_flags(keys, options, limit_kw="site_limit") for name, keys in site_keys.items()}
-    sites = [keys.as_site(name, day.timezone, market.vat) for name, keys in site_keys.items()]
-    stays, assumed = stays_of(sessions, site, sites, scenario.fleet)
+        roots = {name: keys for name, keys in site_keys.items() if keys.parent is None}
+        site_keys |= {name: with_flags(keys, options, limit_kw="site_limit") for name, keys in roots.items()}
+    sites = sites_of(site_keys, day.timezone, market.vat)
+    stays, assumed = stays_of(sessions, named, sites, scenario.fleet)
     wholesale = _wholesale(market.prices, day, stays, hints)
     money = exchange(wholesale, scenario.currency, DEFAULT_CURRENCY)
     building_w, load_notes = _other_loads(site_keys, day, len(wholesale.values), hints)
-    if scenario.sites.table and (free := [name for name, keys in site_keys.items() if keys.limit_kw is None]):
+    if scenario.sites.table and (free := [site.name for site in sites if site.limit_w is site.limit_a is None]):
         assumed.append(f"{scenario.sites.table.name}: It gives no limit for {listed(free)}, so none was kept.")
-    if limited := [keys for keys in site_keys.values() if compared_limits_w or keys.limit_kw is not None]:
+    if limited := [site_keys[site.name] for site in sites if compared_limits_w or site.is_limited]:
         assumed += [*one_limit_notes(sessions), *_room_notes(limited, stays)]
+    assumed += [*idle_key_notes(sites), *_unused_notes(sessions, wholesale, market)]
     return Case(
         day=day,
         last_date=last_date,
@@ -111,12 +113,24 @@ def _read(scenario: SpotScenario, options: SpotOptions) -> Case:
         site_keys=site_keys,
         building_w=building_w,
         prices=prices_of(wholesale, day, market),
+        tariff=market,
         published_at=market.published_at,
         terms=Terms(round(market.share * BASIS_POINTS), round(market.fee * MICRO), round(market.wear * MICRO)),
         currency=money.currency,
         compared_limits_w=compared_limits_w,
         notes=[*sessions.notes, *site_notes, *assumed, *wholesale.notes, *money.notes, *load_notes],
     )
+
+
+def _unused_notes(sessions: Sessions, wholesale: TimeSeries, market: MarketSection) -> list[str]:
+    """The columns, rows and keys that had no part in the run."""
+    reading = sessions.reading
+    notes = [*reading.unused_notes("max_cost"), *wholesale.reading.unused_notes()]
+    if outside := reading.used - len(sessions):
+        notes.append(f"{reading.name}: The run's days leave out {counted(outside, 'session')}.")
+    if market.subsidy_above and not market.subsidy_share:
+        notes.append("There is no subsidy_share, so subsidy_above changes nothing.")
+    return notes
 
 
 def _room_notes(limited: list[SitesSection], stays: Stays) -> list[str]:
@@ -181,7 +195,7 @@ def _other_loads(
     @cache
     def load_w(files: Files) -> Ints:
         series = read_load(files, day, hints, slots=slots)
-        notes.extend(series.notes)
+        notes.extend([*series.notes, *series.reading.unused_notes()])
         return np.asarray(np.rint(series.values.clip(-MAX_SITE_KW, MAX_SITE_KW) * WH_PER_KWH), dtype=np.int64)
 
     loads = {name: load_w(keys.base_load) for name, keys in site_keys.items() if keys.base_load}
@@ -216,6 +230,8 @@ def _with_synthetic_files(scenario: SpotScenario, options: SpotOptions, folder: 
             "timezone": timezone,
             "fleet": scenario.fleet.model_copy(update={"sessions": folder / "sessions.csv"}),
             "market": scenario.market.model_copy(update={"prices": prices or Files.of(folder / "prices.csv")}),
-            "sites": sites.model_copy(update={"limit_kw": synthetic.LIMIT_KW} if sites.limit_kw is None else {}),
+            "sites": sites.model_copy(
+                update={"limit_kw": synthetic.LIMIT_KW} if sites.limit_kw is sites.limit_a is None else {}
+            ),
         }
     )

@@ -1,6 +1,8 @@
-"""The sites of a run: which stay is at which, and each one's limits and other load."""
+"""The sites of a run: which stay is at which, and each one's circuits, limits and other load."""
 
 import os
+import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -8,45 +10,85 @@ import numpy as np
 from pydantic import ValidationError
 
 from plugbid.errors import InputError
+from plugbid.inputs.columns.matching import missing_column
 from plugbid.inputs.hints import Hints
 from plugbid.inputs.sessions import Sessions, column_advice
-from plugbid.inputs.table import Field, read_table
+from plugbid.inputs.table import Field, Table, read_table
 from plugbid.options import Files
+from plugbid.sites.keys import WiringError, feeders_of, sites_of
+from plugbid.sites.model import PeakRule, Site
 from plugbid.spot.scenario.keys import SitesSection
-from plugbid.units import Ints
+from plugbid.units import WH_PER_KWH
 from plugbid.wording import counted, did_you_mean, listed
 
 _UNNAMED = "site"
 ONE_LIMIT = "All stays share one limit, because no column was read as their site."
 
+_LIMIT = ("limit", "import limit", "site limit")
+_AMPERES = ("a", "amp", "amps", "ampere", "amperes")
+_FUSE = (
+    *(f"{name} {unit}" for name in (*_LIMIT, "fuse", "main fuse", "max current") for unit in _AMPERES),
+    "current limit",
+)
 _FIELDS = (
     Field("site", "text", aliases=("site id", "site name", "name", "location")),
-    Field("limit_kw", "number", "kW", ("limit", "import limit", "site limit"), allow_empty=True),
-    Field("export_limit_kw", "number", "kW", ("export limit",), False),
+    Field("parent", "text", required=False),
+    Field("limit_a", "number", None, _FUSE, False, only_blank=True),
+    Field("limit_kw", "number", "kW", _LIMIT, False, only_blank=True),
+    Field("export_limit_kw", "number", "kW", ("export limit",), False, only_blank=True),
     Field("peak_price", "number", None, ("demand charge",), False),
+    Field("peak_floor_kw", "number", "kW", required=False),
     Field("min_power_kw", "number", "kW", ("min power", "minimum power"), False),
-    Field("phases", "number", None, (), False),
-    Field("reserve", "number", None, (), False),
+    *(
+        Field(name, required=False)
+        for name in ("peak_minutes", "peak_days", "phases", "voltage", "reserve", "margin_minutes")
+    ),
     Field("base_load", "text", required=False),
 )
 
 
 def keys_by_site(
     sessions: Sessions, keys: SitesSection, hints: Hints
-) -> tuple[dict[str, SitesSection], Ints, list[str]]:
-    """The sites that have sessions, by name, each session's position among them, and notes on how they were read."""
+) -> tuple[dict[str, SitesSection], list[str], list[str]]:
+    """The sites that have sessions and their circuits by name, the name of each session's, and notes on the reading."""
+    if keys.parent is not None:
+        cause = "[sites] holds for every site, so it cannot have a parent."
+        raise InputError(cause, "List the circuits in a table of sites, with a column named parent.")
     table, notes = _read_sites(keys.table, keys, hints) if keys.table else (None, [])
-    only = next(iter(table)) if table and len(table) == 1 and not any(sessions.site) else _UNNAMED
+    roots = [name for name, row in (table or {}).items() if row.parent is None]
+    only = roots[0] if len(roots) == 1 and not any(sessions.site) else _UNNAMED
     named = [name or only for name in sessions.site]
-    places = {name: place for place, name in enumerate(sorted(set(named)))}
-    if table is not None and (unknown := [name for name in places if name not in table]):
+    names = sorted(set(named))
+    if table is not None and (unknown := [name for name in names if name not in table]):
         raise _unknown_sites(sessions, named, unknown, list(table), keys)
     unnamed = [stay for stay, name in zip(sessions.ids, sessions.site, strict=True) if not name]
     if unnamed and any(sessions.site):
         whose = f"{counted(len(unnamed), 'session')} ({listed(unnamed, 3)})"
         notes.append(f"No site is given for {whose}. A separate site, named {_UNNAMED!r}, stands in for it.")
-    site_keys = {name: table[name] if table else keys for name in places}
-    return site_keys, np.array([places[name] for name in named]), notes
+    if not (table and keys.table):
+        return dict.fromkeys(names, keys), named, notes
+    used = sorted({feeder for name in names for feeder in feeders_of(name, table)})
+    if unused := sorted(table.keys() - used):
+        notes.append(f"{keys.table.name}: No session is at {listed(unused, 30)}, so the run leaves that out.")
+    return {name: table[name] for name in used}, named, notes
+
+
+def idle_key_notes(sites: Sequence[Site]) -> list[str]:
+    """Keys that do less than they may seem to."""
+    unpriced = [site.name for site in sites if not site.peak.price and site.peak != PeakRule()]
+    notes = [f"There is no peak_price at {listed(unpriced)}, so the other peak keys change nothing."] * bool(unpriced)
+    fused = [site for site in sites if site.phases == 1 and _fuses_a(site)]
+    if fused:
+        most_kw = max(_fuses_a(fused[0])) * fused[0].voltage / WH_PER_KWH
+        notes.append(
+            f"The supply has one phase at {listed([site.name for site in fused])}, so {max(_fuses_a(fused[0])):g} A is "
+            f"{most_kw:.3g} kW. If it has three, give phases = 3."
+        )
+    return notes
+
+
+def _fuses_a(site: Site) -> list[float]:
+    return [each for each in (site.limit_a, *(circuit.limit_a for circuit in site.circuits)) if each is not None]
 
 
 def one_limit_notes(sessions: Sessions) -> list[str]:
@@ -58,10 +100,12 @@ def one_limit_notes(sessions: Sessions) -> list[str]:
 
 
 def _read_sites(path: Path, defaults: SitesSection, hints: Hints) -> tuple[dict[str, SitesSection], list[str]]:
+    """A site has the `defaults` where its row is silent. A circuit has only what its row says."""
     table = read_table(path, _FIELDS, hints, strict=True)
+    _check_columns(table)
     numbers = {each.name: table.numbers(each.name).tolist() for each in _FIELDS if each.kind == "number"}
     sites: dict[str, SitesSection] = {}
-    for place, (name, load) in enumerate(zip(table.text("site"), table.text("base_load"), strict=True)):
+    for place, (name, parent, load) in enumerate(zip(*map(table.text, ("site", "parent", "base_load")), strict=True)):
         if name in sites:
             raise table.error(place, "site", f"Site {name} comes twice.", "Keep one row for each site.")
         given: dict[str, Any] = {key: column[place] for key, column in numbers.items() if not np.isnan(column[place])}
@@ -70,12 +114,27 @@ def _read_sites(path: Path, defaults: SitesSection, hints: Hints) -> tuple[dict[
         if load:
             given["base_load"] = Files.of(path.parent / os.path.normpath(load))
         try:
-            sites[name] = SitesSection.model_validate(dict(defaults) | given)
+            sites[name] = SitesSection.model_validate(({"parent": parent} if parent else dict(defaults)) | given)
         except ValidationError as error:
             problem = error.errors()[0]
-            cause = f"It is {problem['input']:g}, but {problem['msg'].replace('Input', 'it')}."
+            rule = problem["msg"].removeprefix("Value error, ").replace("Input", "it")
+            cause = f"It is {problem['input']:g}, but {rule}."
             raise table.error(place, str(problem["loc"][0]), cause, "Correct it.") from None
-    return sites, table.reading.notes
+    try:
+        sites_of(sites, "UTC")
+    except WiringError as error:
+        raise table.error(list(sites).index(error.name), error.key, error.cause, error.remedy) from None
+    return sites, [*table.reading.notes, *table.reading.unused_notes()]
+
+
+def _check_columns(table: Table) -> None:
+    reading = table.reading
+    if "limit_kw" not in table and "limit_a" not in table:
+        raise missing_column(reading.path, reading.headers, "limit_kw")
+    for name, header in reading.mapping.items():
+        if name.endswith("_kw") and set(re.findall("[a-z]+", header.lower())) & set(_AMPERES):
+            remedy = "Give it in kW. Only limit_a, the fuse of each phase, is in amperes."
+            raise InputError(f"It is in amperes, and {name} is a power.", remedy, file=reading.path, column=header)
 
 
 def _unknown_sites(
