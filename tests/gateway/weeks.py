@@ -8,11 +8,12 @@ import numpy as np
 
 from plugbid import api
 from plugbid.day import Day
+from plugbid.gateway.control.building import MeterReading
 from plugbid.reports.tables import write_table
 from plugbid.simulation.hardware import Car
 from plugbid.sites.model import Prices
 from plugbid.spot.scenario import synthetic
-from tests.gateway.garage import DAY, HOUR, Garage
+from tests.gateway.garage import DAY, HOUR, PASSWORD, Garage
 
 DRIVERS = 8
 
@@ -54,7 +55,8 @@ class Weeks:
         """The same for obedient chargers, whose drivers state everything at plug-in."""
         view = copy.copy(self.market.view)
         view.prices = self._published
-        garage = Garage(folder / "live", replace(self.market, view=view), DRIVERS, site=self.keys)
+        meter = {"measures": "building", "worst_kw": 6, "silent_seconds": 900, "password": PASSWORD}
+        garage = Garage(folder / "live", replace(self.market, view=view), DRIVERS, site=self.keys | {"meter": meter})
         events = sorted(
             (_seconds(stay[kind]), kind == "arrival", place)
             for place, stay in enumerate(self.stays)
@@ -64,7 +66,7 @@ class Weeks:
         while events:
             slot, is_whole = divmod(clock.now - self.start, 900)[0], clock.now % 900 == 0
             if is_whole:
-                garage.site.read_building(int(self.building_w[slot]), clock.now)
+                garage.site.read_meter(MeterReading(self.building_w[slot]), clock.now)
                 for number, outlet in enumerate(garage.outlets):
                     if outlet.car:
                         garage.stations[number].record_on(1, garage.reading(number))

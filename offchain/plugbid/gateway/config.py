@@ -3,19 +3,22 @@
 import datetime as dt
 import hashlib
 import hmac
+import math
 import re
 import secrets
 from collections import Counter
 from pathlib import Path
 from typing import Annotated, Literal, Self
+from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field, model_validator
 
 from plugbid.charging.supply import Unit
-from plugbid.day import zone_named
+from plugbid.day import SLOT_SECONDS, zone_named
 from plugbid.errors import InputError
 from plugbid.inputs.scenario import Section, load_scenario
-from plugbid.sites.keys import MAX_SITE_KW, SiteKeys
+from plugbid.sites.keys import MAX_SITE_KW, Phase, SiteKeys, phase_bits, places_in, sites_of
+from plugbid.sites.model import Site
 from plugbid.spot.model import Terms
 from plugbid.units import BASIS_POINTS, MICRO
 
@@ -23,6 +26,7 @@ FORMAT_VERSION = 1
 DEFAULT_FLEET = "main"
 
 _HASHED = "sha256:"
+_POLLING_KEYS = {"token", "poll_seconds", "power", "power_unit", "currents"}
 
 
 def _address(text: str) -> str:
@@ -52,11 +56,57 @@ _Kwh = Annotated[float, Field(ge=0, le=10_000)]
 _Hours = Annotated[float, Field(gt=0, le=14 * 24)]
 
 
+def _url(text: str) -> str:
+    parts = urlsplit(text)
+    if parts.scheme not in ("http", "https") or not parts.hostname or parts.port == 0:
+        raise ValueError("it should begin with http:// or https:// and a host")
+    return text
+
+
+class MeterConfig(Section):
+    """A site's meter, which either posts its readings or is polled."""
+
+    measures: Literal["building", "site"]
+    """The building alone, or the whole site with its chargers."""
+    worst_kw: Annotated[float, Field(ge=0, le=MAX_SITE_KW)] | None = None
+    worst_a: Annotated[float, Field(ge=0, le=100_000)] | None = None
+    silent_seconds: Annotated[int, Field(ge=1, le=SLOT_SECONDS)] = 30
+    password: Annotated[str, AfterValidator(_password)] | None = None
+    url: Annotated[str, AfterValidator(_url)] | None = None
+    token: Annotated[str, Field(pattern=r"^[!-~]+$")] | None = None
+    poll_seconds: Annotated[float, Field(ge=0.1, le=SLOT_SECONDS)] = 2
+    power: Annotated[str, Field(min_length=1)] = "power_w"
+    power_unit: Literal["W", "kW"] = "W"
+    currents: Annotated[tuple[str, ...], Field(min_length=1, max_length=3)] | None = None
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        if (self.password is None) == (self.url is None):
+            raise ValueError("give a password for a meter that posts, or a url for one that is polled, and not both")
+        if self.password and (unused := sorted(self.model_fields_set & _POLLING_KEYS)):
+            raise ValueError(f"only a meter with a url has {unused[0]}")
+        if self.url and self.poll_seconds >= self.silent_seconds:
+            raise ValueError("poll_seconds should be less than silent_seconds")
+        if self.worst_kw is None and self.worst_a is None:
+            raise ValueError("give worst_kw or worst_a: the most that the building draws while the meter is silent")
+        return self
+
+    def worst(self, site: Site) -> tuple[float, list[float] | None]:
+        """The building's worst case, as a power in watts and the current on each phase."""
+        if self.worst_a is None:
+            return 1000 * (self.worst_kw or 0), None
+        power_w = self.worst_a * site.voltage * site.phases if self.worst_kw is None else 1000 * self.worst_kw
+        return power_w, [self.worst_a] * 3
+
+    def has_password(self, given: bytes) -> bool:
+        return self.password is not None and _is_password(given, self.password)
+
+
 class SiteConfig(SiteKeys):
-    """A site with the keys of a scenario's, and those that only a live one needs."""
+    """A site or a circuit with the keys of a scenario's, and those that only a live one needs."""
 
     name: Annotated[str, Field(min_length=1)]
-    limit_kw: Annotated[float, Field(ge=0, le=MAX_SITE_KW)]
+    meter: MeterConfig | None = None
     margin_minutes: Annotated[int, Field(ge=0, le=24 * 60)] = 30
     """A study's file tells how a car tapers. Live, that shows only once it has begun, so a charge ends early."""
     unknown_tags: Literal["refuse", "plain"] = "refuse"
@@ -64,9 +114,19 @@ class SiteConfig(SiteKeys):
     energy_kwh: _Kwh = 20
     stay_hours: _Hours = 8
 
+    @model_validator(mode="after")
+    def _has_limit(self) -> Self:
+        if self.parent is None and self.limit_kw is None and self.limit_a is None:
+            raise ValueError("give limit_kw, limit_a or both")
+        if self.meter and self.limit_a is not None and self.meter.worst_a is None:
+            raise ValueError("a site with limit_a needs its meter's worst_a, the building's most on any one phase")
+        return self
+
     @property
     def limit_w(self) -> int:
-        return round(self.limit_kw * 1000)
+        """The most that all phases together may carry."""
+        by_fuse_w = math.inf if self.limit_a is None else self.limit_a * self.voltage * self.phases
+        return round(min(math.inf if self.limit_kw is None else self.limit_kw * 1000, by_fuse_w, MAX_SITE_KW * 1000))
 
 
 class ChargerConfig(Section):
@@ -80,17 +140,24 @@ class ChargerConfig(Section):
     phases: Annotated[int, Field(ge=1, le=3)] | None = None
     max_periods: Annotated[int, Field(ge=1)] | None = None
     min_kw: _Kw | None = None
+    phase: Phase | None = None
+
+    @model_validator(mode="after")
+    def _phases_agree(self) -> Self:
+        if self.phase and self.phases not in (None, self.phase_count):
+            raise ValueError(f"it has phases = {self.phases}, and is on {self.phase}")
+        return self
+
+    @property
+    def phase_count(self) -> int | None:
+        return phase_bits(self.phase).bit_count() or self.phases
 
     @property
     def rating_w(self) -> int:
         return round(self.max_kw * 1000)
 
     def has_password(self, given: bytes) -> bool:
-        """OCPP 1.6 writes a key in hex, and some chargers send the bytes that it stands for."""
-        is_hashed = self.password.startswith(_HASHED)
-        known = self.password.removeprefix(_HASHED) if is_hashed else _sha256(self.password.encode())
-        forms = (given, given.hex().encode(), given.hex().upper().encode())
-        return any(hmac.compare_digest(_sha256(form), known) for form in forms)
+        return _is_password(given, self.password)
 
 
 class TagConfig(Section):
@@ -99,6 +166,7 @@ class TagConfig(Section):
     mandate: Annotated[int, Field(ge=0, lt=2**32)] | None = None
     energy_kwh: _Kwh | None = None
     minimum_kwh: _Kwh = 0
+    max_starts: Annotated[int, Field(ge=1, le=1000)] | None = None
     departure: dt.time | None = None
     stay_hours: _Hours | None = None
 
@@ -144,7 +212,19 @@ class Config(Section):
         for charger in self.chargers:
             if charger.site not in sites:
                 raise ValueError(f"The charger {charger.id!r} is at {charger.site!r}, which is not among the sites")
+        for place, site, chargers in self.wired():
+            if site.phases == 1 and (other := next((c for c in chargers if c.phase not in (None, "L1")), None)):
+                raise ValueError(f"The charger {other.id!r} is on {other.phase}, so give {place.name!r} phases = 3")
         return self
+
+    def wired(self) -> list[tuple[SiteConfig, Site, list[ChargerConfig]]]:
+        """Each site without a parent: its keys, the site with its circuits, and all chargers behind it."""
+        rows = {each.name: each for each in self.sites}
+        sites = sites_of(rows, self.timezone)
+        wired, places = [(rows[site.name], site, list[ChargerConfig]()) for site in sites], places_in(sites)
+        for charger in self.chargers:
+            wired[places[charger.site][0]][2].append(charger)
+        return wired
 
 
 def load_config(path: Path) -> Config:
@@ -166,6 +246,13 @@ def write_example(path: Path) -> None:
         raise InputError(f"{error.strerror}.", "Give the name of a new file.", file=path) from None
 
 
+def _is_password(given: bytes, password: str) -> bool:
+    """OCPP 1.6 writes a key in hex, and some chargers send the bytes that it stands for."""
+    known = password.removeprefix(_HASHED) if password.startswith(_HASHED) else _sha256(password.encode())
+    forms = (given, given.hex().encode(), given.hex().upper().encode())
+    return any(hmac.compare_digest(_sha256(form), known) for form in forms)
+
+
 def _sha256(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()
 
@@ -183,7 +270,7 @@ reserve = 30  # the least that a mandate must lock: more than the dearest stay
 
 [[sites]]
 name = "garage"
-limit_kw = 15            # for all its chargers together
+limit_kw = 15            # for all its chargers together, or with a meter for the building too
 unknown_tags = "refuse"  # or "plain": charge at once, with no bill
 energy_kwh = 20          # what a stay needs, and how long it lasts, where nobody has said
 stay_hours = 8

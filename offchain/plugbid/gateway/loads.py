@@ -14,11 +14,12 @@ from plugbid.units import Floats
 def building_w(store: Store, site: int, first_slot: int, end_slot: int) -> Floats:
     """The mean load beside the chargers in each of these slots, which is negative where panels gave more.
 
-    It is NaN where the site's meter was not heard. The slot that is running has its mean so far, to the last minute.
+    It is NaN where the site's meter was not heard, or includes the chargers and was heard for only part of the slot.
     """
     metered_w, has_chargers = np.full(end_slot - first_slot, np.nan), np.zeros(end_slot - first_slot)
     for slot, load in store.loads(site, first_slot, end_slot).items():
-        metered_w[slot - first_slot], has_chargers[slot - first_slot] = load.mean_w, load.has_chargers
+        if load.is_whole:
+            metered_w[slot - first_slot], has_chargers[slot - first_slot] = load.mean_w, load.has_chargers
     if not has_chargers.any():
         return metered_w
     return np.asarray(metered_w - has_chargers * chargers_joules(store, site, first_slot, end_slot) / SLOT_SECONDS)

@@ -4,7 +4,6 @@ import asyncio
 import os
 import sqlite3
 import time
-from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -57,13 +56,10 @@ class Gateway:
         self._pending: set[SiteControl] = set()
         self._unpriced, self._heard_until = False, store.heard_until()
 
-        chargers = defaultdict(list)
-        for charger in config.chargers:
-            chargers[charger.site].append(charger)
-        for place in config.sites:
-            outlets = {charger: connectors_of(charger, place, store) for charger in chargers[place.name]}
+        for place, wired, chargers in config.wired():
+            outlets = {charger: connectors_of(charger, place, store) for charger in chargers}
             connectors = [connector for own in outlets.values() for connector in own]
-            site = SiteControl(place, connectors, store, market.prices, self.shared.zone, clock())
+            site = SiteControl(place, connectors, store, market.prices, wired, clock())
             self._at_site[site] = [Station(charger, site, own, self.shared) for charger, own in outlets.items()]
             self.stations |= {station.config.id: station for station in self._at_site[site]}
         for stay in sorted(store.open_stays(), key=lambda each: each.arrival):  # the newest keeps its connector

@@ -50,7 +50,7 @@ class Shared:
 
 def supply_of(charger: ChargerConfig, site: SiteConfig, said: Abilities) -> Supply:
     """The configuration prevails over the charger. If neither says: amperes, and the phases that the rating needs."""
-    phases = charger.phases or said.phases or phases_for(charger.rating_w)
+    phases = charger.phase_count or said.phases or phases_for(charger.rating_w)
     return Supply(charger.unit or said.unit or "A", phases, site.voltage)
 
 
@@ -254,7 +254,7 @@ class Station:
         usual = self.shared.tags[tag.upper()]
         stay.owner, stay.nonce, stay.power_w = mandate["owner"], mandate["nonce"], min(mandate["powerW"], stay.rating_w)
         stay.wanted_wh = round(1000 * (site.energy_kwh if usual.energy_kwh is None else usual.energy_kwh))
-        stay.minimum_wh = round(1000 * usual.minimum_kwh)
+        stay.minimum_wh, stay.max_starts = round(1000 * usual.minimum_kwh), usual.max_starts
         if usual.departure is None:
             stay.stated_departure = stay.arrival + round(3600 * (usual.stay_hours or site.stay_hours))
         else:

@@ -12,6 +12,7 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from plugbid.day import SLOT_SECONDS
 from plugbid.errors import InputError
 from plugbid.gateway.journal import Journal
 from plugbid.gateway.metering import RegisterReading
@@ -65,6 +66,11 @@ class SlotLoad(NamedTuple):
     @property
     def mean_w(self) -> float:
         return self.joules / self.seconds
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether it tells the building's mean. The chargers' energy can be taken off only for the whole slot."""
+        return not self.has_chargers or self.seconds >= 0.9 * SLOT_SECONDS
 
 
 _COLUMNS = [column.name for column in fields(Stay)]
@@ -128,13 +134,6 @@ class Store:
     def site_number(self, name: str) -> int:
         self._sql.execute("INSERT OR IGNORE INTO sites (number, name) SELECT count(*), ? FROM sites", (name,))
         return int(self._sql.execute("SELECT number FROM sites WHERE name = ?", (name,)).fetchone()[0])
-
-    def peak_w(self, site: int, month: str) -> int:
-        row = self._sql.execute("SELECT peak_w FROM sites WHERE number = ? AND peak_month = ?", (site, month))
-        return int((row.fetchone() or (0,))[0])
-
-    def save_peak(self, site: int, month: str, peak_w: int) -> None:
-        self._sql.execute("UPDATE sites SET peak_month = ?, peak_w = ? WHERE number = ?", (month, peak_w, site))
 
     def loads(self, site: int, first_slot: int, end_slot: int) -> dict[int, SlotLoad]:
         """By slot, for those in which the site's meter was heard. loads.py has the building's part of them."""

@@ -76,9 +76,11 @@ def _site_rules(situation: Situation, plan: SitePlan) -> Iterator[tuple[str, Boo
         yield "the site exceeds its limit", exceeds(occupied, site.limit_w - building_w)
     if site.export_limit_w is not None:
         yield "the site exceeds its export limit", exceeds(-occupied, site.export_limit_w + building_w)
-    for name, watts, share, of_building in _inner_limits(situation):
+    unsteered_w = situation.history.unsteered_w
+    for limit, (name, watts, share, of_building) in enumerate(_inner_limits(situation), 1):
+        taken_w = 0 if unsteered_w is None else unsteered_w[:, limit].take(slots - slots[0], mode="clip")
         for sign in (1, -1):
-            room_w = watts - sign * of_building * building_w
+            room_w = watts - sign * of_building * building_w - (sign > 0) * taken_w
             yield f"{name} exceeds its limit", exceeds(sign * occupied * share[plan.vehicle], room_w)
 
 

@@ -33,6 +33,11 @@ def planned_for_at(newcomers: Vehicles, crowd: int) -> Ints:
     return np.asarray(-(-arrival // step) * step)
 
 
+def heeded_at(moment: int, crowd: int) -> int:
+    """When a live site is planned for other news, such as a driver's wish: at a large site, with the next minute."""
+    return moment if crowd <= _SMALL_SITE else moment - moment % -60
+
+
 def noticed_at(moments: Ints, crowd: int) -> Ints:
     """When the room that a vehicle frees at each of these moments is handed on: at a large site, with the next slot."""
     return moments if crowd <= _SMALL_SITE else -(-moments // SLOT_SECONDS) * SLOT_SECONDS

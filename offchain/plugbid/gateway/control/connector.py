@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from enum import Enum
 from typing import NamedTuple
 
+import numpy as np
+
 from plugbid.charging.ocpp import Profile
 from plugbid.charging.supply import Supply
 from plugbid.day import SLOT_SECONDS
@@ -12,7 +14,12 @@ from plugbid.gateway.config import ChargerConfig
 from plugbid.gateway.control.draw import Draw
 from plugbid.gateway.control.fuse import Hold, Limits
 from plugbid.gateway.store import Stay
+from plugbid.sites.keys import phase_bits, places_in
+from plugbid.sites.model import Site
+from plugbid.sites.wiring import charger_shares
+from plugbid.units import Ints
 
+_ALL_PHASES = phase_bits("L1+L2+L3")
 _CLOCK_MARGIN = 24 * 3600
 """A default starts this early, or a charger whose clock is behind would have no limit until it began."""
 
@@ -34,9 +41,11 @@ class Visit:
 
     stay: Stay
     draw: Draw
-    counted_wh: int = 0
-    """How much of its energy has been counted toward the site's load."""
+    slot_began_wh: int = 0
+    """Its energy at the start of the slot of its newest reading."""
     joules_in_slot: int = 0
+    starts: int = 0
+    is_running: bool = False
     readings: int = 0
     observed_at: int = 0
     plan_w: list[int] = field(default_factory=list)
@@ -45,6 +54,11 @@ class Visit:
     shortfall_wh: int = 0
     vacated_at: int | None = None
     """When the charger reported the connector free, though it has not ended the transaction."""
+
+    def note_running(self, hold: Hold, now: int) -> None:
+        """Count a start if its profile now allows something, and did not before."""
+        was_running, self.is_running = self.is_running, bool(hold.stay and hold.stay.at(now // SLOT_SECONDS))
+        self.starts += self.is_running > was_running
 
 
 @dataclass(eq=False)
@@ -62,6 +76,11 @@ class Connector:
     targets: dict[Purpose, Limits] = field(default_factory=dict)
     offered: dict[Purpose, Offer] = field(default_factory=dict)
     confirmed: dict[Purpose, Limits] = field(default_factory=dict)
+    circuit: int = 0
+    phases: int = 0
+    """Both as `Vehicles` numbers them."""
+    shares: Ints = field(init=False)
+    """For each of the site's limits, the sixths of its power that count toward it."""
     min_w: int = field(init=False)
     max_w: int = field(init=False)
 
@@ -86,6 +105,12 @@ class Connector:
         least_w = supply.min_power_w if self.charger.min_kw is None else self.charger.min_kw * 1000
         self.max_w = math.ceil(supply.rounded_down(self.charger.rating_w))
         self.min_w = min(math.ceil(supply.rounded_up(least_w)), self.max_w)
+
+    def place(self, site: Site) -> None:
+        """Work out which of the site's limits it loads. If its phase is not known, it counts in full on each."""
+        self.circuit = places_in([site])[self.charger.site][1]
+        self.phases = phase_bits(self.charger.phase) or (_ALL_PHASES if self.supply.phases == site.phases == 3 else 0)
+        self.shares = charger_shares(site, np.array([self.circuit]), np.array([self.phases]), np.zeros(1, np.int64))[0]
 
     def followable(self, power_w: int) -> int:
         """The most that the charger can be told to give, up to this."""

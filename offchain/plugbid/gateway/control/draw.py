@@ -50,6 +50,16 @@ class Draw:
         at, wh = self.metered
         return wh + (0 if self.is_full else round(self.takes * self._allowed_between(at, now)[0] / 3600))
 
+    def allowed_range_w(self, start: int, end: int) -> tuple[int, int]:
+        """The least and the most that it was allowed between two moments, which are at most a slot apart."""
+        watts = [
+            ceiling.at(moment // SLOT_SECONDS)
+            for (first, ceiling), (last, _) in pairwise([*self.allowed, (end + 1, self.allowed[-1][1])])
+            if last > start
+            for moment in (max(first, start), max(min(last - 1, end), first))
+        ]
+        return min(watts) if self.allowed[0][0] <= start else 0, max(watts)
+
     def observe(self, at: int, wh: int, phases: int) -> None:
         """Take a reading, and judge the time since the last one that was judged."""
         since, earlier_wh = self._looked = self._looked or self.metered

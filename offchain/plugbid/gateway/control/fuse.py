@@ -1,18 +1,30 @@
-"""The site's limit, kept whatever fails.
+"""A site's limits, kept whatever fails: on its power, on each phase, and on each circuit within it.
 
 A connector's *ceiling* is, for each slot from now on, the most that any profile which it may hold allows: its default,
 its stay's profile, and any that was sent and not confirmed. With no confirmed default, it is the connector's rating.
 
-The invariant: a profile is sent only if, in every slot from now on, it fits in the limit less all other ceilings.
+The invariant: a profile allows more than the one it replaces only where, under every limit, it fits beside the
+building and all other ceilings.
 
-So the ceilings never sum to more than the limit because of anything sent. A ceiling rises on the disk before a profile
+So the ceilings never sum to more than a limit because of anything sent. A ceiling rises on the disk before a profile
 leaves, and falls only once the charger has confirmed. That is why one charger is lowered before another is raised,
-and why the limit holds if any charger, or the gateway, falls silent at any moment and for good.
+and why the limits hold if any charger, or the gateway, falls silent at any moment and for good.
+
+The building counts as it is metered in this slot and the next, and at its stated worst from then on. So if it jumps
+while nothing can be sent, the chargers still give way by the end of the next slot.
 """
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
+
+import numpy as np
+
+from plugbid.sites.wiring import WHOLE
+from plugbid.units import Ints
+
+METERED_SLOTS = 2
+"""For how many slots, from the current one, a profile may use the room that the building leaves at present."""
 
 
 @dataclass(frozen=True)
@@ -85,30 +97,49 @@ class Hold:
 
 
 class Fuse:
-    """The sum of a site's ceilings over `width` slots, the last of which stands for all later ones.
+    """The sums of a site's ceilings over `width` slots, the last of which stands for all later ones.
 
-    Set every connector's ceiling before asking for room.
+    Its arrays are by slot and by limit, in sixths of a watt. sites/wiring.py explains the limits and the shares.
     """
 
-    def __init__(self, limit_w: int, width: int) -> None:
-        self.limit_w, self.width = limit_w, width
-        self._ceilings: dict[Hashable, Limits] = {}
+    def __init__(self, limits_w: Sequence[int], width: int) -> None:
+        self.width, self._limits_w = width, np.array(limits_w)
+        self.capacity: Ints = np.tile(WHOLE * self._limits_w, (width, 1))
+        """The limits less the building."""
+        self._held: dict[Hashable, tuple[Limits, Ints]] = {}
         self._slot: int | None = None
-        self._sum: list[int] = []
+        self._sum = np.zeros_like(self.capacity)
 
-    def set(self, connector: Hashable, ceiling: Limits) -> None:
+    def count_building(self, present_w: Ints, worst_w: Ints) -> None:
+        self.capacity[:METERED_SLOTS] = WHOLE * (self._limits_w - present_w)
+        self.capacity[METERED_SLOTS:] = WHOLE * (self._limits_w - np.maximum(present_w, worst_w))
+
+    def set(self, connector: Hashable, ceiling: Limits, shares: Ints) -> None:
+        if self._slot is not None and connector in self._held:
+            self._sum -= self.sum_of([connector], self._slot)
+        self._held[connector] = ceiling, shares
         if self._slot is not None:
-            before, after = (each.window(self._slot, self.width) for each in (self._ceilings[connector], ceiling))
-            self._sum = [total - old + new for total, old, new in zip(self._sum, before, after, strict=True)]
-        self._ceilings[connector] = ceiling
+            self._sum += self.sum_of([connector], self._slot)
 
     def ceiling(self, connector: Hashable) -> Limits:
-        return self._ceilings[connector]
+        return self._held[connector][0]
+
+    def sum_of(self, connectors: Iterable[Hashable], slot: int) -> Ints:
+        held = [self._held[each] for each in connectors]
+        if not held:
+            return np.zeros_like(self.capacity)
+        windows = np.array([ceiling.window(slot, self.width) for ceiling, _ in held])
+        return np.asarray(windows.T @ np.array([shares for _, shares in held]))
 
     def room(self, connector: Hashable, slot: int) -> list[int]:
-        """The limit less all other ceilings."""
+        """The watts that fit in each slot, beside the building and all other ceilings."""
         if slot != self._slot:
-            windows = [each.window(slot, self.width) for each in self._ceilings.values()]
-            self._slot, self._sum = slot, [sum(column) for column in zip(*windows, strict=True)]
-        own = self._ceilings[connector].window(slot, self.width)
-        return [self.limit_w - total + mine for total, mine in zip(self._sum, own, strict=True)]
+            self._slot, self._sum = slot, self.sum_of(self._held, slot)
+        return watts_within(self.capacity - self._sum + self.sum_of([connector], slot), self._held[connector][1])
+
+
+def watts_within(room: Ints, shares: Ints) -> list[int]:
+    """In each slot, the most that a charger with these shares in the limits can draw from `room`."""
+    behind = shares > 0
+    watts: list[int] = (room[:, behind] // shares[behind]).min(axis=1).tolist()
+    return watts

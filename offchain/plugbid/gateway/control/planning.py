@@ -1,22 +1,17 @@
-"""What each connector should hold: the plan until the horizon, and its safe share from then on.
-
-The gateway keeps moving the horizon on. If it goes away, the horizon arrives, and every connector falls to its share.
-Until then a default allows nothing, so idle connectors take no room from the plan.
-"""
+"""The plan for the cars at a site: what the controller is told of each, and what it answers."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from plugbid.day import SLOT_SECONDS
-from plugbid.gateway.control.connector import Connector, Purpose, Visit
-from plugbid.gateway.control.fuse import Limits
+from plugbid.gateway.control.connector import Connector, Visit
 from plugbid.sites.control import control
 from plugbid.sites.history import History
-from plugbid.sites.model import JOULES_PER_WH, Site, Tariff, Vehicles
-from plugbid.units import Ints
+from plugbid.sites.model import JOULES_PER_WH, UNKNOWN, Site, Tariff, Vehicles
+from plugbid.sites.pace import heeded_at, planned_for_at
 
 ENOUGH_WH = 100
 """A car that lacks less than this is not started again."""
@@ -32,26 +27,10 @@ class Outlook:
     site: Site
     tariff: Tariff
     history: History
-    taken: Limits
-    """The ceilings of the connectors that cannot be steered."""
 
     @property
     def slot(self) -> int:
         return self.now // SLOT_SECONDS
-
-
-def set_targets(connectors: Sequence[Connector], outlook: Outlook) -> int:
-    """Plan the steerable connectors' stays, give each its targets, and return when to plan again at the latest."""
-    steerable = [each for each in connectors if each.is_steerable]
-    visits = [(each, each.visit) for each in steerable if each.visit]
-    holds_until = _plan(sorted(visits, key=lambda each: each[1].stay.arrival), outlook)
-    slots = outlook.horizon - outlook.slot
-    for connector, share_w in _safe_shares(steerable, len(connectors), outlook).items():
-        connector.targets = {Purpose.DEFAULT: Limits.of(outlook.slot, [0] * slots + [share_w])}
-        if visit := connector.visit:
-            watts = [*(visit.plan_w + [0] * slots)[:slots], share_w if visit.stay.is_allowed else 0]
-            connector.targets[Purpose.STAY] = Limits.of(outlook.slot, watts)
-    return holds_until
 
 
 def lacks_wh(visit: Visit, now: int) -> float:
@@ -65,30 +44,29 @@ def lacks_wh(visit: Visit, now: int) -> float:
     return lacking_wh if lacking_wh >= (1 if is_running else ENOUGH_WH) else 0
 
 
-def _safe_shares(steerable: list[Connector], count: int, outlook: Outlook) -> dict[Connector, int]:
-    """Equal parts of the limit. Where a part is below a charger's minimum, cars that lack energy are served first."""
-    left_w = max((outlook.site.limit_w or 0) - max(outlook.taken.since(outlook.horizon).watts), 0)
-    equal_w = min((outlook.site.limit_w or 0) // count, left_w // max(len(steerable), 1))
-    shares = {}
-    for connector in sorted(steerable, key=lambda each: not _is_hungry(each.visit, outlook.now)):
-        shares[connector] = connector.followable(min(max(equal_w, connector.min_w), left_w))
-        left_w -= shares[connector]
-    return shares
-
-
-def _is_hungry(visit: Visit | None, now: int) -> bool:
+def is_hungry(visit: Visit | None, now: int) -> bool:
     return bool(visit and not visit.draw.is_full and lacks_wh(visit, now))
 
 
-def _plan(visits: list[tuple[Connector, Visit]], outlook: Outlook) -> int:
-    """Give each visit its watts by slot, and return when the first of them changes.
+def first_plan_at(newcomers: Sequence[Connector], crowd: int, outlook: Outlook) -> int:
+    """When the site is to be planned for the cars that have just come to these connectors, beside `crowd` others."""
+    now = outlook.now
+    rows = [_vehicle(each, each.visit, outlook) for each in newcomers if each.visit and is_hungry(each.visit, now)]
+    if not rows:
+        return heeded_at(now, crowd)
+    return int(planned_for_at(replace(Vehicles.from_rows(rows), arrival=np.full(len(rows), now)), crowd).min())
+
+
+def make_plan(connectors: Sequence[Connector], outlook: Outlook) -> tuple[int, int]:
+    """Give each steerable visit its watts by slot. Returns when the first of them changes, and how many were planned.
 
     A profile has one power for each slot. Where the plan changes within a slot, the site is planned again then.
     """
     now, holds_until = outlook.now, (outlook.slot + 1) * SLOT_SECONDS
-    hungry = [(connector, visit) for connector, visit in visits if _is_hungry(visit, now)]
-    full = [(connector, visit) for connector, visit in visits if visit.draw.is_full and lacks_wh(visit, now)]
-    rows = [_vehicle(connector, visit, outlook) for connector, visit in hungry]
+    visits = [(each, each.visit) for each in connectors if each.visit and each.is_steerable]
+    visits.sort(key=lambda each: each[1].stay.arrival)
+    hungry = [(connector, visit) for connector, visit in visits if is_hungry(visit, now)]
+    rows = [_vehicle(connector, visit, outlook) | _wiring(connector, visit) for connector, visit in hungry]
     power_w, shortfall_wh = np.zeros((0, 0), dtype=np.int64), []
     if rows:
         plan = control(outlook.site, outlook.tariff, Vehicles.from_rows(rows), outlook.history, now)
@@ -104,20 +82,14 @@ def _plan(visits: list[tuple[Connector, Visit]], outlook: Outlook) -> int:
         followable = {each: connector.followable(each) for each in set(watts)}
         visit.plan_w = [followable[each] for each in watts]
         visit.shortfall_wh = round(short_wh * visit.draw.takes) * counts
-    if full:
-        _offer_what_is_spare(full, power_w.sum(axis=0), outlook)
-    return holds_until
+    return heeded_at(holds_until, len(rows)), len(rows)
 
 
-def _offer_what_is_spare(full: list[tuple[Connector, Visit]], planned_w: Ints, outlook: Outlook) -> None:
-    """A car that takes nothing is offered the minimum where there is room, so that it is noticed when it wakes."""
-    slots = np.arange(outlook.slot, max(outlook.horizon, outlook.slot + len(planned_w)))
-    spare_w = (outlook.site.limit_w or 0) - outlook.history.building_in(slots)
-    spare_w -= np.pad(planned_w, (0, len(slots) - len(planned_w)))
-    spare_w -= outlook.taken.window(outlook.slot, len(slots))
-    for connector, visit in full:
-        offered_w = np.where(spare_w >= connector.min_w, connector.min_w, 0)
-        visit.plan_w, spare_w = offered_w.tolist(), spare_w - offered_w
+def _wiring(connector: Connector, visit: Visit) -> dict[str, float]:
+    """A car that has had all its starts and still lacks energy is tried once more, in case it wakes."""
+    most = visit.stay.max_starts
+    starts_left = UNKNOWN if most is None else max(most - visit.starts, not visit.is_running)
+    return {"circuit": connector.circuit, "phases": connector.phases, "starts_left": starts_left}
 
 
 def _vehicle(connector: Connector, visit: Visit, outlook: Outlook) -> dict[str, float]:

@@ -3,7 +3,7 @@
 import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from zoneinfo import ZoneInfo
+from itertools import pairwise
 
 import numpy as np
 
@@ -11,15 +11,23 @@ from plugbid.day import SLOT_SECONDS
 from plugbid.errors import PlanError
 from plugbid.gateway import limits
 from plugbid.gateway.config import SiteConfig
+from plugbid.gateway.control.building import Building, MeterReading
 from plugbid.gateway.control.connector import Connector, Offer, Purpose, Visit
 from plugbid.gateway.control.draw import Draw
-from plugbid.gateway.control.fuse import Fuse, Hold, Limits
+from plugbid.gateway.control.fuse import METERED_SLOTS, Fuse, Hold, Limits
+from plugbid.gateway.control.load import PastLoad, joules_in_slot
 from plugbid.gateway.control.past import SitePast
-from plugbid.gateway.control.planning import Outlook, lacks_wh, set_targets
+from plugbid.gateway.control.planning import Outlook, first_plan_at, lacks_wh, make_plan
+from plugbid.gateway.control.targets import set_targets
 from plugbid.gateway.metering import COARSEST_STEP_WH, energy_since_first
 from plugbid.gateway.store import Stay, Store
 from plugbid.live.log import log
-from plugbid.sites.model import Prices, Tariff
+from plugbid.sites.forecast import SLOTS_IN_24_HOURS
+from plugbid.sites.history import History
+from plugbid.sites.model import Prices, Site, Tariff
+from plugbid.sites.pace import heeded_at, noticed_at
+from plugbid.sites.wiring import WHOLE, building_shares, limits_of
+from plugbid.units import Ints
 
 _OBSERVE_SECONDS = 30
 """A stay's readings are gone through no more often, however many its charger sends."""
@@ -32,7 +40,7 @@ class SiteControl:
         connectors: Sequence[Connector],
         store: Store,
         prices: Callable[[int], Prices],
-        zone: ZoneInfo,
+        site: Site,
         now: int,
     ) -> None:
         """`prices` gives those that are published, from some days before a slot on."""
@@ -41,53 +49,68 @@ class SiteControl:
         self.on_change: Callable[[], None] = lambda: None
         """Called when there may be something new to send."""
         self._store, self._prices = store, prices
-        self._site = config.as_site(config.name, zone.key)
-        self._past = SitePast(self._site, self.number, store, now)
+        self._site, self._limits = site, limits_of(site)
+        self._past = SitePast(self.number, store, now)
+        self._load = PastLoad(site, config.meter, self.number, store, now)
+        self.building = config.meter and Building(config.meter, site)
+        self._building_w = np.zeros(len(self._limits), dtype=np.int64)
         self._renewal = config.fallback_minutes * 60 // SLOT_SECONDS // 2
-        self._fuse = Fuse(config.limit_w, 2 * self._renewal + 1)
+        self._fuse = Fuse([limit.watts for limit in self._limits], 2 * self._renewal + 1)
         self.plan_holds_until = 0
         """When the site is planned again, even if nothing happens."""
+        self._crowd, self._newcomers, self._needs_targets = 0, list[Connector](), True
         self._over_since: int | None = None
         for connector in connectors:
-            self._fuse.set(connector, connector.hold.ceiling(connector.charger.rating_w, now // SLOT_SECONDS))
+            connector.place(site)
+            ceiling = connector.hold.ceiling(connector.charger.rating_w, now // SLOT_SECONDS)
+            self._fuse.set(connector, ceiling, connector.shares)
 
     def outdate(self) -> None:
-        """Have the site planned again before anything more is sent."""
+        """Have the site planned again: before anything more is sent, or at a large site with the next minute."""
         self.is_stale = True
         self.on_change()
 
     def refresh(self, now: int) -> None:
-        """Plan, if anything has changed or the plan's first period is over. If that fails, the last targets stand."""
-        if not self.is_stale and now < self.plan_holds_until:
+        """Plan if that is due, and fit the targets to the fuse. If planning fails, the last plan stands."""
+        self._count_building(now)
+        if self.is_stale:
+            self._plan_by(heeded_at(now, self._crowd))
+        if not self._needs_targets and now < self.plan_holds_until:
             return
-        slot = now // SLOT_SECONDS
-        self.is_stale, self.plan_holds_until = False, (slot + 1) * SLOT_SECONDS
-        self._count(now)
-        stuck = [each for each in self.connectors if not each.is_steerable]
-        windows = [self._fuse.ceiling(each).window(slot, self._fuse.width) for each in stuck]
-        taken = Limits.of(slot, [sum(column) for column in zip(*windows, strict=True)] or [0])
+        slot, self.is_stale, self._needs_targets = now // SLOT_SECONDS, False, False
+        taken = self._fuse.sum_of((each for each in self.connectors if not each.is_steerable), slot)
         # Sites move their horizons in different slots, so that not every charger is written to at once.
         horizon = slot + 2 * self._renewal - (slot + zlib.crc32(self.config.name.encode())) % self._renewal
-        history = self._past.history(now, np.array(taken.watts)[:, np.newaxis])
-        outlook = Outlook(now, horizon, self._site, Tariff(self._prices(slot)), history, taken)
+        outlook = Outlook(now, horizon, self._site, Tariff(self._prices(slot)), self._history(taken, now))
+        newcomers, self._newcomers = self._newcomers, []
         try:
-            self.plan_holds_until = set_targets(self.connectors, outlook)
+            if newcomers and now < self.plan_holds_until:
+                self.plan_holds_until = min(self.plan_holds_until, first_plan_at(newcomers, self._crowd, outlook))
+            if now >= self.plan_holds_until:
+                self.plan_holds_until = (slot + 1) * SLOT_SECONDS
+                self.plan_holds_until, self._crowd = make_plan(self.connectors, outlook)
         except PlanError as error:
             log.error("%s keeps its last plan. %s", self.config.name, error.cause)
+        finally:
+            set_targets(self.connectors, outlook, self._fuse.capacity, taken)
 
-        if taken.at(slot) <= self.config.limit_w:
+        over = np.flatnonzero(taken[0] > np.maximum(self._fuse.capacity[0], 0))
+        if not len(over):
             self._over_since = None
         elif self._over_since is None:  # as at every first start, until the chargers have connected
             self._over_since = now
         elif now >= self._over_since + SLOT_SECONDS:
             self._over_since = now
             words = "%s: chargers that cannot be steered may draw %.1f kW, which is over the limit. The rest wait."
-            log.warning(words, self.config.name, taken.at(slot) / 1000)
+            log.warning(words, self._limits[over[0]].name, taken[0, over[0]] / WHOLE / 1000)
 
-    def read_building(self, power_w: int, now: int) -> None:
-        """Take a reading of the building's load without the chargers."""
-        self._past.read_building(power_w, now)
-        self.outdate()
+    def read_meter(self, reading: MeterReading, now: int) -> None:
+        """Take a reading of the site's meter. If the building needs more room, chargers are turned down at once."""
+        assert self.building
+        self.building.read(reading, self.connectors, now)
+        self._load.read_meter(reading.power_w, now)
+        if self._count_building(now):
+            self.on_change()
 
     def is_due(self, connector: Connector, now: int) -> bool:
         """Whether it does not yet hold its targets, and may be tried."""
@@ -103,9 +126,10 @@ class SiteControl:
         slot, offers = now // SLOT_SECONDS, []
         room_w = self._fuse.room(connector, slot)
         for purpose, target in self._unmet(connector, slot):
-            watts = map(connector.followable, map(min, target.window(slot, len(room_w)), room_w))
-            fitting = connector.holdable(purpose, Limits.of(slot, list(watts)))
             held = connector.confirmed.get(purpose)
+            most_w = map(max, room_w, held.window(slot, len(room_w))) if held else room_w
+            watts = map(connector.followable, map(min, target.window(slot, len(room_w)), most_w))
+            fitting = connector.holdable(purpose, Limits.of(slot, list(watts)))
             # Part of a raise is not worth a message: the rest comes once the others have confirmed.
             if held is None or fitting == target or fitting.higher(held, slot) != fitting:
                 offers.append(Offer(purpose, fitting, connector.visit.stay if connector.visit else None))
@@ -148,6 +172,8 @@ class SiteControl:
     def reach(self, connector: Connector, is_reachable: bool) -> None:
         if is_reachable != connector.is_reachable:
             connector.is_reachable, connector.failed_at = is_reachable, None
+            connector.place(self._site)  # it may have said that it has other phases
+            self._fuse.set(connector, self._fuse.ceiling(connector), connector.shares)
             self.outdate()
 
     def forget(self, connector: Connector, now: int) -> None:
@@ -159,20 +185,28 @@ class SiteControl:
     def attach(self, connector: Connector, stay: Stay, now: int) -> None:
         energy = energy_since_first(self._store.readings(stay), stay.rating_w) or [(stay.arrival, 0)]
         connector.visit = Visit(stay, Draw(stay.rating_w, energy[-1], watched_since=now - limits.RETRY_SECONDS))
-        connector.visit.counted_wh = energy[-1][1]
+        self._load.read_charger(connector.visit, energy, now)
+        flows = [False, *(after[1] > before[1] for before, after in pairwise(energy))]
+        connector.visit.starts = sum(after > before for before, after in pairwise(flows))
+        connector.visit.is_running = flows[-1]
         connector.visit.draw.allow(now, self._fuse.ceiling(connector))
-        self.outdate()
+        self._newcomers.append(connector)
+        self._needs_targets = True
+        self.on_change()
 
     def detach(self, connector: Connector, now: int) -> None:
         """A stay's profile ends with its transaction."""
-        self._count(now)
-        if connector.visit and connector.visit.stay.is_allowed:
-            self._past.add_stay(connector.visit.stay)
+        if visit := connector.visit:
+            energy = energy_since_first(self._store.readings(visit.stay), visit.stay.rating_w)
+            self._load.read_charger(visit, energy, now)
+            if visit.stay.is_allowed:
+                self._past.add_stay(visit.stay)
         connector.visit = connector.failed_at = None
         for by_purpose in (connector.targets, connector.offered, connector.confirmed):
             by_purpose.pop(Purpose.STAY, None)
         self._set_hold(connector, replace(connector.hold, stay=None), now)
-        self.outdate()
+        self._plan_by(int(noticed_at(np.array(now), self._crowd)))
+        self.on_change()
 
     def observe(self, connector: Connector, visit: Visit, now: int) -> None:
         """After new readings. A car that has enough, or draws otherwise than expected, is planned for at once."""
@@ -184,7 +218,9 @@ class SiteControl:
         visit.readings = len(readings)
         # In 1.6 the first is in Wh, whatever the unit of the rest.
         draw.is_coarse = not any(each.register_wh % COARSEST_STEP_WH for each in readings[1:])
-        for at, wh in energy_since_first(readings, visit.stay.rating_w):
+        energy = energy_since_first(readings, visit.stay.rating_w)
+        self._load.read_charger(visit, energy, now)
+        for at, wh in energy:
             if at > draw.metered[0]:
                 draw.observe(at, wh, connector.supply.phases)
         if draw.ignores_profiles and not before[2]:
@@ -194,8 +230,36 @@ class SiteControl:
         if has_enough or before != (draw.cap_w, draw.is_full, draw.ignores_profiles, round(draw.takes, 1)):
             self.outdate()
 
-    def _count(self, now: int) -> None:
-        self._past.count((each.visit for each in self.connectors if each.visit), now)
+    def _plan_by(self, moment: int) -> None:
+        """The targets are fitted at once in any case."""
+        self.plan_holds_until, self._needs_targets = min(self.plan_holds_until, moment), True
+
+    def _count_building(self, now: int) -> bool:
+        """Returns whether the building now takes other room than before."""
+        if not self.building:
+            return False
+        before, self._building_w = self._building_w, self.building.counted_w(now)
+        self._fuse.count_building(self._building_w, self.building.worst_w)
+        has_changed = bool((before != self._building_w).any())
+        self.is_stale |= has_changed
+        return has_changed
+
+    def _history(self, taken: Ints, now: int) -> History:
+        """Where the fuse keeps more room for the building than the controller would, that counts as unsteered load."""
+        visits = {each: each.visit for each in self.connectors if each.visit}
+        for connector, visit in visits.items():
+            visit.joules_in_slot = joules_in_slot(visit, now)
+            visit.note_running(connector.hold, now)
+        building_w = self.building.power_w(now) if self.building else None
+        history, unsteered_w = self._load.history(visits.values(), building_w, now), -(-taken // WHOLE)
+        if self.building:
+            count = METERED_SLOTS if building_w is not None else 2 * SLOTS_IN_24_HOURS
+            forecast_w = history.building_in(now // SLOT_SECONDS + np.arange(count))
+            beyond_w = self._building_w - np.outer(forecast_w, building_shares(self._site)) // WHOLE
+            beyond_w[1:] = beyond_w[1:].clip(0)
+            unsteered_w = np.pad(unsteered_w, ((0, max(count - len(taken), 0)), (0, 0)), mode="edge")
+            unsteered_w[:count] += beyond_w
+        return replace(history, stays=self._past.stays(now), unsteered_w=unsteered_w)
 
     def _unmet(self, connector: Connector, slot: int) -> list[tuple[Purpose, Limits]]:
         targets = {each: connector.holdable(each, target.since(slot)) for each, target in connector.targets.items()}
@@ -207,6 +271,8 @@ class SiteControl:
             return
         self._store.save_hold(connector.charger.id, connector.number, hold.to_json())
         connector.hold = hold
-        self._fuse.set(connector, ceiling := hold.ceiling(connector.charger.rating_w, now // SLOT_SECONDS))
+        ceiling = hold.ceiling(connector.charger.rating_w, now // SLOT_SECONDS)
+        self._fuse.set(connector, ceiling, connector.shares)
         if connector.visit:
+            connector.visit.note_running(hold, now)
             connector.visit.draw.allow(now, ceiling)

@@ -32,7 +32,7 @@ class Operator:
 
     def _catch_up(self) -> None:
         """Publish the limits, and queue again any mandate that the chain has lost. For the start, and a rollback."""
-        fleet, store, sites = self.view.fleet, self._store, self._config.sites
+        fleet, store, sites = self.view.fleet, self._store, [place for place, _, _ in self._config.wired()]
         fleet.publish_limits(self._sender, {store.site_number(site.name): (site.limit_w, None) for site in sites})
         log.info("The limits of the sites are published.")
         enrolled = fleet.mandates()
