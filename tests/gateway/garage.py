@@ -119,10 +119,14 @@ class Garage:
                     sent.append((number, offer.limits.watts[0]))
         raise AssertionError("The profiles never come to rest.")
 
-    def plug_in(self, number, tag, car):
-        outlet = self.outlets[number]
+    def plug_in(self, number, tag, car, is_silent=False):
+        """Unless it is silent, the car states the site's `stay_hours` and `energy_kwh`."""
+        outlet, station, now = self.outlets[number], self.stations[number], self.clock.now
         outlet.car, outlet.transaction = car, f"{self.clock.now}-{id(car)}"
-        return self.stations[number].plug_in(outlet.transaction, 1, tag, self.clock.now, self.reading(number))
+        stay, site = station.plug_in(outlet.transaction, 1, tag, now, self.reading(number)), station.site.config
+        if not is_silent:
+            station.wish(stay, now + round(site.stay_hours * HOUR), round(site.energy_kwh * 1000))
+        return stay
 
     def plug_out(self, number):
         station = self.stations[number]

@@ -15,7 +15,7 @@ from plugbid.web.app import create_app
 from plugbid.web.driver import actions
 from plugbid.web.driver.holdings import Holdings
 from plugbid.web.driver.offer import Offer
-from plugbid.web.driver.plan import PlanChart
+from plugbid.web.driver.plan import PlanChart, week_in_words
 from plugbid.web.driver.routes import add_driver_page
 from plugbid.web.driver.state import Driver
 from plugbid.web.sources import following
@@ -64,12 +64,38 @@ def test_a_fee_and_leave_to_discharge_are_spelt_out(market):
     assert words["Discharge"] == "Your car may be discharged. Each kWh earns you 0.04 NOK for wear."
 
 
+def stay_with(**changes):
+    stay = {"stay": 7, "wish_nonce": 0, "energy_wh": 8000, "delivered_wh": 0, "state": "following"}
+    return stay | {"charge_now": False, "is_stated": True, "is_limited": True} | changes
+
+
+def test_stating_a_departure_would_save_what_charging_early_costs_beyond_the_cheapest_hours(market):
+    """Of the usual 8 kWh, 4 are charged at 0.30 and 4 at 0.10. All would fit into the hours at 0.10."""
+    now = market.start
+    periods = [{"start": now + hours * HOUR, "power_w": w} for hours, w in ((0, 4000), (1, 0), (2, 4000), (5, 0))]
+    stay = stay_with(departure=now + 6 * HOUR, plan=periods, is_stated=False)
+    plan = PlanChart.of(stay, now, market.view.fleet, dt.UTC)
+    assert (plan.saving_if_stated, plan.ready_at.timestamp()) == (800_000, now + 3 * HOUR)
+
+
+@pytest.mark.parametrize(
+    ("ready_by", "words"),
+    [
+        (["07:00"] * 5 + ["", "10:30"], "07:00 Mon\N{EN DASH}Fri, 10:30 Sun"),
+        (["06:00"] * 7, "06:00 every day"),
+        ([""] * 7, ""),
+    ],
+)
+def test_a_week_is_put_in_few_words(ready_by, words):
+    assert week_in_words(ready_by) == words
+
+
 def test_a_plan_joins_adjoining_periods_and_ends_at_the_departure(market):
     now = market.start
     periods = [
         {"start": now + hours * HOUR, "power_w": w} for hours, w in ((0, 0), (1, 4000), (2, 2000), (3, 0), (4, 4000))
     ]
-    plan = PlanChart.of({"departure": now + 5 * HOUR, "plan": periods}, now, market.view.fleet, dt.UTC)
+    plan = PlanChart.of(stay_with(departure=now + 5 * HOUR, plan=periods), now, market.view.fleet, dt.UTC)
     assert [(start.hour, end.hour) for start, end in plan.runs] == [(1, 3), (4, 5)]
     assert (plan.power_now_w, min(plan.prices), max(plan.prices)) == (0, 100_000, 300_000)
 
@@ -115,12 +141,14 @@ def test_without_a_gateway_a_driver_can_still_revoke_and_withdraw(serve):
         ("wish", {"stay": "7", "departure": "2020-01-01T07:00"}, "has passed"),
         ("wish", {"stay": "7", "departure": "soon"}, "the day and the time"),
         ("wish", {"stay": "7", "energy_kwh": "nan"}, "between 0 and"),
+        ("plan", {"readiness": "careful", "monday": "on", "monday_at": ""}, "a time for Monday"),
+        ("plan", {"readiness": "reckless"}, "how ready"),
         ("withdraw", {}, "nothing to withdraw"),
     ],
 )
 def test_a_form_that_cannot_be_followed_is_refused_before_the_wallet_is_asked(market, live, action, form, words):
     offer = Offer(market.view.fleet, market.start, dt.UTC, "EUR", {"fee": 1})
-    stay = {"stay": 7, "wish_nonce": 0, "departure": market.start + HOUR, "energy_wh": 1, "charge_now": False}
-    driver = Driver(ANN.address, live, Holdings(Account(0, 0), "EUR", [], []), offer=offer, running=[stay])
+    driver = Driver(ANN.address, live, Holdings(Account(0, 0), "EUR", [], []), offer=offer, running=[stay_with()])
+    driver.standing_plan = {"nonce": 0}
     with pytest.raises(InputError, match=words):
         list(actions.ACTIONS[action](driver, form))

@@ -8,7 +8,8 @@ from plugbid.chain.keys import Key
 from plugbid.chain.nodes.connection import without_secrets
 from plugbid.chain.nodes.node import to_hex
 from plugbid.errors import PlugbidError
-from plugbid.gateway.signed import driver_types
+from plugbid.gateway.signed import SAME_DEPARTURE, UNTIL_FULL, driver_types
+from plugbid.gateway.standing import READINESS_NAMES, WEEKDAYS
 from plugbid.spot.onchain import abi
 from plugbid.spot.onchain.fleet import Fleet
 
@@ -48,6 +49,12 @@ class GatewayApi:
         return said
 
 
+def unchanged(stay: Any) -> dict[str, Any]:
+    """The wish that leaves a running stay as it is. What the gateway only assumes is not signed as a statement."""
+    energy_wh = stay["energy_wh"] if stay["is_limited"] else UNTIL_FULL
+    return {"departure": SAME_DEPARTURE, "energy_wh": energy_wh, "charge_now": stay["charge_now"]}
+
+
 class GatewayClient(GatewayApi):
     """It signs for a driver. Times are by the gateway's clock."""
 
@@ -66,7 +73,7 @@ class GatewayClient(GatewayApi):
 
     def wish(self, key: Key, now: int, stay: Any, **changes: int | bool) -> Any:
         """Change the `departure`, `energy_wh` or `charge_now` of one of the stays that `read` gave."""
-        wanted = stay | changes
+        wanted = unchanged(stay) | changes
         wish = self._signed_by(key, now) | {
             "stay": stay["stay"],
             "nonce": stay["wish_nonce"],
@@ -75,6 +82,14 @@ class GatewayClient(GatewayApi):
             "chargeNow": wanted["charge_now"],
         }
         return self.request("/api/wishes", {"wish": wish, "signature": to_hex(key.sign(self._types.wish.digest(wish)))})
+
+    def set_standing_plan(self, key: Key, now: int, **fields: int | str) -> Any:
+        """Replace the owner's standing plan, as with `monday="07:00"`. What is left out is not stated."""
+        nonce = self.read(key, now)["standing_plan"]["nonce"]
+        silent = dict.fromkeys(WEEKDAYS, "") | {"energyWh": UNTIL_FULL, "readiness": READINESS_NAMES[0], "nonce": nonce}
+        plan = self._signed_by(key, now) | silent | fields
+        signature = to_hex(key.sign(self._types.plan.digest(plan)))
+        return self.request("/api/standing-plans", {"plan": plan, "signature": signature})
 
     def _signed_by(self, key: Key, now: int) -> dict[str, Any]:
         return {"fleetId": self._fleet.id, "owner": key.address, "expires": now + _SIGNED_FOR_SECONDS}

@@ -272,7 +272,7 @@ reserve = 30  # the least that a mandate must lock: more than the dearest stay
 name = "garage"
 limit_kw = 15            # for all its chargers together, or with a meter for the building too
 unknown_tags = "refuse"  # or "plain": charge at once, with no bill
-energy_kwh = 20          # what a stay needs, and how long it lasts, where nobody has said
+energy_kwh = 20          # first beliefs about a new driver's stay; they never stop a charge
 stay_hours = 8
 
 # It connects to ws://HOST:PORT/ocpp/left, with its id as the user name.
@@ -293,5 +293,5 @@ phases = 1
 id = "04A2B3C4D5E680"
 owner = "0x00000000000000000000000000000000000000aa"  # the address that signs the mandate
 energy_kwh = 12
-departure = 07:00:00
+departure = 07:00:00  # every day, unless the driver says otherwise
 """

@@ -44,3 +44,22 @@ CREATE TABLE loads (
 ) WITHOUT ROWID;
 CREATE INDEX stays_by_departure ON stays (site, departure);
 ALTER TABLE stays ADD COLUMN max_starts INTEGER;
+
+-- What is known of a stay's departure and energy. store.py explains these columns.
+ALTER TABLE stays ADD COLUMN told_by TEXT NOT NULL DEFAULT 'version 1';
+ALTER TABLE stays ADD COLUMN readiness INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE stays ADD COLUMN believed_wh INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE stays ADD COLUMN believed_seconds INTEGER NOT NULL DEFAULT 0;
+CREATE INDEX stays_by_owner ON stays (owner, departure);
+
+-- What each ended stay teaches, so that a start need not go through its readings again.
+CREATE TABLE lessons (
+    stay INTEGER PRIMARY KEY REFERENCES stays,
+    energy_wh INTEGER NOT NULL,
+    power_w INTEGER NOT NULL,
+    was_full INTEGER NOT NULL,
+    slow_seconds INTEGER NOT NULL
+);
+
+-- Each driver's newest standing plan, as JSON.
+CREATE TABLE standing_plans (owner TEXT PRIMARY KEY, plan TEXT NOT NULL);

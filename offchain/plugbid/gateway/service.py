@@ -17,7 +17,7 @@ from plugbid.gateway.control.connector import Connector, Visit
 from plugbid.gateway.control.site import SiteControl
 from plugbid.gateway.market import MarketView
 from plugbid.gateway.station import Shared, Station, connectors_of
-from plugbid.gateway.store import Store
+from plugbid.gateway.store import Store, ToldBy
 from plugbid.live.log import log, log_failure, pause_after
 from plugbid.wording import counted
 
@@ -65,6 +65,9 @@ class Gateway:
         for stay in sorted(store.open_stays(), key=lambda each: each.arrival):  # the newest keeps its connector
             station = self.stations.get(stay.charger)
             if station and 1 <= stay.connector <= len(station.connectors):
+                if stay.owner and stay.told_by == ToldBy.VERSION_1:
+                    station.usual(stay).adopt(stay)
+                    store.save(stay)
                 station.site.attach(station.connector(stay.connector), stay, clock())
 
     def visits_of(self, owner: str) -> list[tuple[Station, Connector, Visit]]:

@@ -6,15 +6,19 @@ from eth_abi.abi import encode
 
 from plugbid.chain.nodes.node import Node, Reverted
 from plugbid.chain.signing import TypedStruct
+from plugbid.gateway.standing import WEEKDAYS
 from plugbid.spot.onchain.fleet import Fleet
 
 LONGEST_SIGNATURE = 24 * 3600
 """Seconds from now in which one must expire."""
+SAME_DEPARTURE, UNTIL_FULL = 2**40 - 1, 2**32 - 1
+"""The highest values of their fields: a departure that changes nothing, and an energy that sets no limit."""
 
 _IS_VALID_SIGNATURE = bytes.fromhex("1626ba7e")
 """The selector of ERC-1271's function, which is also its answer for a good signature."""
 _COMMON = {"fleetId": "uint256", "owner": "address", "expires": "uint40"}
 _WISH = {"stay": "uint64", "nonce": "uint32", "departure": "uint40", "energyWh": "uint32", "chargeNow": "bool"}
+_PLAN = {"nonce": "uint32", **dict.fromkeys(WEEKDAYS, "string"), "energyWh": "uint32", "readiness": "string"}
 
 
 class DriverTypes(NamedTuple):
@@ -22,6 +26,8 @@ class DriverTypes(NamedTuple):
     """Lets whoever holds it read the owner's running stays until it expires."""
     wish: TypedStruct
     """Changes one stay, once."""
+    plan: TypedStruct
+    """Sets the owner's standing plan, which holds until the next."""
 
 
 def driver_types(fleet: Fleet) -> DriverTypes:
@@ -30,7 +36,9 @@ def driver_types(fleet: Fleet) -> DriverTypes:
         parameter = {"type": "tuple", "internalType": f"struct {name}", "components": components}
         return TypedStruct("gateway", fleet.node.chain_id, fleet.contract.address, parameter)
 
-    return DriverTypes(struct("Access", _COMMON), struct("Wish", _COMMON | _WISH))
+    return DriverTypes(
+        struct("Access", _COMMON), struct("Wish", _COMMON | _WISH), struct("StandingPlan", _COMMON | _PLAN)
+    )
 
 
 def wallet_accepts(node: Node, wallet: str, digest: bytes, signature: bytes) -> bool:

@@ -1,7 +1,6 @@
 """One charger's plug-ins, readings and plug-outs, whichever protocol brings them. Each can safely come twice."""
 
 import asyncio
-import datetime as dt
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from zoneinfo import ZoneInfo
@@ -14,7 +13,8 @@ from plugbid.gateway.control.fuse import Hold
 from plugbid.gateway.control.site import SiteControl
 from plugbid.gateway.market import MarketView
 from plugbid.gateway.metering import RegisterReading
-from plugbid.gateway.store import Stay, Store
+from plugbid.gateway.standing import StandingPlan, Usual
+from plugbid.gateway.store import Stay, Store, ToldBy
 from plugbid.live.log import log
 from plugbid.sites.model import MAX_STAY_SECONDS
 from plugbid.spot.onchain import abi
@@ -198,13 +198,21 @@ class Station:
             self.site.outdate()
 
     def wish(self, stay: Stay, departure: int | None, energy_wh: int | None) -> None:
-        """What the car, its driver or the operator's own system says that it needs."""
+        """What the car, its driver or the operator's own system says that it needs. None leaves a value as it is."""
+        if stay.told_by != ToldBy.DRIVER and (departure, energy_wh) != (None, None):
+            stay.told_by = ToldBy.CHARGER
         if departure is not None:
             stay.stated_departure = min(departure, stay.arrival + MAX_STAY_SECONDS)
         if energy_wh is not None:
-            stay.wanted_wh = min(max(energy_wh, 0), stay.rating_w * MAX_STAY_SECONDS // 3600)
+            stay.wanted_wh = min(max(energy_wh, 0), stay.most_wh)
         self.shared.store.save(stay)
         self.site.outdate()
+
+    def usual(self, stay: Stay) -> Usual:
+        """For a stay under a mandate. Its tag may have left the configuration since it began."""
+        shared, owner = self.shared, stay.owner or ""
+        tag = shared.tags.get((stay.tag or "").upper()) or TagConfig(id="removed", owner=owner)
+        return Usual(StandingPlan.of(owner, shared.store), tag, self.site.config, shared.zone)
 
     def look(self) -> None:
         """Do what has become due with time alone."""
@@ -251,18 +259,6 @@ class Station:
             outcome = "charges plainly, with no bill" if stay.is_allowed else "is refused"
             log.info("%s: the tag %r has no mandate, and %s.", stay.charger, tag, outcome)
             return
-        usual = self.shared.tags[tag.upper()]
         stay.owner, stay.nonce, stay.power_w = mandate["owner"], mandate["nonce"], min(mandate["powerW"], stay.rating_w)
-        stay.wanted_wh = round(1000 * (site.energy_kwh if usual.energy_kwh is None else usual.energy_kwh))
-        stay.minimum_wh, stay.max_starts = round(1000 * usual.minimum_kwh), usual.max_starts
-        if usual.departure is None:
-            stay.stated_departure = stay.arrival + round(3600 * (usual.stay_hours or site.stay_hours))
-        else:
-            stay.stated_departure = _next_time(usual.departure, stay.arrival, self.shared.zone)
+        self.usual(stay).begin(stay)
         log.info("%s: %s has plugged in.", stay.charger, stay.owner)
-
-
-def _next_time(time: dt.time, after: int, zone: ZoneInfo) -> int:
-    date = dt.datetime.fromtimestamp(after, zone).date()
-    moments = (dt.datetime.combine(date + dt.timedelta(days=days), time, zone).timestamp() for days in (0, 1))
-    return int(next(moment for moment in moments if moment > after))

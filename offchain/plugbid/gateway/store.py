@@ -8,6 +8,7 @@ import sqlite3
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, fields
+from enum import StrEnum
 from importlib.resources import files
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,6 +17,7 @@ from plugbid.day import SLOT_SECONDS
 from plugbid.errors import InputError
 from plugbid.gateway.journal import Journal
 from plugbid.gateway.metering import RegisterReading
+from plugbid.sites.model import MAX_STAY_SECONDS, UNKNOWN
 from plugbid.spot.onchain import abi
 
 _SCHEMAS = ("schema.sql", "schema_2.sql")
@@ -24,6 +26,28 @@ FORMAT_VERSION = len(_SCHEMAS)
 BILLED, ENROLLED = "billed", "enrolled"
 
 _STAYS_PER_STORE = 10**9
+
+
+class ToldBy(StrEnum):
+    """Who last stated a stay's departure or energy."""
+
+    NOBODY = "nobody"
+    TAG = "tag"
+    PLAN = "standing plan"
+    CHARGER = "charger"
+    """The car over ISO 15118, or the operator's own system."""
+    DRIVER = "driver"
+    VERSION_1 = "version 1"
+    """That version of the store did not say, and kept its guesses in the same columns."""
+
+
+class Lesson(NamedTuple):
+    """What an ended stay's readings teach. `PastStays` explains each."""
+
+    energy_wh: int
+    power_w: int
+    was_full: bool
+    slow_seconds: int
 
 
 @dataclass(kw_only=True)
@@ -45,12 +69,25 @@ class Stay:
     nonce: int | None = None
     """With the owner, its mandate. A stay without one is charged plainly, and no contract bills it."""
     power_w: int = 0
-    stated_departure: int = 0
-    wanted_wh: int = 0
+    stated_departure: int = UNKNOWN
+    wanted_wh: int = UNKNOWN
+    """A limit that somebody has stated. Without one the car charges until it is full."""
+    told_by: str = ToldBy.NOBODY
+    believed_wh: int = 0
+    believed_seconds: int = 0
+    """With `believed_wh`, the configuration's first belief, for a driver with no history."""
+    readiness: int = 0
+    """The driver's choice, as a position in READINESS."""
     minimum_wh: int = 0
     charge_now: bool = False
     wishes: int = 0
     """How many signed wishes it has taken."""
+
+    @property
+    def most_wh(self) -> int:
+        """What its charger could give in the longest stay."""
+        return self.rating_w * MAX_STAY_SECONDS // 3600
+
     max_starts: int | None = None
 
 
@@ -181,6 +218,27 @@ class Store:
     def stays_between(self, site: int, start: int, end: int) -> list[Stay]:
         """Those that were plugged in at some time from `start` to `end`, running or ended."""
         return self._stays("site = ? AND (departure > ? OR departure IS NULL) AND arrival < ?", site, start, end)
+
+    def stays_ended_by(self, owner: str, since: int) -> list[Stay]:
+        return self._stays("owner = ? AND departure > ?", owner, since)
+
+    def lesson(self, stay: Stay) -> Lesson | None:
+        row = self._sql.execute("SELECT * FROM lessons WHERE stay = ?", (stay.id,)).fetchone()
+        return Lesson(*row[1:]) if row else None
+
+    def save_lesson(self, stay: Stay, lesson: Lesson) -> None:
+        self._sql.execute("REPLACE INTO lessons VALUES (?, ?, ?, ?, ?)", (stay.id, *lesson))
+
+    def standing_plan(self, owner: str) -> Any:
+        row = self._sql.execute("SELECT plan FROM standing_plans WHERE owner = ?", (owner,))
+        return json.loads((row.fetchone() or ("{}",))[0])
+
+    def save_standing_plan(self, owner: str, plan: object) -> None:
+        self._sql.execute("REPLACE INTO standing_plans VALUES (?, ?)", (owner, json.dumps(plan)))
+
+    def outcome(self, stay: Stay) -> str | None:
+        """None until the meter has dealt with it."""
+        return self._sql.execute("SELECT outcome FROM stays WHERE id = ?", (stay.id,)).fetchone()[0] or None
 
     def unbilled(self) -> list[Stay]:
         """Those under a mandate, running or ended."""

@@ -25,7 +25,7 @@ class Visitor:
 
     def __init__(self, rig: Rig) -> None:
         self._rig, largest = rig, max(rig.world.trips, key=lambda trip: trip.wanted_wh)
-        self.trip = replace(largest, driver=NAME, tag=NAME, wanted_wh=min(largest.wanted_wh, _MOST_WH))
+        self.trip = replace(largest, driver=NAME, tag=NAME, wanted_wh=min(largest.wanted_wh, _MOST_WH), told="nothing")
         rig.add_tag(self.trip.tag, self.trip.key.address)
 
     async def run(self) -> None:
@@ -51,16 +51,17 @@ class Visitor:
             await self.move_on()
         arrival = world.now - world.now % _HOUR + _HOUR
         leaves = arrival + _STAYS_HOURS * _HOUR
-        car = Car(self.trip.car.max_w, self.trip.car.room_wh)
+        car = Car(self.trip.car.max_w, self.trip.wanted_wh)
         self.trip = replace(self.trip, car=car, arrival=arrival, departure=leaves, stated_departure=leaves)
         world.trips = [self.trip]
         await self.move_on()
 
     async def step(self) -> bool:
-        """Let five minutes pass. Returns False once the car has left, at the time that its driver has stated."""
+        """Let five minutes pass. Returns False once the car has left, when its driver has said or else at 07:00."""
         rig, then = self._rig, self._rig.world.now + STEP_SECONDS
         stays = (await asyncio.to_thread(rig.client.read, self.trip.key, rig.world.now))["stays"]
-        is_staying = bool(stays) and then < stays[0]["departure"]
+        leaves = stays[0]["departure"] if stays and stays[0]["is_stated"] else self.trip.stated_departure
+        is_staying = bool(stays) and then < leaves
         self.trip.departure = then + STEP_SECONDS if is_staying else then
         await self._step_to(then)
         return is_staying

@@ -27,6 +27,8 @@ class Trip:
     departure: int
     stated_departure: int
     wanted_wh: int
+    told: str = "all"
+    """What its driver tells the gateway at plug-in: `all`, `departure` or `nothing`."""
 
     @property
     def key(self) -> Key:
@@ -78,7 +80,8 @@ class World:
         for trip in self.trips:
             if trip.arrival == moment:
                 trip.charger.plug_in(trip.car, trip.tag, moment)
-                self._unsaid.append(trip)
+                if trip.told != "nothing":
+                    self._unsaid.append(trip)
         for site in self.sites:
             self._measure(site)
         await self.catch_up(url, client)
@@ -100,7 +103,8 @@ class World:
     def _say_wish(self, trip: Trip, client: GatewayClient) -> bool:
         for stay in client.read(trip.key, self.now)["stays"]:
             if (stay["charger"], stay["arrival"]) == (trip.charger.name, trip.arrival):
-                client.wish(trip.key, self.now, stay, departure=trip.stated_departure, energy_wh=trip.wanted_wh)
+                limit = {"energy_wh": trip.wanted_wh} if trip.told == "all" else {}
+                client.wish(trip.key, self.now, stay, departure=trip.stated_departure, **limit)
                 return True
         return False
 

@@ -7,7 +7,9 @@ from plugbid.day import SLOT_SECONDS
 from plugbid.gateway.control.fuse import Limits
 from plugbid.gateway.metering import COARSEST_STEP_WH
 
-_SHORTEST_LOOK = 240
+SHORTEST_LOOK = 240
+"""Seconds. Over less, a register's rounding hides the power."""
+
 _SECONDS_OF_DOUBT = 60
 """Clocks differ, and a car takes some seconds to follow."""
 _FULL, _LESS, _ALL, _MORE = 0.05, 0.75, 0.95, 1.1
@@ -34,6 +36,13 @@ class Draw:
     is_full: bool = False
     is_coarse: bool = False
     """The register counts whole kWh, which shows whether a car draws, but not a taper."""
+    slow_seconds: float = 0
+    """How much longer the charge has taken because the car tapered."""
+    fastest_w: float = 0
+    """What it would draw at the charger's rating, to judge by the look in which it drew the most."""
+    _most_w: float = 0
+    _slowed_by: float = 0
+    """In the newest look. It counts once the car draws on, since one that fills up within a look also seems slow."""
     _excesses: int = 0
     _looked: tuple[int, int] | None = None
 
@@ -64,7 +73,7 @@ class Draw:
         """Take a reading, and judge the time since the last one that was judged."""
         since, earlier_wh = self._looked = self._looked or self.metered
         self.metered = at, wh
-        if at - since < _SHORTEST_LOOK:
+        if at - since < SHORTEST_LOOK:
             return
         (allowed, seconds), drawn = self._allowed_between(since, at), (wh - earlier_wh) * 3600
         step = COARSEST_STEP_WH * 3600 if self.is_coarse else 0
@@ -77,7 +86,7 @@ class Draw:
         if since < self.watched_since or self.ignores_profiles:
             return
         self._excesses = self._excesses + 1 if is_excess else 0
-        if seconds < _SHORTEST_LOOK:
+        if seconds < SHORTEST_LOOK:
             return
         share = float(drawn > 0) if self.is_coarse else drawn / allowed
         self.is_full = share < _FULL
@@ -87,6 +96,12 @@ class Draw:
             self.cap_w = None
         elif _FULL <= share < _LESS:
             self.cap_w, self.takes = round(_HEADROOM * drawn / seconds), 1 / _HEADROOM
+        if drawn / seconds > self._most_w:
+            self._most_w = drawn / seconds
+            self.fastest_w = self._most_w if self.cap_w else self.takes * self.rating_w
+        self.slow_seconds += 0 if self.is_full else self._slowed_by
+        is_tapering = self.cap_w and not self.is_full
+        self._slowed_by = seconds - drawn / self._most_w if is_tapering else 0
 
     def _allowed_between(self, start: int, end: int) -> tuple[int, int]:
         """The joules, and the seconds in which there were any."""

@@ -8,13 +8,11 @@ import numpy as np
 
 from plugbid.day import SLOT_SECONDS
 from plugbid.gateway.control.connector import Connector, Visit
+from plugbid.gateway.control.ended import ENOUGH_WH
 from plugbid.sites.control import control
 from plugbid.sites.history import History
 from plugbid.sites.model import JOULES_PER_WH, UNKNOWN, Site, Tariff, Vehicles
 from plugbid.sites.pace import heeded_at, planned_for_at
-
-ENOUGH_WH = 100
-"""A car that lacks less than this is not started again."""
 
 
 @dataclass(frozen=True)
@@ -37,11 +35,15 @@ def lacks_wh(visit: Visit, now: int) -> float:
     """Infinite for a car that is to charge until it is full."""
     if not visit.stay.is_allowed or visit.vacated_at is not None:
         return 0
-    if visit.stay.charge_now or visit.stay.owner is None:
+    if _is_at_once(visit) or visit.stay.wanted_wh == UNKNOWN:
         return math.inf
     lacking_wh = visit.stay.wanted_wh - visit.draw.energy_wh(now)
     is_running = any(visit.plan_w[:1]) and not visit.draw.is_full
     return lacking_wh if lacking_wh >= (1 if is_running else ENOUGH_WH) else 0
+
+
+def _is_at_once(visit: Visit) -> bool:
+    return visit.stay.charge_now or visit.stay.owner is None
 
 
 def is_hungry(visit: Visit | None, now: int) -> bool:
@@ -104,6 +106,10 @@ def _vehicle(connector: Connector, visit: Visit, outlook: Outlook) -> dict[str, 
     charged_wh, departure = draw.energy_wh(now), stay.stated_departure
     need_wh = lacks_wh(visit, now) / draw.takes
     at_once_wh = max(stay.minimum_wh - charged_wh, 0) / draw.takes
+    if departure == UNKNOWN:
+        departure = stay.arrival + stay.believed_seconds
+    if need_wh == math.inf and not _is_at_once(visit) and charged_wh + ENOUGH_WH < stay.believed_wh:
+        need_wh = (stay.believed_wh - charged_wh) / draw.takes
     if need_wh == math.inf:
         departure = outlook.horizon * SLOT_SECONDS
         need_wh = at_once_wh = max_w * (departure - now) / 3600

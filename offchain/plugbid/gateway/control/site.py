@@ -14,9 +14,9 @@ from plugbid.gateway.config import SiteConfig
 from plugbid.gateway.control.building import Building, MeterReading
 from plugbid.gateway.control.connector import Connector, Offer, Purpose, Visit
 from plugbid.gateway.control.draw import Draw
+from plugbid.gateway.control.ended import EndedStays
 from plugbid.gateway.control.fuse import METERED_SLOTS, Fuse, Hold, Limits
 from plugbid.gateway.control.load import PastLoad, joules_in_slot
-from plugbid.gateway.control.past import SitePast
 from plugbid.gateway.control.planning import Outlook, first_plan_at, lacks_wh, make_plan
 from plugbid.gateway.control.targets import set_targets
 from plugbid.gateway.metering import COARSEST_STEP_WH, energy_since_first
@@ -50,7 +50,7 @@ class SiteControl:
         """Called when there may be something new to send."""
         self._store, self._prices = store, prices
         self._site, self._limits = site, limits_of(site)
-        self._past = SitePast(self.number, store, now)
+        self._ended = EndedStays(self.number, store, now)
         self._load = PastLoad(site, config.meter, self.number, store, now)
         self.building = config.meter and Building(config.meter, site)
         self._building_w = np.zeros(len(self._limits), dtype=np.int64)
@@ -200,7 +200,7 @@ class SiteControl:
             energy = energy_since_first(self._store.readings(visit.stay), visit.stay.rating_w)
             self._load.read_charger(visit, energy, now)
             if visit.stay.is_allowed:
-                self._past.add_stay(visit.stay)
+                self._ended.add(visit.stay, visit.draw)
         connector.visit = connector.failed_at = None
         for by_purpose in (connector.targets, connector.offered, connector.confirmed):
             by_purpose.pop(Purpose.STAY, None)
@@ -259,7 +259,7 @@ class SiteControl:
             beyond_w[1:] = beyond_w[1:].clip(0)
             unsteered_w = np.pad(unsteered_w, ((0, max(count - len(taken), 0)), (0, 0)), mode="edge")
             unsteered_w[:count] += beyond_w
-        return replace(history, stays=self._past.stays(now), unsteered_w=unsteered_w)
+        return replace(history, stays=self._ended.at(now), unsteered_w=unsteered_w)
 
     def _unmet(self, connector: Connector, slot: int) -> list[tuple[Purpose, Limits]]:
         targets = {each: connector.holdable(each, target.since(slot)) for each, target in connector.targets.items()}

@@ -1,9 +1,9 @@
-"""For a mandate's owner, proven by signature: hand in a mandate, read a running stay's plan, and change its wishes."""
+"""For a mandate's owner, proven by signature: hand in a mandate, read their stays, and say what they want."""
 
 import asyncio
 import re
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, cast
+from typing import Annotated, Any, cast
 
 from fastapi import APIRouter, Depends, Header, HTTPException, Request
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
@@ -11,18 +11,19 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 from plugbid.chain.keys import signer_of
 from plugbid.chain.nodes.node import from_hex
 from plugbid.chain.signing import TypedStruct
-from plugbid.day import SLOT_SECONDS
 from plugbid.errors import ChainError
 from plugbid.gateway.config import TermsConfig
-from plugbid.gateway.control.connector import Connector, Visit
-from plugbid.gateway.control.fuse import Limits
 from plugbid.gateway.http.access import gateway_of
+from plugbid.gateway.http.stays import EndedStay, RunningStay
 from plugbid.gateway.limits import WISHES_PER_STAY
 from plugbid.gateway.service import Gateway
-from plugbid.gateway.signed import LONGEST_SIGNATURE, driver_types, wallet_accepts
-from plugbid.sites.model import MAX_STAY_SECONDS
+from plugbid.gateway.signed import LONGEST_SIGNATURE, SAME_DEPARTURE, UNTIL_FULL, driver_types, wallet_accepts
+from plugbid.gateway.standing import READINESS_NAMES, WEEKDAYS, StandingPlan
+from plugbid.gateway.store import ToldBy
+from plugbid.sites.model import MAX_STAY_SECONDS, UNKNOWN
 from plugbid.spot.onchain import abi
 from plugbid.spot.onchain.fleet import Fleet
+from plugbid.spot.onchain.structs import BILLING_WINDOW
 from plugbid.units import MICRO
 
 router = APIRouter(prefix="/api", tags=["drivers"])
@@ -41,6 +42,7 @@ _Signature = Annotated[str, Field(pattern=f"^{_SIGNATURE}$", max_length=8192)]
 _Uint32 = Annotated[int, Field(ge=0, lt=2**32)]
 _Uint40 = Annotated[int, Field(ge=0, lt=2**40)]
 _Uint56 = Annotated[int, Field(ge=0, lt=2**56)]
+_ReadyBy = Annotated[str, Field(pattern="^(([01][0-9]|2[0-3]):[0-5][0-9])?$", description="07:00, say, or empty.")]
 
 
 class _Signed(BaseModel):
@@ -73,6 +75,20 @@ class Wish(_Signed):
     chargeNow: bool
 
 
+class Plan(_Signed):
+    expires: _Uint40
+    nonce: _Uint32
+    monday: _ReadyBy
+    tuesday: _ReadyBy
+    wednesday: _ReadyBy
+    thursday: _ReadyBy
+    friday: _ReadyBy
+    saturday: _ReadyBy
+    sunday: _ReadyBy
+    energyWh: _Uint32
+    readiness: Annotated[str, Field(pattern=f"^({'|'.join(READINESS_NAMES)})$")]
+
+
 class SignedMandate(BaseModel):
     mandate: Mandate
     signature: _Signature
@@ -83,34 +99,16 @@ class SignedWish(BaseModel):
     signature: _Signature
 
 
-class Period(BaseModel):
-    start: int
-    power_w: int
-
-
-class RunningStay(BaseModel):
-    """Times are Unix seconds."""
-
-    stay: int
-    site: str
-    charger: str
-    connector: int
-    arrival: int
-    departure: int
-    energy_wh: int
-    """What it is to get in all."""
-    charge_now: bool
-    delivered_wh: int
-    shortfall_wh: int
-    state: Literal["following", "full", "unreachable"]
-    plan: list[Period]
-    """Each lasts until the next. For a charger that cannot be reached, it is the most that it may give."""
-    wish_nonce: int
-    """For the next wish."""
+class SignedPlan(BaseModel):
+    plan: Plan
+    signature: _Signature
 
 
 class Driver(BaseModel):
     stays: list[RunningStay]
+    ended: list[EndedStay]
+    """Those of the last 16 days."""
+    standing_plan: StandingPlan
     mandates: dict[int, str]
     """Those handed in here, by nonce: waiting, enrolled, or why not."""
 
@@ -119,7 +117,6 @@ class Driver(BaseModel):
 async def describe_fleet(gateway: _Gateway) -> dict[str, Any]:
     """The terms that the operator offers, and the EIP-712 types of all that a driver signs."""
     fleet, terms = gateway.market.fleet, gateway.config.terms.offered
-    access, wish = driver_types(fleet)
     return {
         "now": gateway.clock(),
         "timezone": gateway.config.timezone,
@@ -135,8 +132,7 @@ async def describe_fleet(gateway: _Gateway) -> dict[str, Any]:
         },
         "typed_data": {
             "mandate": fleet.typed_struct.typed_data(),
-            "access": access.typed_data(),
-            "wish": wish.typed_data(),
+            **{name: struct.typed_data() for name, struct in driver_types(fleet)._asdict().items()},
         },
     }
 
@@ -156,14 +152,17 @@ async def hand_in_mandate(gateway: _Gateway, body: SignedMandate) -> dict[str, s
 
 @router.get("/drivers/{owner}")
 async def read_stays(gateway: _Gateway, owner: _Address, authorization: Annotated[str, Header()] = "") -> Driver:
-    """The owner's running stays. The header is `Bearer EXPIRES.SIGNATURE`, of a signed `Access`."""
+    """The owner's stays and standing plan. The header is `Bearer EXPIRES.SIGNATURE`, of a signed `Access`."""
     token = re.fullmatch(f"Bearer ([0-9]{{1,12}})\\.({_SIGNATURE})", authorization)
     if not token:
         raise HTTPException(401, "Sign an Access, and send `Authorization: Bearer EXPIRES.SIGNATURE`.")
     access = {"fleetId": gateway.market.fleet.id, "owner": owner, "expires": int(token[1])}
     await _require_signed(gateway, driver_types(gateway.market.fleet).access, access, token[2])
+    ended = gateway.store.stays_ended_by(owner, gateway.clock() - BILLING_WINDOW)
     return Driver(
-        stays=[_running(gateway, connector, visit) for _, connector, visit in gateway.visits_of(owner)],
+        stays=[RunningStay.of(gateway, connector, visit) for _, connector, visit in gateway.visits_of(owner)],
+        ended=[EndedStay.of(gateway, stay) for stay in ended],
+        standing_plan=StandingPlan.of(owner, gateway.store),
         mandates={nonce: outcome or "waiting" for nonce, outcome in gateway.store.mandate_outcomes(owner).items()},
     )
 
@@ -180,12 +179,33 @@ async def change_wish(gateway: _Gateway, body: SignedWish) -> RunningStay:
             raise HTTPException(409, f"This wish has been used or overtaken. The next has the nonce {stay.wishes}.")
         if stay.wishes >= WISHES_PER_STAY:
             raise HTTPException(429, f"A stay takes {WISHES_PER_STAY} wishes.")
-        if not stay.arrival < wish.departure <= stay.arrival + MAX_STAY_SECONDS:
+        departure = None if wish.departure == SAME_DEPARTURE else wish.departure
+        if departure is not None and not stay.arrival < departure <= stay.arrival + MAX_STAY_SECONDS:
             raise HTTPException(422, "The departure must be after the arrival, and within 14 days of it.")
+        wanted_wh = UNKNOWN if wish.energyWh == UNTIL_FULL else wish.energyWh
+        if departure is not None or wanted_wh != stay.wanted_wh:
+            stay.told_by, stay.wanted_wh = ToldBy.DRIVER, min(wanted_wh, stay.most_wh)
         stay.wishes, stay.charge_now = stay.wishes + 1, wish.chargeNow
-        station.wish(stay, wish.departure, wish.energyWh)
-        return _running(gateway, connector, visit)
+        station.wish(stay, departure, None)
+        return RunningStay.of(gateway, connector, visit)
     raise HTTPException(404, "The owner has no such stay running.")
+
+
+@router.post("/standing-plans")
+async def set_standing_plan(gateway: _Gateway, body: SignedPlan) -> StandingPlan:
+    """Say once when the car is to be ready on each day of the week, and with how much. Running stays follow it too."""
+    signed, store = body.plan, gateway.store
+    await _require_signed(gateway, driver_types(gateway.market.fleet).plan, signed.model_dump(), body.signature)
+    if signed.nonce != (nonce := StandingPlan.of(signed.owner, store).nonce):
+        raise HTTPException(409, f"This plan has been used or overtaken. The next has the nonce {nonce}.")
+    energy_wh = None if signed.energyWh == UNTIL_FULL else signed.energyWh
+    plan = StandingPlan([getattr(signed, day) for day in WEEKDAYS], energy_wh, signed.readiness, nonce + 1)
+    with store.writing():
+        store.save_standing_plan(signed.owner, vars(plan))
+        for station, _, visit in gateway.visits_of(signed.owner):
+            station.usual(visit.stay).apply(visit.stay, gateway.clock())
+            station.wish(visit.stay, None, None)
+    return plan
 
 
 async def _require_signed(gateway: Gateway, struct: TypedStruct, message: Mapping[str, Any], signature: str) -> None:
@@ -206,30 +226,6 @@ async def _require_signed(gateway: Gateway, struct: TypedStruct, message: Mappin
         raise HTTPException(401, "The signature is not the owner's.")
     if not is_known:
         raise HTTPException(403, f"No tag belongs to {owner}. Ask the operator to add yours.")
-
-
-def _running(gateway: Gateway, connector: Connector, visit: Visit) -> RunningStay:
-    stay, now, site = visit.stay, gateway.clock(), gateway.stations[visit.stay.charger].site
-    site.refresh(now)
-    if connector.is_steerable:
-        limits = Limits.of(visit.planned_from, [*(round(each * visit.draw.takes) for each in visit.plan_w), 0])
-    else:
-        limits = connector.hold.ceiling(stay.rating_w, now // SLOT_SECONDS)
-    return RunningStay(
-        stay=gateway.store.number_of(stay),
-        site=site.config.name,
-        charger=stay.charger,
-        connector=stay.connector,
-        arrival=stay.arrival,
-        departure=stay.stated_departure,
-        energy_wh=stay.wanted_wh,
-        charge_now=stay.charge_now,
-        delivered_wh=visit.draw.metered[1],
-        shortfall_wh=visit.shortfall_wh,
-        state="unreachable" if not connector.is_steerable else "full" if visit.draw.is_full else "following",
-        plan=[Period(start=max(slot * SLOT_SECONDS, now), power_w=power_w) for slot, power_w in limits.changes()],
-        wish_nonce=stay.wishes,
-    )
 
 
 def _objection_to(mandate: abi.Mandate, fleet: Fleet, terms: TermsConfig, now: int) -> str | None:

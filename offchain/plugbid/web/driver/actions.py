@@ -11,7 +11,9 @@ from plugbid.chain.contract import Call
 from plugbid.chain.nodes.node import to_hex
 from plugbid.chain.signing import TypedStruct
 from plugbid.errors import InputError
-from plugbid.gateway.signed import LONGEST_SIGNATURE, driver_types
+from plugbid.gateway.client import unchanged
+from plugbid.gateway.signed import LONGEST_SIGNATURE, UNTIL_FULL, driver_types
+from plugbid.gateway.standing import READINESS_NAMES, WEEKDAYS
 from plugbid.live import funds
 from plugbid.spot.onchain import abi
 from plugbid.units import WH_PER_KWH
@@ -34,7 +36,7 @@ class Step:
     method: str
     params: list[Any]
     kind: str = "transaction"
-    """`transaction`, or for a signature what is signed: `access`, `mandate` or `wish`."""
+    """`transaction`, or for a signature what is signed: `access`, `mandate`, `wish` or `plan`."""
     message: Mapping[str, Any] | None = None
 
 
@@ -71,14 +73,28 @@ def change_wish(driver: Driver, form: Form) -> Iterator[Step]:
     stay = next((each for each in driver.running if str(each["stay"]) == form.get("stay")), None)
     if stay is None:
         raise InputError("You have no such stay running.")
+    same = unchanged(stay)
     wish = _signed_by(driver, offer, _WISH_SECONDS) | {
         "stay": stay["stay"],
         "nonce": stay["wish_nonce"],
-        "departure": _departure(form["departure"], offer) if "departure" in form else stay["departure"],
-        "energyWh": _energy_wh(form) if "energy_kwh" in form else stay["energy_wh"],
-        "chargeNow": form["charge_now"] == "yes" if "charge_now" in form else stay["charge_now"],
+        "departure": _departure(form["departure"], offer) if "departure" in form else same["departure"],
+        "energyWh": _energy_wh(form) if "energy_kwh" in form else same["energy_wh"],
+        "chargeNow": form["charge_now"] == "yes" if "charge_now" in form else same["charge_now"],
     }
     yield _signature("Sign the change.", driver_types(offer.fleet).wish, wish)
+
+
+def set_standing_plan(driver: Driver, form: Form) -> Iterator[Step]:
+    """A day counts if its box is ticked. The field `monday` is that box, and `monday_at` its time."""
+    offer = driver.require_offer()
+    if driver.standing_plan is None:
+        raise InputError("Sign in first.")
+    if (readiness := form.get("readiness")) not in READINESS_NAMES:
+        raise InputError("Choose how ready your car is to be.")
+    plan = _signed_by(driver, offer, _WISH_SECONDS) | {"nonce": driver.standing_plan["nonce"]}
+    plan |= {day: _time_on(day, form) if day in form else "" for day in WEEKDAYS}
+    plan |= {"energyWh": _energy_wh(form), "readiness": readiness}
+    yield _signature("Sign your standing plan.", driver_types(offer.fleet).plan, plan, "plan")
 
 
 def revoke(driver: Driver, form: Form) -> Iterator[Step]:
@@ -106,6 +122,7 @@ ACTIONS: dict[str, Callable[[Driver, Form], Iterator[Step]]] = {
     "deposit": deposit,
     "mandate": sign_mandate,
     "wish": change_wish,
+    "plan": set_standing_plan,
     "revoke": revoke,
     "withdraw": withdraw,
 }
@@ -123,10 +140,10 @@ def _transaction(say: str, driver: Driver, call: Call) -> Step:
     return Step(say, "eth_sendTransaction", [fields])
 
 
-def _signature(say: str, struct: TypedStruct, message: Mapping[str, Any]) -> Step:
+def _signature(say: str, struct: TypedStruct, message: Mapping[str, Any], kind: str = "") -> Step:
     typed = struct.typed_data()
     params = [message["owner"], json.dumps(typed | {"message": message})]
-    return Step(say, "eth_signTypedData_v4", params, typed["primaryType"].lower(), message)
+    return Step(say, "eth_signTypedData_v4", params, kind or typed["primaryType"].lower(), message)
 
 
 def _signed_by(driver: Driver, offer: Offer, seconds: int) -> dict[str, Any]:
@@ -144,7 +161,17 @@ def _departure(text: str, offer: Offer) -> int:
     return moment
 
 
+def _time_on(day: str, form: Form) -> str:
+    try:
+        return f"{dt.time.fromisoformat(form.get(f'{day}_at', '')):%H:%M}"
+    except ValueError:
+        raise InputError(f"Give a time for {day.title()}, or untick it.") from None
+
+
 def _energy_wh(form: Form) -> int:
+    """An empty field means "until full"."""
+    if not form.get("energy_kwh", "").strip():
+        return UNTIL_FULL
     if not 0 <= (kwh := _number(form, "energy_kwh", "the energy that you need")) <= _MOST_KWH:
         raise InputError(f"The energy must be between 0 and {_MOST_KWH:,} kWh.")
     return round(kwh * WH_PER_KWH)

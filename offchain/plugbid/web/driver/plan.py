@@ -1,17 +1,25 @@
 """A running stay's plan, as the page draws it."""
 
 import datetime as dt
+from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import Any, Self
 
 from plugbid.day import SLOT_SECONDS
+from plugbid.gateway.standing import WEEKDAYS
+from plugbid.sites.model import JOULES_PER_WH
 from plugbid.spot.onchain.history import FleetHistory
+from plugbid.units import WH_PER_KWH
 
 WIDTH, HEIGHT = 320, 96
 """The size of the chart. Power and price are each scaled to fill its height."""
 
 _TICK_SECONDS = 300
+_DAY_SECONDS = 24 * 3600
+
+_Span = tuple[int, int, int]
+"""A start, an end, and the watts between them."""
 
 
 @dataclass(frozen=True)
@@ -27,15 +35,27 @@ class PlanChart:
     """An SVG path of the prices, as far as they are posted."""
     prices: list[int]
     ticks: list[dt.datetime]
+    needs_dates: bool
+    """Whether it reaches so far that a time of day could mean more than one day."""
+    ready_at: dt.datetime | None
+    """When the car has the energy that it is expected to want. None if it has that, or the plan does not get there."""
+    saving_if_stated: int
+    """What the rest of that energy costs in this plan, beyond the cheapest slots before the expected departure."""
 
     @classmethod
     def of(cls, stay: dict[str, Any], now: int, fleet: FleetHistory, zone: dt.tzinfo) -> Self:
-        """Draw a stay as the gateway describes it. If its departure has passed, the chart shows the next hour."""
-        end = stay["departure"] if stay["departure"] > now else now + 3600
-        periods = [(max(each["start"], now), each["power_w"]) for each in stay["plan"] if each["start"] < end]
+        """Draw a stay as the gateway describes it. If its departure has passed, the chart goes on to the plan's end."""
+        end = stay["departure"] if stay["departure"] > now else max([now + 3600, *(p["start"] for p in stay["plan"])])
+        planned = [] if stay["state"] == "full" else stay["plan"]  # such a car is only offered power in case it wakes
+        periods = [(max(each["start"], now), each["power_w"]) for each in planned if each["start"] < end]
         drawing = [
             (start, until, w) for (start, w), (until, _) in pairwise([*periods, (end, 0)]) if w and start < until
         ]
+        lacks = (stay["energy_wh"] - stay["delivered_wh"]) * JOULES_PER_WH
+        if stay["charge_now"] and drawing:  # its plan reaches only an hour or two ahead, and is then renewed
+            needed = _until_charged([*drawing[:-1], (drawing[-1][0], now + 14 * _DAY_SECONDS, drawing[-1][2])], lacks)
+        else:
+            needed = _until_charged(drawing, lacks)
         runs: list[tuple[int, int]] = []
         for start, until, _ in drawing:
             runs.append((runs.pop()[0] if runs and runs[-1][1] == start else start, until))
@@ -63,4 +83,44 @@ class PlanChart:
             line=f"M{'L'.join(points)}" if prices else "",
             prices=prices,
             ticks=[local(round((now + end) / 2 / _TICK_SECONDS) * _TICK_SECONDS), local(end)],
+            needs_dates=end - now > _DAY_SECONDS,
+            ready_at=local(needed[-1][1]) if needed else None,
+            saving_if_stated=0 if stay["is_stated"] else _cost_of_caution(needed, prices, now, end),
         )
+
+
+def week_in_words(ready_by: Sequence[str]) -> str:
+    """A standing plan's times, as in "07:00 Mon-Fri, 10:00 Sat"."""
+    words = []
+    for time, same in groupby(zip(ready_by, WEEKDAYS, strict=True), lambda each: each[0]):
+        days = [day[:3].title() for _, day in same]
+        if time:
+            span = days[0] if len(days) == 1 else f"{days[0]}\N{EN DASH}{days[-1]}"
+            words.append(f"{time} {'every day' if len(days) == len(WEEKDAYS) else span}")
+    return ", ".join(words)
+
+
+def _until_charged(spans: list[_Span], joules: int) -> list[_Span]:
+    """The beginning of a plan, as far as it takes to give this much. It is empty if the plan gives less."""
+    for count, (start, until, power_w) in enumerate(spans):
+        if 0 < joules <= (until - start) * power_w:
+            return [*spans[:count], (start, start - (-joules // power_w), power_w)]
+        joules -= (until - start) * power_w
+    return []
+
+
+def _cost_of_caution(spans: list[_Span], prices: list[int], now: int, end: int) -> int:
+    """What these spans cost, less the same energy at their top power in the cheapest slots until `end`.
+
+    `prices` begin with the current slot. Zero if they do not reach `end`. Other cars are left out, so it is a bound.
+    """
+    edges = [now, *range(now - now % SLOT_SECONDS + SLOT_SECONDS, end, SLOT_SECONDS), end]
+    if not spans or len(prices) < len(edges) - 1:
+        return 0
+    slots = sorted(zip(prices, pairwise(edges), strict=False))
+    drawn = [sum(max(min(until, b) - max(start, a), 0) * w for start, until, w in spans) for _, (a, b) in slots]
+    left, most_w, extra = sum(drawn), max(w for *_, w in spans), 0
+    for (price, (first, last)), joules in zip(slots, drawn, strict=True):
+        cheapest = min(left, most_w * (last - first))
+        left, extra = left - cheapest, extra + price * (joules - cheapest)
+    return extra // (JOULES_PER_WH * WH_PER_KWH)

@@ -11,13 +11,14 @@ from pydantic import AfterValidator, BaseModel, Field
 
 from plugbid.errors import InputError
 from plugbid.gateway.client import GatewayApi, GatewayRefusal, GatewayUnreachable
-from plugbid.gateway.http.drivers import SignedMandate, SignedWish
+from plugbid.gateway.http.drivers import SignedMandate, SignedPlan, SignedWish
+from plugbid.gateway.standing import WEEKDAYS
 from plugbid.live.deployment import LiveDeployment
 from plugbid.reports.html import environment
 from plugbid.spot.onchain.books import LedgerFleet
 from plugbid.spot.onchain.consent import explain_mandate
 from plugbid.spot.onchain.structs import STILL_OPEN
-from plugbid.units import WH_PER_KWH, money
+from plugbid.units import BASIS_POINTS, WH_PER_KWH, money
 from plugbid.web.driver import actions, plan, practice
 from plugbid.web.driver.offer import POWER_KW
 from plugbid.web.driver.state import AWAY, Driver
@@ -31,7 +32,7 @@ POLICY = (
 PATIENCE_SECONDS = 5
 """How long to wait for the gateway. It is short, so that the page soon says when the gateway is down."""
 
-_PARTS = ("status", "charging", "wishes", "setup", "stays", "money", "mandates")
+_PARTS = ("status", "charging", "wishes", "setup", "standing", "stays", "money", "mandates")
 """The macros of parts.html, in the page's order. The page replaces only those that have changed."""
 _ASSETS = {"driver.js": "text/javascript", "wallet.js": "text/javascript", "driver.css": "text/css"}
 _TOKEN = r"[0-9a-fA-Fx.]{0,8300}"
@@ -42,6 +43,7 @@ _jinja.filters.update(
     cents=lambda micro, currency: f"{money(micro):z,.2f}\N{NO-BREAK SPACE}{currency}".replace("-", "\N{MINUS SIGN}"),
     thousandths=lambda wh: f"{wh / WH_PER_KWH:,.1f}".removesuffix(".0"),
     units=money,
+    in_words=plan.week_in_words,
     clock=lambda moment: f"{moment:%H:%M}",
     day=lambda moment: f"{moment:%a} {moment.day} {moment:%b}".replace(" ", "\N{NO-BREAK SPACE}"),
 )
@@ -105,7 +107,9 @@ def show_parts(driver: _Driver, ledger: OpenLedger, asking: Asking) -> dict[str,
         book = LedgerFleet(ledger, offer.fleet.id)
         context |= {
             "plans": [(stay, plan.PlanChart.of(stay, offer.now, book, offer.zone)) for stay in driver.running],
+            "share": offer.terms["shareBps"] / BASIS_POINTS,
             "local": lambda moment: dt.datetime.fromtimestamp(moment, offer.zone),
+            "weekdays": WEEKDAYS,
             "size": (plan.WIDTH, plan.HEIGHT),
         }
         if not driver.has_mandate and offer.fleet.state()["closedAt"] == STILL_OPEN:
@@ -156,6 +160,12 @@ def hand_in_mandate(request: Request, body: SignedMandate) -> Any:
 @relayed.post("/wishes", operation_id="wish")
 def change_wish(request: Request, body: SignedWish) -> Any:
     """To the gateway: a running stay's departure and energy, or "charge now", signed by its mandate's owner."""
+    return _relay(request, body.model_dump())
+
+
+@relayed.post("/standing-plans", operation_id="standing_plan")
+def set_standing_plan(request: Request, body: SignedPlan) -> Any:
+    """To the gateway: when the car is to be ready on each day of the week, and with how much, signed by its owner."""
     return _relay(request, body.model_dump())
 
 

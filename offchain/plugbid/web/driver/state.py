@@ -25,6 +25,9 @@ class Driver:
     why_away: str = AWAY
     offer: Offer | None = None
     running: list[dict[str, Any]] = field(default_factory=list)
+    unbilled: list[dict[str, Any]] = field(default_factory=list)
+    """The stays that have ended and are not in the ledger, the newest first."""
+    standing_plan: dict[str, Any] | None = None
     pending: str | None = None
     """The state of a mandate that was handed in and is not in the ledger: `waiting`, or why it was refused."""
 
@@ -45,6 +48,9 @@ class Driver:
             driver.standing, driver.why_away = "away", mismatch.cause
         else:
             driver.standing, driver.running = "known", said["stays"]
+            billed = {each.arrival.timestamp() for each in driver.holdings.stays}
+            driver.unbilled = [each for each in reversed(said["ended"]) if each["arrival"] not in billed]
+            driver.standing_plan = said["standing_plan"]
             driver._note_pending(said["mandates"], LedgerFleet(ledger, driver.offer.fleet.id))
         return driver
 

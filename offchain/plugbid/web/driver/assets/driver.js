@@ -26,14 +26,14 @@ function warn(id, words = "") {
   Object.assign(element(id), { textContent: words, hidden: !words });
 }
 
-// A part that has not changed is left alone, with whatever is being typed into it.
+// A part is left alone, with whatever is being typed into it, if it has not changed or one of its editors is open.
 async function refresh() {
   const look = ++looks;
   try {
     const parts = await post("/api/driver/parts", asking(), SECONDS_FOR_PARTS);
     if (look !== looks) return;
     for (const [id, html] of Object.entries(parts)) {
-      if (shown[id] === html) continue;
+      if (shown[id] === html || (html && element(id).querySelector(".editor[open]"))) continue;
       const staysOpen = id === "setup" && element(id).querySelector("details[open]");
       element(id).innerHTML = shown[id] = html;
       if (staysOpen) element(id).querySelector("details")?.setAttribute("open", "");
@@ -76,6 +76,7 @@ async function act(form) {
       else if (step.kind === "access") sessionStorage.setItem(`access ${owner}`, `${step.message.expires}.${answer}`);
       else await unlessStopped(post(HAND_IN_AT[step.kind], { [step.kind]: step.message, signature: answer }));
     }
+    form.closest(".editor")?.removeAttribute("open");
     await refresh();
     say(form.dataset.done, "done");
   } catch (error) {
@@ -116,6 +117,14 @@ async function connect(kind, method) {
   }
 }
 
+// Tuesday to Friday follow Monday's time, until they are given one of their own.
+function copyToWorkdays(monday) {
+  for (const day of [...monday.form.querySelectorAll("[type=time]")].slice(1, 5)) {
+    if (day.value === monday.defaultValue) day.value = monday.value;
+  }
+  monday.defaultValue = monday.value;
+}
+
 const tryToConnect = (kind, method) => connect(kind, method).catch((error) => say(error.message, "failed"));
 
 document.onclick = ({ target }) => {
@@ -131,6 +140,7 @@ document.onsubmit = (event) => {
   act(event.target);
 };
 document.onchange = ({ target }) => {
+  if (target.name === "monday_at") copyToWorkdays(target);
   if (target.name !== "power_kw") return;
   power_kw = Number(target.value);
   refresh();
