@@ -1,6 +1,7 @@
 """The configuration and the store."""
 
 import asyncio
+import datetime as dt
 import hashlib
 import logging
 import sqlite3
@@ -9,7 +10,7 @@ from contextlib import closing
 import pytest
 
 from plugbid.errors import InputError
-from plugbid.gateway import service
+from plugbid.gateway import tag_file
 from plugbid.gateway.config import load_config, write_example
 from plugbid.gateway.store import Store
 
@@ -45,6 +46,7 @@ def test_a_password_may_be_given_as_its_hash(example):
         ('password = "', 'password = "short" # ', "password is set, but it should have 16 to 40 characters"),
         ("0x00", "0x", "40 hex digits"),
         ("Europe/Oslo", "Oslo", "IANA time zone"),
+        ("07:00:00", "7.5", "departure is 7.5, but it should be a time of day"),
         ("energy_kwh = 12", "stay_hours = 3", "not both"),
         ("format_version = 1", "format_version = 2", "configuration has format_version 2"),
     ],
@@ -57,8 +59,9 @@ def test_a_wrong_configuration_is_explained(example, old, new, words):
 
 def test_a_new_tag_needs_no_restart_and_a_broken_file_changes_none(example, garage, monkeypatch, caplog):
     gateway, text = garage().gateway, example.read_text()
-    monkeypatch.setattr(service, "_LOOK_SECONDS", 0.01)
-    monkeypatch.setattr(service, "log", logging.getLogger(__name__))
+    monkeypatch.setattr(tag_file, "_LOOK_SECONDS", 0.01)
+    monkeypatch.setattr(tag_file, "_SETTLE_SECONDS", 0)
+    monkeypatch.setattr(tag_file, "log", logging.getLogger(__name__))
 
     async def edit_until(new_text, condition):
         while not condition():
@@ -73,6 +76,35 @@ def test_a_new_tag_needs_no_restart_and_a_broken_file_changes_none(example, gara
 
     asyncio.run(asyncio.wait_for(edit(), 60))
     assert list(gateway.shared.tags) == ["NEW"]
+
+
+def test_a_half_saved_file_drops_no_tag_until_it_has_rested(example, monkeypatch):
+    config, text, seen = load_config(example), example.read_text(), []
+    monkeypatch.setattr(tag_file, "_LOOK_SECONDS", 0.01)
+
+    async def save(settle_seconds, saved):
+        monkeypatch.setattr(tag_file, "_SETTLE_SECONDS", settle_seconds)
+        changes = tag_file.follow_tags(example, config)
+        asyncio.get_running_loop().call_later(0.001, example.write_text, saved)
+        seen.append([tag.id for tag in await anext(changes)])
+
+    asyncio.run(save(600, text.replace("04A2B3C4D5E680", "new")))
+    asyncio.run(save(0.1, text.partition("[[tags]]")[0]))
+    assert seen == [["04A2B3C4D5E680", "new"], []]
+
+
+@pytest.mark.parametrize("written", ["7", '"7"', '"07:00"'])
+def test_a_bare_departure_is_an_hour(example, written):
+    example.write_text(example.read_text().replace("07:00:00", written))
+    assert load_config(example).tags[0].departure == dt.time(7)
+
+
+def test_a_store_is_private_and_an_older_one_becomes_so(tmp_path):
+    for _ in range(2):
+        with closing(store := Store(path := tmp_path / "store.sqlite", "fleet 1")):
+            store.site_number("garage")
+            assert [file.stat().st_mode & 0o777 for file in tmp_path.iterdir()] == [0o600] * 3
+        path.chmod(0o644)
 
 
 def test_a_store_serves_one_fleet_and_refuses_a_later_format_or_another_file(tmp_path, example):

@@ -1,6 +1,5 @@
 """The gateway's configuration file: sites, chargers, and whose each tag is."""
 
-import datetime as dt
 import hashlib
 import hmac
 import math
@@ -8,7 +7,7 @@ import re
 import secrets
 from collections import Counter
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field, model_validator
@@ -16,7 +15,7 @@ from pydantic import AfterValidator, Field, model_validator
 from plugbid.charging.supply import Unit
 from plugbid.day import SLOT_SECONDS, zone_named
 from plugbid.errors import InputError
-from plugbid.inputs.scenario import Section, load_scenario
+from plugbid.inputs.scenario import ClockTime, Section, load_scenario
 from plugbid.sites.keys import MAX_SITE_KW, Phase, SiteKeys, phase_bits, places_in, sites_of
 from plugbid.sites.model import Site
 from plugbid.spot.model import Terms
@@ -167,7 +166,7 @@ class TagConfig(Section):
     energy_kwh: _Kwh | None = None
     minimum_kwh: _Kwh = 0
     max_starts: Annotated[int, Field(ge=1, le=1000)] | None = None
-    departure: dt.time | None = None
+    departure: ClockTime | None = None
     stay_hours: _Hours | None = None
 
     @model_validator(mode="after")
@@ -226,10 +225,17 @@ class Config(Section):
             wired[places[charger.site][0]][2].append(charger)
         return wired
 
+    def checked_charger(self, keys: dict[str, Any]) -> ChargerConfig:
+        """One more charger, under the file's own checks. Raises ValidationError if it does not fit."""
+        return self.model_validate(dict(self) | {"chargers": [*self.chargers, keys], "tags": []}).chargers[-1]
 
-def load_config(path: Path) -> Config:
+
+AnyConfig = TypeVar("AnyConfig", bound=Config)
+
+
+def load_config(path: Path, model: type[AnyConfig] = Config) -> AnyConfig:  # type: ignore[assignment]
     try:
-        return load_scenario(path, Config)
+        return load_scenario(path, model)
     except InputError as error:
         remedy = (error.remedy or "").replace("plugbid example", "plugbid gateway FILE --example")
         cause, _, rest = error.cause.partition("The scenario ")

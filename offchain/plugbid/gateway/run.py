@@ -9,6 +9,7 @@ from filelock import FileLock, Timeout
 from plugbid.errors import InputError
 from plugbid.gateway.config import Config
 from plugbid.gateway.http.app import SOCKET_SETTINGS, create_app
+from plugbid.gateway.http.overview import add_overview
 from plugbid.gateway.market import MarketView, identity_of, opened_fleet
 from plugbid.gateway.service import Gateway, SimulatedClock, wall_clock
 from plugbid.gateway.store import Store
@@ -20,9 +21,15 @@ from plugbid.wording import counted
 
 
 def run_gateway(
-    config: Config, file: Path, live: LiveDeployment, listener: socket.socket, poll: float, simulated_from: int | None
+    config: Config,
+    file: Path,
+    live: LiveDeployment,
+    listener: socket.socket,
+    poll: float,
+    simulated_from: int | None,
+    overview_token: str | None = None,
 ) -> None:
-    """Until Ctrl-C or SIGTERM."""
+    """Until Ctrl-C or SIGTERM. With a token, whoever holds it can read the overview."""
     is_local = listener.getsockname()[0].startswith("127.")
     if simulated_from is not None and not (is_local and live.node.is_development):
         cause = (
@@ -32,7 +39,7 @@ def run_gateway(
     market = MarketView(opened_fleet(live, config.fleet, poll))
     with closing(Store(config.store, identity_of(market.fleet))) as store:
         try:
-            lock = FileLock(f"{config.store}.lock", timeout=0).acquire()
+            lock = FileLock(f"{config.store.resolve()}.lock", timeout=0).acquire()
         except Timeout:
             raise InputError("Another gateway is using this store.", "Stop it first.", file=config.store) from None
         with lock:
@@ -40,8 +47,10 @@ def run_gateway(
             market.refresh()
             warm_up()
             clock = wall_clock if simulated_from is None else SimulatedClock(simulated_from)
-            app = create_app(Gateway(config, store, market, clock), poll, file)
-            url, chargers = server.url_of(listener), counted(len(config.chargers), "charger")
+            app = create_app(gateway := Gateway(config, store, market, clock), poll, file)
+            if overview_token:
+                add_overview(app, overview_token)
+            url, chargers = server.url_of(listener), counted(len(gateway.stations), "charger")
             log.info("The gateway is at %s for %s, which connect to ws%s/ocpp/ID", url, chargers, url[len("http") :])
             if simulated_from is not None:
                 log.warning("The clock is simulated.")

@@ -63,3 +63,19 @@ CREATE TABLE lessons (
 
 -- Each driver's newest standing plan, as JSON.
 CREATE TABLE standing_plans (owner TEXT PRIMARY KEY, plan TEXT NOT NULL);
+
+-- Whom and what the operator has added on its page. register.py explains the rows.
+CREATE TABLE drivers (
+    address TEXT PRIMARY KEY,
+    name TEXT NOT NULL,
+    key_salt TEXT,
+    is_removed INTEGER NOT NULL
+);
+CREATE TABLE cards (id TEXT PRIMARY KEY, owner TEXT NOT NULL REFERENCES drivers);
+CREATE TABLE added_chargers (id TEXT PRIMARY KEY, keys TEXT NOT NULL);
+
+-- Invitations and sign-ins, each by the hash of its secret.
+CREATE TABLE passes (hash TEXT PRIMARY KEY, kind TEXT NOT NULL, holder TEXT NOT NULL, expires INTEGER NOT NULL);
+
+-- Alerts that the webhook has taken, or that the operator has dismissed.
+CREATE TABLE handled_alerts (key TEXT NOT NULL, how TEXT NOT NULL, PRIMARY KEY (key, how));

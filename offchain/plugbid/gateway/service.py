@@ -7,19 +7,20 @@ import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 from zoneinfo import ZoneInfo
 
+from pydantic import ValidationError
+
 from plugbid.day import SLOT_SECONDS
-from plugbid.errors import InputError
-from plugbid.gateway.config import Config, TagConfig, load_config
+from plugbid.gateway.config import Config, TagConfig
 from plugbid.gateway.control.connector import Connector, Visit
 from plugbid.gateway.control.site import SiteControl
 from plugbid.gateway.market import MarketView
 from plugbid.gateway.station import Shared, Station, connectors_of
 from plugbid.gateway.store import Store, ToldBy
+from plugbid.gateway.tag_file import follow_tags
 from plugbid.live.log import log, log_failure, pause_after
-from plugbid.wording import counted
 
 _LOOK_SECONDS = 1
 _NOTE_SECONDS = 60
@@ -62,6 +63,9 @@ class Gateway:
             site = SiteControl(place, connectors, store, market.prices, wired, clock())
             self._at_site[site] = [Station(charger, site, own, self.shared) for charger, own in outlets.items()]
             self.stations |= {station.config.id: station for station in self._at_site[site]}
+        self._file_tags = config.tags
+        self._added: dict[str, dict[str, Any]] = {}
+        self._read_register()
         for stay in sorted(store.open_stays(), key=lambda each: each.arrival):  # the newest keeps its connector
             station = self.stations.get(stay.charger)
             if station and 1 <= stay.connector <= len(station.connectors):
@@ -69,6 +73,14 @@ class Gateway:
                     station.usual(stay).adopt(stay)
                     store.save(stay)
                 station.site.attach(station.connector(stay.connector), stay, clock())
+
+    @property
+    def sites(self) -> list[SiteControl]:
+        return list(self._at_site)
+
+    def knows(self, owner: str) -> bool:
+        """Whether this is a driver with a tag, or one whom the operator has added and who may not have a card yet."""
+        return owner in self.members or any(tag.owner == owner for tag in self.shared.tags.values())
 
     def visits_of(self, owner: str) -> list[tuple[Station, Connector, Visit]]:
         return [
@@ -92,6 +104,11 @@ class Gateway:
 
     async def look(self) -> None:
         """Do what has become due with time. Chargers are answered between one site and the next."""
+        if self.store.register.revision() != self._register_read:
+            try:
+                self._read_register()
+            except sqlite3.Error as error:
+                stop_for(error)
         was_unpriced, self._unpriced = self._unpriced, not self.market.is_priced(self.clock() // SLOT_SECONDS)
         if self._unpriced and not was_unpriced:
             log.warning("This slot has no price. Cars charge at once, and a stay that draws in it cannot be billed.")
@@ -116,7 +133,7 @@ class Gateway:
         return not self._pending and not any(station.wake.is_set() or station.is_sending for station in connected)
 
     def _note_heard(self) -> None:
-        heard_until = min(station.heard_until for station in self.stations.values())
+        heard_until = min((station.heard_until for station in self.stations.values()), default=self.clock())
         if heard_until >= self._heard_until + _NOTE_SECONDS:
             self._heard_until = heard_until
             try:
@@ -154,29 +171,48 @@ class Gateway:
                 log_failure("Reading the chain", error, pause_after(failures, poll))
 
     async def _follow_tags(self, path: Path) -> None:
-        """A new driver needs no restart."""
-        seen = _modified(path)
-        while True:
-            await asyncio.sleep(_LOOK_SECONDS)
-            if seen == (seen := _modified(path)):
-                continue
-            try:
-                config = await asyncio.to_thread(load_config, path)
-            except InputError as error:
-                log.error("The tags stay as they were. %s", error.cause)
-                continue
-            self.shared.tags = _by_id(config.tags)
-            log.info("Read %s from %s.", counted(len(config.tags), "tag"), path)
-            if config.model_copy(update={"tags": self.config.tags}) != self.config:
-                log.warning("Its other changes take a restart.")
+        async for tags in follow_tags(path, self.config):
+            self._file_tags = tags
+            self._read_register()
+
+    def _read_register(self) -> None:
+        """Take on the cards and chargers that were added on the operator's page, and drop those that were removed."""
+        register, self._register_read = self.store.register, self.store.register.revision()
+        cards = [TagConfig(id=card, owner=owner) for card, owner in register.cards().items()]
+        self.shared.tags = _by_id([*cards, *self._file_tags])
+        self.members = {address for address, member in register.members().items() if not member.is_removed}
+        before, self._added = self._added, register.chargers()
+        for name, keys in before.items():
+            if keys != self._added.get(name) and name not in {each.id for each in self.config.chargers}:
+                self._remove_station(name)
+        for name, keys in self._added.items():
+            if keys != before.get(name):
+                self._add_station(keys)
+
+    def _add_station(self, keys: dict[str, Any]) -> None:
+        try:
+            charger = self.config.checked_charger(keys)
+        except ValidationError as error:
+            log.error("The charger %s no longer fits the file. %s", keys["id"], error.errors()[0]["msg"])
+            return
+        site = next(each for each in self._at_site if each.has_place(charger.site))
+        station = Station(charger, site, connectors_of(charger, site.config, self.store), self.shared)
+        self.stations[charger.id] = station
+        self._at_site[site].append(station)
+        site.add(station.connectors, self.clock())
+
+    def _remove_station(self, name: str) -> None:
+        """A running stay ends at its last reading."""
+        if (station := self.stations.pop(name, None)) is None:
+            return
+        if station.hang_up:
+            station.hang_up()
+        for connector in station.connectors:
+            if connector.visit:
+                station.end_unreported(connector.visit.stay, self.clock())
+            station.site.remove(connector, self.clock())
+        self._at_site[station.site].remove(station)
 
 
 def _by_id(tags: list[TagConfig]) -> dict[str, TagConfig]:
     return {tag.id.upper(): tag for tag in tags}
-
-
-def _modified(path: Path) -> int | None:
-    try:
-        return path.stat().st_mtime_ns
-    except OSError:
-        return None

@@ -21,6 +21,7 @@ from plugbid.spot.onchain import abi
 
 _WAIT_FOR_STOP_SECONDS = 3600
 _WAIT_FOR_QUEUE_SECONDS = 300
+_TAGS_REMEMBERED = 20
 
 
 class Refused(Exception):
@@ -46,6 +47,8 @@ class Shared:
     clock: Callable[[], int]
     tags: Mapping[str, TagConfig]
     """By their id in upper case, as OCPP compares them."""
+    held_up: dict[str, tuple[str, int]] = field(default_factory=dict)
+    """The newest tags that had no mandate, each with the charger and the time."""
 
 
 def supply_of(charger: ChargerConfig, site: SiteConfig, said: Abilities) -> Supply:
@@ -112,7 +115,9 @@ class Station:
             self.site.forget(connector, self.now)
 
     def allows(self, tag: str) -> bool:
-        return self.site.config.unknown_tags == "plain" or self._mandate(tag, self.now) is not None
+        if not (has_mandate := self._mandate(tag, self.now) is not None):
+            self._remember(tag)
+        return has_mandate or self.site.config.unknown_tags == "plain"
 
     def find(self, known_by: int | str) -> Stay | None:
         """A stay of this charger, running or ended, by its id or its reference."""
@@ -218,6 +223,8 @@ class Station:
         """Do what has become due with time alone."""
         now = self.now
         for connector in self.connectors:
+            if connector.visit and not connector.visit.stay.owner:
+                self._reconsider(connector.visit.stay)
             vacated_at = connector.visit and connector.visit.vacated_at
             if connector.visit and vacated_at and connector.is_reachable and now > vacated_at + _WAIT_FOR_STOP_SECONDS:
                 self.end_unreported(connector.visit.stay, now)
@@ -252,10 +259,24 @@ class Station:
         known = self.shared.tags.get(tag.upper())
         return self.shared.market.mandate(known.owner, moment, known.mandate) if known else None
 
+    def _remember(self, tag: str) -> None:
+        held_up = self.shared.held_up
+        held_up[tag.upper()] = self.config.id, self.now
+        if len(held_up) > _TAGS_REMEMBERED:
+            del held_up[min(held_up, key=lambda each: held_up[each][1])]
+
+    def _reconsider(self, stay: Stay) -> None:
+        """A tag that had no mandate at the plug-in may have been added since."""
+        if stay.tag and self._mandate(stay.tag, stay.arrival):
+            self._identify(stay, stay.tag)
+            self.shared.store.save(stay)
+            self.site.outdate()
+
     def _identify(self, stay: Stay, tag: str) -> None:
         site, mandate = self.site.config, self._mandate(tag, stay.arrival)
         stay.tag, stay.is_allowed = tag, mandate is not None or site.unknown_tags == "plain"
         if mandate is None:
+            self._remember(tag)
             outcome = "charges plainly, with no bill" if stay.is_allowed else "is refused"
             log.info("%s: the tag %r has no mandate, and %s.", stay.charger, tag, outcome)
             return

@@ -6,7 +6,7 @@ import os
 import secrets
 import sqlite3
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, fields
 from enum import StrEnum
 from importlib.resources import files
@@ -17,6 +17,7 @@ from plugbid.day import SLOT_SECONDS
 from plugbid.errors import InputError
 from plugbid.gateway.journal import Journal
 from plugbid.gateway.metering import RegisterReading
+from plugbid.gateway.register import Register
 from plugbid.sites.model import MAX_STAY_SECONDS, UNKNOWN
 from plugbid.spot.onchain import abi
 
@@ -113,6 +114,18 @@ class SlotLoad(NamedTuple):
 _COLUMNS = [column.name for column in fields(Stay)]
 
 
+def _keep_private(path: Path) -> None:
+    """The store holds card numbers. SQLite gives its other two files the rights of the first, when it makes them."""
+    with suppress(OSError):
+        path.touch(mode=0o600, exist_ok=False)
+    for file in (path, Path(f"{path}-wal"), Path(f"{path}-shm")):
+        with suppress(OSError):
+            if (
+                file.is_file() and (mode := file.stat().st_mode) & 0o007
+            ):  # an owner who shuts out others may admit a group
+                file.chmod(mode & 0o700)
+
+
 class Store:
     """The gateway and the workers each open the file, on one machine."""
 
@@ -120,6 +133,7 @@ class Store:
         """`fleet` names the chain, the contract and the fleet. A file serves one for good."""
         self._log, self._flushed, self._flushing = Path(f"{path.resolve()}-wal"), -1, asyncio.Lock()
         try:
+            _keep_private(path.resolve())
             self._sql = sqlite3.connect(path, timeout=30, isolation_level=None, check_same_thread=False)
             with self.writing():
                 if not self._sql.execute("SELECT 1 FROM sqlite_schema").fetchone():
@@ -129,6 +143,7 @@ class Store:
                 if served == fleet:
                     self._upgrade(version)
             self._first_number, self.journal = int(meta["first_number"]), Journal(self._sql)
+            self.register = Register(self._sql)
             self._sql.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL")
         except (sqlite3.Error, KeyError, ValueError) as error:
             remedy = "Check the key `store` and the folder's permissions, or restore the file."

@@ -1,5 +1,6 @@
 """Scenario files: TOML, checked against a market's pydantic model."""
 
+import datetime as dt
 import difflib
 import os
 import re
@@ -8,7 +9,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, get_args
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
 from pydantic_core import ErrorDetails
 
 from plugbid.errors import InputError
@@ -18,6 +19,20 @@ from plugbid.options import Files, Options
 from plugbid.wording import did_you_mean
 
 FORMAT_VERSION = 1
+
+
+def _clock_time(value: Any) -> Any:
+    """A bare number is an hour. Pydantic would take it for seconds after midnight."""
+    if isinstance(value, str) and value.isdecimal():
+        value = int(value)
+    if type(value) is int and 0 <= value < 24:
+        return dt.time(value)
+    if isinstance(value, int | float):
+        raise ValueError('it should be a time of day, such as "07:30"')
+    return value
+
+
+ClockTime = Annotated[dt.time, BeforeValidator(_clock_time)]
 
 
 class Section(BaseModel):

@@ -121,6 +121,10 @@ class Fuse:
         if self._slot is not None:
             self._sum += self.sum_of([connector], self._slot)
 
+    def drop(self, connector: Hashable) -> None:
+        del self._held[connector]
+        self._slot = None
+
     def ceiling(self, connector: Hashable) -> Limits:
         return self._held[connector][0]
 

@@ -24,6 +24,7 @@ from plugbid.gateway.store import Stay, Store
 from plugbid.live.log import log
 from plugbid.sites.forecast import SLOTS_IN_24_HOURS
 from plugbid.sites.history import History
+from plugbid.sites.keys import places_in
 from plugbid.sites.model import Prices, Site, Tariff
 from plugbid.sites.pace import heeded_at, noticed_at
 from plugbid.sites.wiring import WHOLE, building_shares, limits_of
@@ -44,7 +45,7 @@ class SiteControl:
         now: int,
     ) -> None:
         """`prices` gives those that are published, from some days before a slot on."""
-        self.config, self.connectors, self.number = config, connectors, store.site_number(config.name)
+        self.config, self.number = config, store.site_number(config.name)
         self.is_stale = True
         self.on_change: Callable[[], None] = lambda: None
         """Called when there may be something new to send."""
@@ -60,10 +61,27 @@ class SiteControl:
         """When the site is planned again, even if nothing happens."""
         self._crowd, self._newcomers, self._needs_targets = 0, list[Connector](), True
         self._over_since: int | None = None
+        self.connectors: list[Connector] = []
+        self.add(connectors, now)
+
+    def add(self, connectors: Sequence[Connector], now: int) -> None:
+        self.connectors += connectors
         for connector in connectors:
-            connector.place(site)
+            connector.place(self._site)
             ceiling = connector.hold.ceiling(connector.charger.rating_w, now // SLOT_SECONDS)
             self._fuse.set(connector, ceiling, connector.shares)
+        self.outdate()
+
+    def remove(self, connector: Connector, now: int) -> None:
+        """It is no longer counted. If it is added again, nothing is assumed of its profiles."""
+        self.forget(connector, now)
+        self.connectors.remove(connector)
+        self._fuse.drop(connector)
+        self.outdate()
+
+    def has_place(self, name: str) -> bool:
+        """Whether this is the site, or one of its circuits."""
+        return name in places_in([self._site])
 
     def outdate(self) -> None:
         """Have the site planned again: before anything more is sent, or at a large site with the next minute."""

@@ -215,7 +215,7 @@ async def _require_signed(gateway: Gateway, struct: TypedStruct, message: Mappin
         raise HTTPException(422, f"This gateway serves fleet {fleet.id}.")
     if not now <= message.get("expires", now) <= now + LONGEST_SIGNATURE:
         raise HTTPException(401, f"The signature has expired, or lasts longer than {LONGEST_SIGNATURE // 3600} hours.")
-    digest, is_known = struct.digest(message), any(tag.owner == owner for tag in gateway.shared.tags.values())
+    digest, is_known = struct.digest(message), gateway.knows(owner)
     try:
         is_signed = signer_of(digest, from_hex(signature)) == owner or (
             is_known and await asyncio.to_thread(wallet_accepts, fleet.node, owner, digest, from_hex(signature))

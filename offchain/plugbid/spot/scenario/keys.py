@@ -6,7 +6,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from plugbid.inputs.scenario import Scenario, Section
+from plugbid.inputs.scenario import ClockTime, Scenario, Section
 from plugbid.options import Files
 from plugbid.sites.keys import MAX_CHARGER_KW, SiteKeys
 from plugbid.sites.tariff import Price, TariffKeys
@@ -39,7 +39,7 @@ class SitesSection(SiteKeys):
 
 class MarketSection(TariffKeys):
     prices: Files | None = None
-    published_at: dt.time = dt.time(13)
+    published_at: ClockTime = dt.time(13)
     share: _Share = 0.7
     fee: Price = 0
     wear: Price = 0.04
