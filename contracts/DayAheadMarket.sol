@@ -55,7 +55,7 @@ contract DayAheadMarket is IDayAheadMarket, Market {
     struct Subgroup {
         uint256 vehicles;
         SubgroupTotals scheduled;
-        SubgroupTotals metered;
+        SubgroupTotals metered; // only for `ProfitComputed`
         uint32[MAX_SLOTS] chargeWh;
         uint32[MAX_SLOTS] dischargeWh;
     }
@@ -242,26 +242,17 @@ contract DayAheadMarket is IDayAheadMarket, Market {
         return (group.chargeWh[slot], group.dischargeWh[slot]);
     }
 
-    /// @dev The share is the smaller of those by meter and by schedule, so that no deviation can raise it.
-    /// Where any discharge was scheduled, only delivered discharge earns one.
-    function _bill(uint256 dayId, address owner, Entry memory entry) internal override returns (int256) {
+    /// @dev What was due at metering, less the profit share, and less a refund if that is still above the cap.
+    function _bill(uint256 dayId, address owner, Entry memory entry) internal override returns (int256 paid) {
         if (entry.status != Status.Metered) return 0;
         Account memory account = EntryData.accountIn(entry.marketData);
         Book storage book = _books[dayId];
         Subgroup storage group = book.subgroups[account.subgroup];
-        (uint256 shareBps, uint256 vehicles) = (book.rates.profitShareBps, group.vehicles);
 
-        int256 share = SignedMath.min(
-            group.metered.shareDown(shareBps, vehicles, account.dischargedWh),
-            group.scheduled.shareDown(shareBps, vehicles, account.scheduledDischargeWh)
-        );
-        if (account.dischargedWh == 0 && group.scheduled.dischargedWh != 0) share = 0;
-        // Amounts of 48 bits, and a share of 128.
-        unchecked {
-            int256 refund = Money.positivePart(account.due - share - account.mostPayable);
-            emit VehicleBilled(dayId, owner, share, refund);
-            return account.due - share - refund;
-        }
+        int256 share = group.scheduled.shareDown(book.rates.profitShareBps, group.vehicles, account.dischargedWh);
+        int256 uncapped = account.due - share;
+        paid = SignedMath.min(uncapped, account.mostPayable);
+        emit VehicleBilled(dayId, owner, share, uncapped - paid);
     }
 
     function _setTerms(Book storage book, Terms memory terms, Timetable storage timetable) private {
@@ -291,17 +282,9 @@ contract DayAheadMarket is IDayAheadMarket, Market {
         Timetable storage timetable = _days[bid.dayId].timetable;
         Book storage book = _books[bid.dayId];
         uint256 start = timetable.start;
-        // A 40-bit price times 24 bits, plus 48.
-        unchecked {
-            int256 fullBattery = Money.worthTowardZero(book.topTariff * int256(uint256(bid.capacityWh)));
-            if (!bid.isValid(start, timetable.slots) || fullBattery > Stays.MAX_AMOUNT) return Refusal.Invalid;
-            refusal = _admit(
-                bid.dayId,
-                bid.owner,
-                bid.nonce,
-                uint256(int256(bid.maxCost).positivePart() + fullBattery)
-            );
-        }
+        int256 fullBattery = Money.worthTowardZero(book.topTariff * int256(uint256(bid.capacityWh)));
+        if (!bid.isValid(start, timetable.slots) || fullBattery > Stays.MAX_AMOUNT) return Refusal.Invalid;
+        refusal = _admit(bid.dayId, bid.owner, bid.nonce, uint256(int256(bid.maxCost).positivePart() + fullBattery));
         if (refusal != Refusal.None) return refusal;
         book.stays[bid.owner] = bid.toStay(start);
         emit BidPlaced(bid.dayId, bid.owner, bid);
@@ -341,7 +324,7 @@ contract DayAheadMarket is IDayAheadMarket, Market {
         Lines memory lines = pricing.price(actual);
         pricing.bill(lines, stay, schedule, planned, actual);
 
-        _keepAccount(entry, subgroup, planned, actual, lines, pricing.fee);
+        _keepAccount(entry, subgroup, actual, lines, pricing.fee);
         _add(_books[dayId].subgroups[subgroup].metered, lines.profit, actual.dischargedWh);
         emit VehicleMetered(
             dayId,
@@ -352,31 +335,24 @@ contract DayAheadMarket is IDayAheadMarket, Market {
             lines.wear,
             lines.compensation
         );
-        // Both are below 2⁶⁴.
-        unchecked {
-            return lines.energyCost - lines.revenue;
-        }
+        return lines.energyCost - lines.revenue;
     }
 
     /// @dev Keeps what `_bill` needs. The casts lose nothing, by the bounds that `_addMoney` and `_place` require.
     function _keepAccount(
         Entry storage entry,
         uint8 subgroup,
-        Usage memory planned,
         Usage memory actual,
         Lines memory lines,
         int256 fee
     ) private {
-        unchecked {
-            Account memory account = Account({
-                subgroup: subgroup,
-                scheduledDischargeWh: uint24(uint256(planned.dischargedWh)),
-                dischargedWh: uint24(uint256(actual.dischargedWh)),
-                due: int48(lines.energyCost + fee - lines.compensation),
-                mostPayable: int48(lines.mostPayable)
-            });
-            (entry.status, entry.marketData) = (Status.Metered, EntryData.ofAccount(account));
-        }
+        Account memory account = Account({
+            subgroup: subgroup,
+            dischargedWh: uint24(uint256(actual.dischargedWh)),
+            due: int48(lines.energyCost + fee - lines.compensation),
+            mostPayable: int48(lines.mostPayable)
+        });
+        (entry.status, entry.marketData) = (Status.Metered, EntryData.ofAccount(account));
     }
 
     function _endMetering(uint256 dayId) private {
@@ -384,7 +360,8 @@ contract DayAheadMarket is IDayAheadMarket, Market {
         for (uint8 k; k < SUBGROUPS; ++k) {
             Subgroup storage group = book.subgroups[k];
             if (group.vehicles == 0) continue;
-            int256 pool = group.metered.poolDown(book.rates.profitShareBps);
+            // Together, the drivers earn what one would who had delivered all of their discharge.
+            int256 pool = group.scheduled.shareDown(book.rates.profitShareBps, 1, uint128(group.metered.dischargedWh));
             emit ProfitComputed(dayId, k, group.vehicles, group.metered.profit, pool);
         }
         emit DispatchCostComputed(dayId, book.addedGenerationCost - _days[dayId].dispatcherIncome);
@@ -400,24 +377,20 @@ contract DayAheadMarket is IDayAheadMarket, Market {
 
     /// @dev Turns one side of a Volume from changes into energy by slot, and adds that to a subgroup's.
     function _addVolume(uint32[MAX_SLOTS] storage total, int256[SLOT_ENDS] memory added) private {
-        // The changes are sums of a few hundred 24-bit values.
-        unchecked {
-            int256 wh;
-            for (uint256 slot; slot <= MAX_SLOTS; ++slot) {
-                added[slot] = wh += added[slot];
-                if (wh != 0) total[slot] = (uint256(wh) + total[slot]).toUint32();
-            }
+        int256 wh;
+        for (uint256 slot; slot <= MAX_SLOTS; ++slot) {
+            wh += added[slot];
+            added[slot] = wh;
+            if (wh != 0) total[slot] = (uint256(wh) + total[slot]).toUint32();
         }
     }
 
+    /// @dev The casts lose nothing: fewer than 2³² vehicles add less than 2⁶⁴ each.
     function _add(SubgroupTotals storage totals, int256 profit, int256 dischargedWh) private {
-        // Fewer than 2³² vehicles add less than 2⁶⁴ each.
-        unchecked {
-            (totals.profit, totals.dischargedWh) = (
-                totals.profit + int128(profit),
-                totals.dischargedWh + int128(dischargedWh)
-            );
-        }
+        (totals.profit, totals.dischargedWh) = (
+            int128(totals.profit + profit),
+            int128(totals.dischargedWh + dischargedWh)
+        );
     }
 
     /// @dev Adds a schedule's profit to the batch, and the most that the other two parties can lose on it.
@@ -436,13 +409,10 @@ contract DayAheadMarket is IDayAheadMarket, Market {
             agentAtRisk <= 3 * Stays.MAX_AMOUNT && planned.dischargedWh < 2 ** 24,
             CostTooLarge(owner, agentAtRisk)
         );
-        // Each term is below 2⁶⁴, and a batch is bounded by gas.
-        unchecked {
-            batch.agentAtRisk += agentAtRisk;
-            batch.dispatcherAtRisk += dispatcherAtRisk;
-            batch.profit += lines.profit;
-            batch.dischargedWh += planned.dischargedWh;
-        }
+        batch.agentAtRisk += agentAtRisk;
+        batch.dispatcherAtRisk += dispatcherAtRisk;
+        batch.profit += lines.profit;
+        batch.dischargedWh += planned.dischargedWh;
     }
 
     function _checkRates(Rates memory rates) private pure {

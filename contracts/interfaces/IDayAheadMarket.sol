@@ -64,7 +64,7 @@ struct Award {
 }
 
 /// @notice A vehicle's readings: a Profile over the slots of its stay, or nothing where each equals the schedule.
-/// A missing slot counts as scheduled, but earns nothing for a discharge.
+/// A missing slot counts as scheduled, but earns nothing for a discharge. Unscheduled discharge counts as zero.
 struct Reading {
     address owner;
     bytes schedule; // the contract keeps only its hash
@@ -82,7 +82,15 @@ struct Generation {
 /// @title Day-ahead vehicle-to-grid bidding
 /// @notice The agent is trusted for the plan being good and including everyone. It cannot schedule a vehicle outside
 /// its bid, nor make its driver pay more than `maxCost` for following the schedule. Nobody can make a driver pay more than
-/// the tariff for the energy taken, the fee, and the deviation price on the energy asked for and not taken.
+/// the tariff for the energy taken, the fee, and the deviation price on the energy asked for and not taken. A bill
+/// depends on no other vehicle's readings. Amounts are in millionths of the currency, and prices in millionths per kWh.
+/// @dev What can hold funds up, or strand them:
+/// - No lock is freed by the clock. Someone must call `settle`, or `expire` and `release`, and anyone may.
+/// - If the agent or the dispatcher falls silent, locks stay until `agreeBy`. If the meter withholds even one vehicle's
+///   readings, they stay until `meterBy`, and nobody is paid for any energy of that day.
+/// - Readings must come with the schedule that was posted. It is kept only in the event `VehicleScheduled`.
+/// - On a day that settles, the agent's and the dispatcher's locks stay until every bid is closed, even one left out.
+/// - Income goes to the deposit of the bid's owner. It is lost if that address cannot call the vault's `withdraw`.
 interface IDayAheadMarket is IMarket {
     event TermsSet(uint256 indexed dayId, Terms terms);
     event BidPlaced(uint256 indexed dayId, address indexed owner, Bid bid);
@@ -98,7 +106,7 @@ interface IDayAheadMarket is IMarket {
     );
     event ProposalAccepted(uint256 indexed dayId, Generation generation);
     event ProposalRejected(uint256 indexed dayId, string reason);
-    /// @notice The lines of a bill that depend on one vehicle alone. `energyCost` includes `deviationCharge`.
+    /// @notice The lines of a bill that the readings fix. `energyCost` includes `deviationCharge`.
     event VehicleMetered(
         uint256 indexed dayId,
         address indexed owner,
@@ -108,9 +116,11 @@ interface IDayAheadMarket is IMarket {
         int256 wear,
         int256 compensation
     );
+    /// @notice A subgroup's `profit` by the readings, and the `pool` that its drivers have earned together.
     event ProfitComputed(uint256 indexed dayId, uint8 subgroup, uint256 vehicles, int256 profit, int256 pool);
     /// @notice Eq. 13: the generation cost that the fleet adds, less the dispatcher's income from it.
     event DispatchCostComputed(uint256 indexed dayId, int256 dispatchCost);
+    /// @notice The last two lines of a bill. What the driver paid is in `EntryClosed`.
     event VehicleBilled(uint256 indexed dayId, address indexed owner, int256 profitShare, int256 capRefund);
 
     error SlotsNotQuarterHours();
@@ -136,45 +146,75 @@ interface IDayAheadMarket is IMarket {
     error NotTheAgreedSchedule(address owner);
 
     /// @notice The dispatcher opens a day.
+    /// @param opening The day's key, parties and deadlines. Its slots must be quarter-hours.
+    /// @param terms What bidders agree to. They never change.
+    /// @return dayId The number that bids must name.
     function openDay(Opening calldata opening, Terms calldata terms) external returns (uint256 dayId);
 
     /// @notice Places or replaces the caller's own bid. Locks `maxCost`, and a full battery at the highest tariff.
+    /// @param bid Its owner must be the caller. A negative `maxCost` locks only the battery.
     function submitBid(Bid calldata bid) external;
 
     /// @notice Relays signed bids. Anyone may. One that cannot be taken is skipped with an event.
+    /// @param bids They may be for different days.
+    /// @param signatures One for each bid, by its owner: ECDSA, or ERC-1271 for a contract wallet.
     function submitBids(Bid[] calldata bids, bytes[] calldata signatures) external;
 
     /// @notice The agent posts the prices, once, after the gate has closed.
+    /// @param dayId A day in Planning.
+    /// @param prices One for each period, within its band.
     function postPrices(uint256 dayId, Price[] calldata prices) external;
 
     /// @notice The agent posts schedules for some of one subgroup, and locks what it may come to owe on them.
+    /// @param dayId A day in Planning, whose prices are posted.
+    /// @param subgroup From 0 to 11. Its vehicles share one pool of profit. It may be posted in many batches.
+    /// @param awards Each for a placed bid without a schedule. One that breaks its bid reverts the batch.
     function postSchedules(uint256 dayId, uint8 subgroup, Award[] calldata awards) external;
 
-    /// @notice The agent closes its plan. A vehicle that it left out pays nothing.
+    /// @notice The agent closes its plan, and locks the profit shares. A vehicle that it left out pays nothing.
+    /// @param dayId A day in Planning, whose prices are posted.
     function propose(uint256 dayId) external;
 
     /// @notice The dispatcher agrees, and locks what it may come to owe.
+    /// @param dayId A day in Proposed.
+    /// @param generation For the record only.
     function accept(uint256 dayId, Generation calldata generation) external;
 
-    /// @notice The dispatcher ends the day unagreed.
+    /// @notice The dispatcher ends the day unagreed. Drivers' locks stay until someone calls `release`.
+    /// @param dayId A day in Proposed.
+    /// @param reason For the record only.
     function reject(uint256 dayId, string calldata reason) external;
 
     /// @notice The meter posts readings. With the last vehicle's, the day can be settled.
+    /// @param dayId A day in Metering.
+    /// @param readings Each for a scheduled vehicle that has none yet. They are final, and no value is refused.
     function postReadings(uint256 dayId, Reading[] calldata readings) external;
 
     /// @notice The bid that stands, or last stood. `entryOf` tells which.
+    /// @param dayId Any day.
+    /// @param owner The bidder. One who never bid gets a stay of no length.
     function bidOf(uint256 dayId, address owner) external view returns (Bid memory);
 
     /// @notice The agent's prices for a period, once they are posted.
+    /// @param dayId An opened day.
+    /// @param period An index into the day's bands.
+    /// @return posted If false, both prices are zero and mean nothing.
+    /// @return charge What a driver pays the dispatcher.
+    /// @return discharge What the dispatcher pays the agent. The driver gets the `compensation`.
     function priceAt(
         uint256 dayId,
         uint256 period
     ) external view returns (bool posted, int256 charge, int256 discharge);
 
     /// @notice A scheduled vehicle's subgroup.
+    /// @param dayId An opened day.
+    /// @param owner The bidder. One without a schedule gets 0.
     function subgroupOf(uint256 dayId, address owner) external view returns (uint8);
 
-    /// @notice A subgroup's contract volume in a slot.
+    /// @notice A subgroup's contract volume in a slot: the sums of its schedules.
+    /// @param dayId An opened day.
+    /// @param subgroup From 0 to 11.
+    /// @param slot Counted from the day's start, and below MAX_SLOTS.
     function volumeAt(
         uint256 dayId,
         uint8 subgroup,

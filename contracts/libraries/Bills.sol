@@ -20,7 +20,7 @@ struct Lines {
     int256 mostPayable; // the cap on the driver's cash
 }
 
-/// @notice The sums over a subgroup that its profit is shared by.
+/// @notice The sums over a subgroup's schedules, or over its readings.
 struct SubgroupTotals {
     int128 profit;
     int128 dischargedWh;
@@ -28,31 +28,35 @@ struct SubgroupTotals {
 
 /// @title The day-ahead market's arithmetic
 /// @notice Equation numbers are those of Wang et al. 2020. docs/contracts.md gives the rules with examples.
-/// @dev Prices have 33 bits and a stay's energy 31, so none of the unchecked products comes near 256.
 library Bills {
     using Money for int256;
     using Stays for Stay;
     using Tables for int256[SLOT_ENDS];
 
-    /// @dev The lines at the agreed prices, before any deviation charge or cap.
-    function price(Pricing memory pricing, Usage memory usage) internal pure returns (Lines memory lines) {
-        unchecked {
-            lines.energyCost = usage.chargeValue.worthTowardZero();
-            lines.wear = (pricing.wear * _movedWh(usage)).worthTowardZero();
-            lines.revenue = usage.dischargeValue.worthTowardZero();
-            lines.compensation = (pricing.compensation * usage.dischargedWh).worthTowardZero();
-            int256 runningCost = (pricing.runningCost * usage.chargedWh).worthTowardZero();
-            lines.profit = pricing.fee + lines.revenue - runningCost - lines.compensation;
-        }
+    /// @dev The amounts of energy that the caps depend on. Net energy is charging less scheduled discharge.
+    struct Energy {
+        int256 plannedWh; // net, by the schedule
+        int256 askedWh; // that, less what the schedule loses in cycling the battery
+        int256 toleratedWh; // how far the meter may be off
+        int256 takenWh; // net, by the meter, and at most a full battery beyond the schedule and the tolerance
+        int256 extraWh; // the part of that beyond the schedule and the tolerance
+        int256 wornWh; // the planned energy, and each discharge that was delivered and charged back
+        int256 uncharged; // asked for and not charged: see `_short`
     }
 
-    /// @dev Adds the deviation charges and the cap to the `lines` of `actual`. The driver pays
+    /// @dev The lines at the agreed prices, before any deviation charge or cap.
+    function price(Pricing memory pricing, Usage memory usage) internal pure returns (Lines memory lines) {
+        lines.energyCost = usage.chargeValue.worthTowardZero();
+        lines.revenue = usage.dischargeValue.worthTowardZero();
+        lines.compensation = _worth(pricing.compensation, usage.dischargedWh);
+        lines.profit = pricing.fee + lines.revenue - _worth(pricing.runningCost, usage.chargedWh) - lines.compensation;
+    }
+
+    /// @dev Adds the wear, the cap and the deviation charges to the `lines` of `actual`. The driver pays
     ///
     ///   min(energyCost + fee − compensation − share, mostPayable),
     ///
     /// and unless a price or the cap is negative, neither side falls as more is charged. So less never costs more.
-    /// The agent refunds what the cap takes off, but only of the schedule's energy cost. Beyond that the dispatcher
-    /// forgoes the difference, which bounds the agent's loss whatever the meter shows.
     function bill(
         Pricing memory pricing,
         Lines memory lines,
@@ -61,45 +65,15 @@ library Bills {
         Usage memory planned,
         Usage memory actual
     ) internal pure {
-        unchecked {
-            int256 toleratedWh = (_movedWh(planned) * pricing.toleranceBps) / Money.BASIS_POINTS;
-            int256 plannedWh = _netWh(planned);
-            int256 takenWh = SignedMath.min(
-                _netWh(actual).positivePart(),
-                plannedWh + toleratedWh + int256(uint256(stay.capacityWh()))
-            );
-
-            // The signed cap counts the wear of the energy asked for and of each discharge that was delivered and
-            // charged back. Net energy beyond the schedule and the tolerance comes on top, at the tariff.
-            int256 wornWh = plannedWh + 2 * actual.dischargedWh;
-            int256 extraWh = (takenWh - plannedWh - toleratedWh).positivePart();
-            int256 signedCap = stay.maxCost() - (pricing.wear * wornWh).worthTowardZero();
-            if (extraWh != 0) {
-                int256 more = _onArrival(pricing, stay, plannedWh + extraWh) - _onArrival(pricing, stay, plannedWh);
-                signedCap += more.positivePart().worthTowardZero();
-            }
-            lines.wear = (pricing.wear * SignedMath.min(_movedWh(actual), wornWh + extraWh)).worthTowardZero();
-
-            // A cap that pays the driver for charging is earned by the kWh, so that staying away earns nothing.
-            int256 askedWh = SignedMath.min(plannedWh, stay.wantedWh());
-            int256 short = _short(pricing, askedWh, actual.chargedWh);
-            if (short > 0) {
-                int256 reward = ((pricing.wear * plannedWh).worthTowardZero() - stay.maxCost()).positivePart();
-                signedCap += (reward * short) / (askedWh * Money.BASIS_POINTS);
-            }
-
-            int256 tariffCap = _onArrival(pricing, stay, takenWh).worthTowardZero() + pricing.fee;
-            tariffCap += _forNotTaking(pricing, stay, _short(pricing, askedWh, takenWh));
-            lines.mostPayable = SignedMath.min(signedCap, tariffCap);
-
-            int256 charges = _forNotTaking(pricing, stay, short) + _forMoving(pricing, schedule, actual, toleratedWh);
-            int256 ceiling = SignedMath.max(
-                planned.chargeValue.worthTowardZero().positivePart(),
-                lines.mostPayable - pricing.fee + lines.compensation
-            );
-            int256 energyCost = SignedMath.min(lines.energyCost + charges, ceiling);
-            (lines.energyCost, lines.deviationCharge) = (energyCost, (energyCost - lines.energyCost).positivePart());
-        }
+        Energy memory energy = _measure(pricing, stay, planned, actual);
+        lines.wear = _worth(pricing.wear, SignedMath.min(_movedWh(actual), energy.wornWh + energy.extraWh));
+        lines.mostPayable = SignedMath.min(
+            _signedCap(pricing, stay, energy) + _unearned(pricing, stay, energy, planned, actual),
+            _tariffCap(pricing, stay, energy)
+        );
+        int256 charges =
+            _forNotTaking(pricing, stay, energy.uncharged) + _forMoving(pricing, schedule, actual, energy.toleratedWh);
+        _addCharges(lines, charges, pricing.fee, planned);
     }
 
     /// @dev The most that the agent and the dispatcher can lose on a schedule, whatever the meter shows.
@@ -125,84 +99,125 @@ library Bills {
         Usage memory planned,
         Lines memory lines
     ) internal pure returns (int256 agent, int256 dispatcher) {
-        unchecked {
-            // Two kWh more add at least two units where any price is negative, which covers all rounding.
-            int256 mostWh = 2 * (_movedWh(planned) + Money.WH_PER_KWH) + int256(uint256(stay.capacityWh()));
-            int256 negative = (pricing.belowZero * mostWh).worthTowardZero();
-            int256 refund =
-                lines.energyCost.positivePart() + (pricing.fee + lines.wear - stay.maxCost()).positivePart();
-            return (lines.compensation + refund + 2 * negative, lines.revenue.positivePart() + negative);
-        }
+        int256 movedWh = _movedWh(planned);
+        // Two kWh more add at least two units where any price is negative, which covers all rounding.
+        int256 negative = _worth(pricing.belowZero, 2 * (movedWh + Money.WH_PER_KWH) + _capacityWh(stay));
+        int256 overCap = pricing.fee + _worth(pricing.wear, movedWh) - stay.maxCost();
+        int256 refund = lines.energyCost.positivePart() + overCap.positivePart() + negative;
+        return (lines.compensation + refund + negative, lines.revenue.positivePart() + negative);
     }
 
-    /// @dev The drivers' part of a subgroup's profit (11). None on a loss.
+    /// @dev The drivers' part of the profit that a subgroup's schedules make (11). None on a loss.
     function poolDown(SubgroupTotals storage totals, uint256 profitShareBps) internal view returns (int256) {
-        // A 128-bit profit times 14 bits.
-        unchecked {
-            return (int256(totals.profit).positivePart() * int256(profitShareBps)) / Money.BASIS_POINTS;
-        }
+        return (int256(totals.profit).positivePart() * int256(profitShareBps)) / Money.BASIS_POINTS;
     }
 
-    /// @dev One vehicle's part of the pool: by discharged energy, or equally if there was none.
+    /// @dev One vehicle's part of the schedules' pool. Each Wh of scheduled discharge has an equal part, which is earned by
+    /// delivering it. If none was scheduled, each vehicle has an equal part. No other vehicle's readings count.
     function shareDown(
         SubgroupTotals storage totals,
         uint256 profitShareBps,
         uint256 vehicles,
-        uint256 dischargedWh
+        uint256 deliveredWh
     ) internal view returns (int256) {
-        (int256 pool, int256 allWh) = (poolDown(totals, profitShareBps), totals.dischargedWh);
-        // A 128-bit pool times 24 bits.
-        unchecked {
-            return allWh == 0 ? pool / int256(vehicles) : (pool * int256(dischargedWh)) / allWh;
-        }
+        (int256 pool, int256 scheduledWh) = (poolDown(totals, profitShareBps), totals.dischargedWh);
+        return scheduledWh == 0 ? pool / int256(vehicles) : (pool * int256(deliveredWh)) / scheduledWh;
+    }
+
+    function _measure(
+        Pricing memory pricing,
+        Stay stay,
+        Usage memory planned,
+        Usage memory actual
+    ) private pure returns (Energy memory energy) {
+        energy.plannedWh = planned.chargedWh - planned.exportedWh;
+        energy.askedWh = SignedMath.min(energy.plannedWh, stay.wantedWh());
+        energy.toleratedWh = (_movedWh(planned) * pricing.toleranceBps) / Money.BASIS_POINTS;
+        int256 allowedWh = energy.plannedWh + energy.toleratedWh;
+        int256 netWh = actual.chargedWh - actual.exportedWh;
+        energy.takenWh = SignedMath.min(netWh.positivePart(), allowedWh + _capacityWh(stay));
+        energy.extraWh = (energy.takenWh - allowedWh).positivePart();
+        energy.wornWh = energy.plannedWh + 2 * actual.dischargedWh;
+        energy.uncharged = _short(pricing, energy.askedWh, actual.chargedWh);
+    }
+
+    /// @dev The bid's cap, in cash: less the wear, and with any extra energy on top at the tariff.
+    function _signedCap(Pricing memory pricing, Stay stay, Energy memory energy) private pure returns (int256 cap) {
+        cap = stay.maxCost() - _worth(pricing.wear, energy.wornWh);
+        if (energy.extraWh == 0) return cap;
+        int256 more =
+            _onArrival(pricing, stay, energy.plannedWh + energy.extraWh) - _onArrival(pricing, stay, energy.plannedWh);
+        return cap + more.positivePart().worthTowardZero();
+    }
+
+    /// @dev A cap below the wear of the planned energy pays the driver a reward. It is earned evenly over the energy
+    /// asked for and the scheduled discharge, so staying away earns nothing. This is the part that was not earned.
+    function _unearned(
+        Pricing memory pricing,
+        Stay stay,
+        Energy memory energy,
+        Usage memory planned,
+        Usage memory actual
+    ) private pure returns (int256) {
+        int256 reward = _worth(pricing.wear, energy.plannedWh) - stay.maxCost();
+        if (reward <= 0) return 0;
+        int256 promised = (energy.askedWh + planned.dischargedWh) * Money.BASIS_POINTS;
+        if (promised == 0) return reward;
+        return (reward * (energy.uncharged + _short(pricing, planned.dischargedWh, actual.dischargedWh))) / promised;
+    }
+
+    /// @dev What the energy taken would have cost without the market, with the fee and the deviation price.
+    function _tariffCap(Pricing memory pricing, Stay stay, Energy memory energy) private pure returns (int256) {
+        return
+            _onArrival(pricing, stay, energy.takenWh).worthTowardZero() +
+            pricing.fee +
+            _forNotTaking(pricing, stay, _short(pricing, energy.askedWh, energy.takenWh));
+    }
+
+    /// @dev The agent refunds what the cap takes off, but only of the schedule's energy cost. Beyond that the energy
+    /// cost is cut, and the dispatcher forgoes the difference. This bounds the agent's loss whatever the meter shows.
+    function _addCharges(Lines memory lines, int256 charges, int256 fee, Usage memory planned) private pure {
+        int256 ceiling = SignedMath.max(
+            planned.chargeValue.worthTowardZero().positivePart(),
+            lines.mostPayable - fee + lines.compensation
+        );
+        int256 energyCost = SignedMath.min(lines.energyCost + charges, ceiling);
+        (lines.energyCost, lines.deviationCharge) = (energyCost, (energyCost - lines.energyCost).positivePart());
     }
 
     /// @dev The sum of tariff × Wh for charging `wh` at full power from arrival. The last slot takes whatever is left.
-    // A charger moves whole Wh in whole slots, so both are rounded down before they are multiplied.
-    // slither-disable-start divide-before-multiply
-    function _onArrival(Pricing memory pricing, Stay stay, int256 wh) private pure returns (int256) {
+    function _onArrival(Pricing memory pricing, Stay stay, int256 wh) private pure returns (int256 value) {
+        (uint256 slot, uint256 end) = stay.slots();
+        int256 mostWh = stay.mostWh(stay.maxChargeW(), slot);
+        int256 inWholeSlot = int256(stay.maxChargeW() / Stays.SLOTS_PER_HOUR);
+        // At most 97 slots, with a price of 34 bits and energy of 33.
         unchecked {
-            (uint256 first, uint256 end) = stay.slots();
-            int256 inFirst = stay.mostWh(stay.maxChargeW(), first);
-            if (wh <= inFirst || first + 1 == end) return Tallies.valueIn(wh * pricing.tariff.get(first));
-
-            (uint256 rest, uint256 inWhole) = (uint256(wh - inFirst), stay.maxChargeW() / Stays.SLOTS_PER_HOUR);
-            uint256 whole = end - first - 2; // the slots between the first and the last
-            if (rest < whole * inWhole) whole = rest / inWhole;
-            uint256 last = first + 1 + whole;
-            int256 tally = inFirst * pricing.tariff.get(first);
-            tally += int256(inWhole) * (pricing.tariffBefore.get(last) - pricing.tariffBefore.get(first + 1));
-            tally += int256(rest - whole * inWhole) * pricing.tariff.get(last);
-            return Tallies.valueIn(tally);
+            for (; wh > mostWh && slot + 1 < end; ++slot) {
+                value += mostWh * pricing.tariff.get(slot);
+                (wh, mostWh) = (wh - mostWh, inWholeSlot);
+            }
+            return value + wh * pricing.tariff.get(slot);
         }
     }
-    // slither-disable-end divide-before-multiply
 
-    /// @dev The energy asked for and not taken, in 1/10,000 Wh. Each Wh taken counts with its tolerance.
-    function _short(Pricing memory pricing, int256 askedWh, int256 takenWh) private pure returns (int256) {
-        unchecked {
-            return askedWh * Money.BASIS_POINTS - takenWh * (Money.BASIS_POINTS + pricing.toleranceBps);
-        }
+    /// @dev The energy promised and not moved, in 1/10,000 Wh. Each Wh moved counts with its tolerance.
+    function _short(Pricing memory pricing, int256 promisedWh, int256 movedWh) private pure returns (int256) {
+        if (movedWh >= promisedWh) return 0;
+        return (promisedWh * Money.BASIS_POINTS - movedWh * (Money.BASIS_POINTS + pricing.toleranceBps)).positivePart();
     }
 
     /// @dev The deviation price on what is `_short`. It is held under every price and tariff of the stay, so that
     /// taking a kWh never saves more than it costs.
     function _forNotTaking(Pricing memory pricing, Stay stay, int256 short) private pure returns (int256) {
-        unchecked {
-            if (short <= 0) return 0;
-            int256 cheapestWh = type(int256).max;
-            for ((uint256 slot, uint256 end) = stay.slots(); slot < end; ++slot) {
-                (int256 agreed, int256 tariff) = (pricing.charge.get(slot), pricing.tariff.get(slot));
-                if (agreed < cheapestWh) cheapestWh = agreed;
-                if (tariff < cheapestWh) cheapestWh = tariff;
-            }
-            int256 lowest = Tallies.valueIn(cheapestWh);
-            int256 rate = SignedMath.min(
-                pricing.deviationPrice,
-                (lowest.positivePart() * Money.BASIS_POINTS) / (Money.BASIS_POINTS + pricing.toleranceBps)
-            );
-            return (rate * short) / (Money.BASIS_POINTS * Money.WH_PER_KWH);
+        if (short == 0) return 0;
+        int256 lowest = Money.MAX_PRICE;
+        for ((uint256 slot, uint256 end) = stay.slots(); slot < end; ++slot) {
+            (int256 agreed, int256 tariff) = (Tallies.valueIn(pricing.chargeTally.get(slot)), pricing.tariff.get(slot));
+            if (agreed < lowest) lowest = agreed;
+            if (tariff < lowest) lowest = tariff;
         }
+        int256 highestRate = (lowest.positivePart() * Money.BASIS_POINTS) / (Money.BASIS_POINTS + pricing.toleranceBps);
+        return _worth(SignedMath.min(pricing.deviationPrice, highestRate), short) / Money.BASIS_POINTS;
     }
 
     /// @dev Unscheduled energy beyond the tolerance costs at least the schedule's dearest price, so that moving energy
@@ -213,24 +228,21 @@ library Bills {
         Usage memory actual,
         int256 toleratedWh
     ) private pure returns (int256) {
-        unchecked {
-            int256 wh = actual.unscheduledWh;
-            if (wh <= toleratedWh) return 0;
-            int256 dearest = Usages.dearestScheduled(pricing, schedule);
-            int256 saved = (dearest * wh - actual.unscheduledValue).positivePart();
-            return ((saved * (wh - toleratedWh)) / wh).worthTowardZero();
-        }
+        int256 wh = actual.unscheduledWh;
+        if (wh <= toleratedWh) return 0;
+        int256 saved = Usages.dearestScheduled(pricing, schedule) * wh - actual.unscheduledValue;
+        return _worth(saved.positivePart(), wh - toleratedWh) / wh;
     }
 
-    function _netWh(Usage memory usage) private pure returns (int256) {
-        unchecked {
-            return usage.chargedWh - usage.exportedWh;
-        }
+    function _worth(int256 pricePerKwh, int256 wh) private pure returns (int256) {
+        return (pricePerKwh * wh).worthTowardZero();
     }
 
     function _movedWh(Usage memory usage) private pure returns (int256) {
-        unchecked {
-            return usage.chargedWh + usage.exportedWh;
-        }
+        return usage.chargedWh + usage.exportedWh;
+    }
+
+    function _capacityWh(Stay stay) private pure returns (int256) {
+        return int256(uint256(stay.capacityWh()));
     }
 }

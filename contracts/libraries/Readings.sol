@@ -13,8 +13,10 @@ import {Pricing, Usage, Usages} from "./Usage.sol";
 type Meter is uint256;
 
 /// @title A day-ahead vehicle's readings, summed against its schedule
-/// @notice A missing reading counts as scheduled. Only discharge that was both scheduled and measured is paid for.
-/// @dev Prices have 33 bits, energy 24 and a stay at most 97 slots, so no sum can overflow.
+/// @notice A missing reading counts as scheduled, but only discharge that was measured is paid for. Discharge beyond the
+/// schedule of its slot is left out of every sum, so it cannot change a bill.
+/// @dev The loops over slots are unchecked. A tally of 1 Wh has 98 bits, energy 24 and a stay at most 97 slots, so no
+/// sum can overflow.
 // solhint-disable no-inline-assembly
 library Readings {
     using Runs for bytes;
@@ -30,8 +32,11 @@ library Readings {
         int256 discharged;
         int256 agreedCharge;
         int256 agreedDischarge;
-        int256 exportedWh;
+        int256 unreadDischargeWh;
     }
+
+    uint256 private constant BITS_PER_SLOT = 24;
+    uint256 private constant SLOTS_PER_WORD = 10;
 
     error ReadingsOutsideStay(address owner);
 
@@ -49,10 +54,7 @@ library Readings {
             return (planned, planned);
         }
         (uint256 first, uint256 end) = stay.slots();
-        // A stay has from 1 to 97 slots.
-        unchecked {
-            require(metered.length == (end - first) * Profile.BYTES_PER_SLOT, ReadingsOutsideStay(owner));
-        }
+        require(metered.length == (end - first) * Profile.BYTES_PER_SLOT, ReadingsOutsideStay(owner));
 
         Sums memory sums;
         Meter meter = _meter(metered, first);
@@ -62,7 +64,7 @@ library Readings {
 
         planned.set(sums.agreedCharge, sums.agreedDischarge);
         actual.set(sums.charged, sums.discharged);
-        actual.exportedWh = sums.exportedWh;
+        actual.exportedWh += sums.unreadDischargeWh;
         actual.unscheduledWh = Tallies.whIn(sums.unscheduled);
         actual.unscheduledValue = Tallies.valueIn(sums.unscheduled);
     }
@@ -88,11 +90,11 @@ library Readings {
                 }
                 for (; slot < to; ++slot) {
                     int256 wh = _whIn(meter, slot);
-                    if (wh < 0) wh = _missingOrExported(sums, wh, agreedWh);
-                    int256 oneWh = pricing.charge.get(slot);
-                    agreedCharge += agreedWh * oneWh;
-                    charged += wh * oneWh;
-                    unscheduled += Money.positivePart(wh - agreedWh) * oneWh;
+                    if (wh < 0) wh = wh == Profile.MISSING ? agreedWh : int256(0);
+                    int256 tallyPerWh = pricing.chargeTally.get(slot);
+                    agreedCharge += agreedWh * tallyPerWh;
+                    charged += wh * tallyPerWh;
+                    unscheduled += Money.positivePart(wh - agreedWh) * tallyPerWh;
                 }
             }
             sums.agreedCharge = agreedCharge;
@@ -113,25 +115,17 @@ library Readings {
     ) private pure returns (uint256) {
         unchecked {
             for (; slot < to; ++slot) {
-                (int256 wh, int256 oneWh) = (_whIn(meter, slot), pricing.discharge.get(slot));
-                sums.agreedDischarge -= agreedWh * oneWh;
-                if (wh == Profile.MISSING) {
-                    sums.exportedWh -= agreedWh;
-                    continue;
-                }
-                if (wh > 0) {
-                    _addIdle(sums, pricing, meter, slot, slot + 1); // no charging was agreed here either
-                    continue;
-                }
-                sums.exportedWh -= wh;
-                if (wh < agreedWh) wh = agreedWh;
-                sums.discharged -= wh * oneWh;
+                (int256 wh, int256 tallyPerWh) = (_whIn(meter, slot), pricing.dischargeTally.get(slot));
+                sums.agreedDischarge -= agreedWh * tallyPerWh;
+                if (wh == Profile.MISSING) sums.unreadDischargeWh -= agreedWh;
+                else if (wh > 0) _addIdle(sums, pricing, meter, slot, slot + 1);
+                else sums.discharged -= (wh < agreedWh ? agreedWh : wh) * tallyPerWh;
             }
             return slot;
         }
     }
 
-    /// @dev Adds slots up to `to` in which nothing was agreed, and returns `to`.
+    /// @dev Adds slots up to `to` in which no charging was agreed, and returns `to`.
     function _addIdle(
         Sums memory sums,
         Pricing memory pricing,
@@ -140,10 +134,13 @@ library Readings {
         uint256 to
     ) private pure returns (uint256) {
         unchecked {
-            for (slot = _skipZeros(meter, slot, to); slot < to; ++slot) {
-                int256 wh = _whIn(meter, slot);
-                if (wh < 0) wh = _missingOrExported(sums, wh, 0);
-                int256 charged = wh * pricing.charge.get(slot);
+            // Most idle slots read zero, so they are passed over a word at a time.
+            for (; slot < to; slot += SLOTS_PER_WORD) {
+                uint256 beforeTo = ~(type(uint256).max >> ((to - slot) * BITS_PER_SLOT));
+                if (_wordFrom(meter, slot) & beforeTo != 0) break;
+            }
+            for (; slot < to; ++slot) {
+                int256 charged = Money.positivePart(_whIn(meter, slot)) * pricing.chargeTally.get(slot);
                 sums.charged += charged;
                 sums.unscheduled += charged;
             }
@@ -151,41 +148,21 @@ library Readings {
         }
     }
 
-    /// @dev Takes a negative reading where no discharge was agreed, and returns the Wh that count as charged.
-    function _missingOrExported(Sums memory sums, int256 wh, int256 agreedWh) private pure returns (int256) {
-        if (wh == Profile.MISSING) return agreedWh;
-        unchecked {
-            sums.exportedWh -= wh;
-        }
-        return 0;
+    function _whIn(Meter meter, uint256 slot) private pure returns (int256) {
+        return int256(_wordFrom(meter, slot)) >> 232;
     }
 
-    // The three functions below read a Profile, with its three bytes a slot. The caller has checked its length.
-
+    /// @dev The caller has checked the profile's length.
     function _meter(bytes calldata metered, uint256 first) private pure returns (Meter meter) {
         assembly ("memory-safe") {
             meter := sub(metered.offset, mul(first, 3))
         }
     }
 
-    function _whIn(Meter meter, uint256 slot) private pure returns (int256 wh) {
+    /// @dev The 32 bytes that start with a slot's reading.
+    function _wordFrom(Meter meter, uint256 slot) private pure returns (uint256 word) {
         assembly ("memory-safe") {
-            wh := sar(232, calldataload(add(meter, mul(slot, 3))))
+            word := calldataload(add(meter, mul(slot, 3)))
         }
-    }
-
-    /// @dev Passes over readings of zero before `to`, ten at a time, since that many fit in a word.
-    function _skipZeros(Meter meter, uint256 slot, uint256 to) private pure returns (uint256) {
-        assembly ("memory-safe") {
-            for {} lt(slot, to) {
-                slot := add(slot, 10)
-            } {
-                let beforeTo := not(shr(mul(sub(to, slot), 24), not(0)))
-                if and(calldataload(add(meter, mul(slot, 3))), beforeTo) {
-                    break
-                }
-            }
-        }
-        return slot;
     }
 }

@@ -8,7 +8,8 @@ type Run is uint256;
 /// @notice A typical stay has 65 slots but about 20 runs, so there is a third as much to work on.
 /// @dev Five bytes a run, in order of time. Slots that no run covers are idle.
 ///
-///   | from: first slot, uint8 | to: the slot after the last, uint8 | Wh in each slot, int24, negative for discharge |
+///    byte 0             byte 1                        bytes 2 to 4
+///   | from: first slot | to: the slot after the last | wh: in each slot, int24, negative for discharge |
 ///
 /// The loops over runs are the contract's hot spots, and each has a function with few variables and an early return. The
 /// compiler does not inline such a function. Inlined, a loop runs out of stack and costs far more.
@@ -24,46 +25,37 @@ library Runs {
         }
     }
 
-    /// @dev `keccak256(schedule)`, without allocating the copy that it is taken of.
-    function hash(bytes calldata schedule) internal pure returns (bytes32 digest) {
-        assembly ("memory-safe") {
-            let free := mload(0x40)
-            calldatacopy(free, schedule.offset, schedule.length)
-            digest := keccak256(free, schedule.length)
-        }
-    }
-
     function isBefore(Run run, Run end) internal pure returns (bool) {
         return Run.unwrap(run) < Run.unwrap(end);
     }
 
     function next(Run run) internal pure returns (Run) {
+        // A place in the calldata is far below 2²⁵⁶.
         unchecked {
             return Run.wrap(Run.unwrap(run) + BYTES_PER_RUN);
         }
     }
 
     function previous(Run run) internal pure returns (Run) {
-        unchecked {
-            return Run.wrap(Run.unwrap(run) - BYTES_PER_RUN);
-        }
+        return Run.wrap(Run.unwrap(run) - BYTES_PER_RUN);
     }
 
     function from(Run run) internal pure returns (uint256 slot) {
-        assembly ("memory-safe") {
-            slot := byte(0, calldataload(run))
-        }
+        return _word(run) >> 248;
     }
 
     function to(Run run) internal pure returns (uint256 slot) {
-        assembly ("memory-safe") {
-            slot := byte(1, calldataload(run))
-        }
+        return (_word(run) >> 240) & 0xff;
     }
 
     function wh(Run run) internal pure returns (int256 inEachSlot) {
+        return int256(_word(run) << 16) >> 232;
+    }
+
+    /// @dev The 32 bytes that start with the run.
+    function _word(Run run) private pure returns (uint256 word) {
         assembly ("memory-safe") {
-            inEachSlot := sar(232, calldataload(add(run, 2)))
+            word := calldataload(run)
         }
     }
 }

@@ -18,8 +18,6 @@ struct Volume {
 /// @notice Wang et al. eqs. 1-3, with continuous power and an efficiency.
 /// @dev With efficiency e/B (B is 10,000), a metered Wh stores e/B Wh when charging and draws B/e Wh when discharging.
 /// Counting the battery in units of 1/(e·B) Wh makes both whole: e² and B².
-///
-/// Energy has 24 bits, efficiency 14, a price 33 and a stay at most 97 slots, so nothing here comes near 256 bits.
 library Schedules {
     using Runs for bytes;
     using Runs for Run;
@@ -74,6 +72,7 @@ library Schedules {
     ) private pure returns (int256) {
         if (!run.isBefore(end)) return stored;
         (int256 charged, int256 discharged, uint256 to) = (0, 0, 0);
+        // Energy has 24 bits, the battery's units 27, a tally of 1 Wh 98, and a stay at most 97 slots.
         unchecked {
             for (; run.isBefore(end); run = run.next()) {
                 uint256 from = run.from();
@@ -104,54 +103,44 @@ library Schedules {
     }
 
     function _limits(Stay stay, address owner) private pure returns (Limits memory limits) {
-        unchecked {
-            limits.owner = owner;
-            limits.most = int256(stay.maxChargeW() / Stays.SLOTS_PER_HOUR);
-            limits.least = -int256(stay.maxDischargeW() / Stays.SLOTS_PER_HOUR);
-            limits.storedPerWh = int256(uint256(stay.efficiencyBps()) * stay.efficiencyBps());
-            (limits.floor, limits.full) = (_inUnits(stay, stay.floorWh()), _inUnits(stay, stay.capacityWh()));
-        }
+        limits.owner = owner;
+        limits.most = int256(stay.maxChargeW() / Stays.SLOTS_PER_HOUR);
+        limits.least = -int256(stay.maxDischargeW() / Stays.SLOTS_PER_HOUR);
+        limits.storedPerWh = int256(uint256(stay.efficiencyBps()) * stay.efficiencyBps());
+        (limits.floor, limits.full) = (_inUnits(stay, stay.floorWh()), _inUnits(stay, stay.capacityWh()));
     }
 
     /// @dev Runs are in order, so only the first and the last can reach outside the stay or into a part of a slot.
     function _checkEnds(Stay stay, address owner, bytes calldata schedule) private pure {
         require(schedule.length % Runs.BYTES_PER_RUN == 0, ScheduleMalformed(owner));
         if (schedule.length == 0) return;
-        unchecked {
-            (uint256 first, uint256 end) = stay.slots();
-            (Run head, Run tail) = schedule.runs();
-            tail = tail.previous();
-            require(first <= head.from() && tail.to() <= end, ScheduleOutsideStay(owner, head.from(), tail.to()));
-            if (head.from() == first) _checkPower(stay, owner, first, head.wh());
-            if (tail.to() == end) _checkPower(stay, owner, end - 1, tail.wh());
-        }
+        (uint256 first, uint256 end) = stay.slots();
+        (Run head, Run tail) = schedule.runs();
+        tail = tail.previous();
+        require(first <= head.from() && tail.to() <= end, ScheduleOutsideStay(owner, head.from(), tail.to()));
+        if (head.from() == first) _checkPower(stay, owner, first, head.wh());
+        if (tail.to() == end) _checkPower(stay, owner, end - 1, tail.wh());
     }
 
     function _checkPower(Stay stay, address owner, uint256 slot, int256 wh) private pure {
-        unchecked {
-            (int256 size, uint256 watts) = wh < 0 ? (-wh, stay.maxDischargeW()) : (wh, stay.maxChargeW());
-            require(size <= stay.mostWh(watts, slot), PowerExceeded(owner, slot, wh));
-        }
+        (int256 size, uint256 watts) = wh < 0 ? (-wh, stay.maxDischargeW()) : (wh, stay.maxChargeW());
+        require(size <= stay.mostWh(watts, slot), PowerExceeded(owner, slot, wh));
     }
 
     /// @dev The battery must end within 1 Wh of its target, or else under it after charging flat out.
     function _checkTarget(Stay stay, address owner, int256 stored, int256 storedPerWh) private pure {
-        unchecked {
-            int256 oneWh = _inUnits(stay, 1);
-            int256 over = stored - _inUnits(stay, stay.targetWh());
-            if (-oneWh < over && over < oneWh) return;
-            int256 flatOut = _inUnits(stay, stay.initialWh());
-            for ((uint256 slot, uint256 end) = stay.slots(); slot < end; ++slot) {
-                flatOut += stay.mostWh(stay.maxChargeW(), slot) * storedPerWh;
-            }
-            require(over < 0 && stored == flatOut, TargetMissed(owner, stored / oneWh, stay.targetWh()));
+        int256 oneWh = _inUnits(stay, 1);
+        int256 over = stored - _inUnits(stay, stay.targetWh());
+        if (-oneWh < over && over < oneWh) return;
+        int256 flatOut = _inUnits(stay, stay.initialWh());
+        for ((uint256 slot, uint256 end) = stay.slots(); slot < end; ++slot) {
+            flatOut += stay.mostWh(stay.maxChargeW(), slot) * storedPerWh;
         }
+        require(over < 0 && stored == flatOut, TargetMissed(owner, stored / oneWh, stay.targetWh()));
     }
 
     /// @dev Energy in the battery, in the units above.
     function _inUnits(Stay stay, uint256 wh) private pure returns (int256) {
-        unchecked {
-            return int256(wh * stay.efficiencyBps()) * Money.BASIS_POINTS;
-        }
+        return int256(wh * stay.efficiencyBps()) * Money.BASIS_POINTS;
     }
 }

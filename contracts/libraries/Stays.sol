@@ -7,10 +7,13 @@ import {Bid} from "../interfaces/IDayAheadMarket.sol";
 import {Money} from "./Money.sol";
 
 /// @notice A day-ahead bid as stored, in exactly one word. Times are in seconds after the day's start.
-/// @dev A struct would be packed and unpacked whole at each step, for 2,000 gas a vehicle. From the lowest bit:
+/// @dev A struct would be packed and unpacked whole at each step, for 2,000 gas a vehicle.
 ///
-///   | arrival 24 | departure 24 | capacityWh 24 | initialWh 24 | targetWh 24 | floorWh 24 |
-///   | maxChargeW 24 | maxDischargeW 24 | efficiencyBps 16 | maxCost 48 |
+///    255     208 207         192 191         168 167      144 143   120
+///   |  maxCost  | efficiencyBps | maxDischargeW | maxChargeW | floorWh |
+///
+///    119      96 95           72 71           48 47        24 23      0
+///   | targetWh  |   initialWh   |  capacityWh   | departure  | arrival |
 type Stay is uint256;
 
 /// @title A day-ahead bid: whether it is valid, and the slots and energy of its stay
@@ -24,49 +27,41 @@ library Stays {
     int256 internal constant MAX_AMOUNT = 2 ** 45;
 
     function isValid(Bid memory bid, uint256 dayStart, uint256 daySlots) internal pure returns (bool) {
-        // A day starts within 40 bits and has at most 255 slots.
-        unchecked {
-            return
-                dayStart <= bid.arrival &&
-                bid.arrival < dayStart + daySlots * SLOT_SECONDS &&
-                bid.arrival < bid.departure &&
-                bid.departure <= dayStart + type(uint24).max &&
-                bid.initialWh <= bid.targetWh &&
-                bid.targetWh <= bid.capacityWh &&
-                bid.floorWh <= bid.capacityWh &&
-                bid.efficiencyBps != 0 &&
-                int256(uint256(bid.efficiencyBps)) <= Money.BASIS_POINTS &&
-                -MAX_AMOUNT <= bid.maxCost &&
-                bid.maxCost <= MAX_AMOUNT;
-        }
+        return
+            dayStart <= bid.arrival &&
+            bid.arrival < dayStart + daySlots * SLOT_SECONDS &&
+            bid.arrival < bid.departure &&
+            bid.departure <= dayStart + type(uint24).max &&
+            bid.initialWh <= bid.targetWh &&
+            bid.targetWh <= bid.capacityWh &&
+            bid.floorWh <= bid.capacityWh &&
+            bid.efficiencyBps != 0 &&
+            int256(uint256(bid.efficiencyBps)) <= Money.BASIS_POINTS &&
+            -MAX_AMOUNT <= bid.maxCost &&
+            bid.maxCost <= MAX_AMOUNT;
     }
 
     /// @dev The bid must be valid, so that its times fit.
     function toStay(Bid memory bid, uint256 dayStart) internal pure returns (Stay) {
-        unchecked {
-            return
-                Stay.wrap(
-                    (bid.arrival - dayStart) |
-                        ((bid.departure - dayStart) << 24) |
-                        (uint256(bid.capacityWh) << 48) |
-                        (uint256(bid.initialWh) << 72) |
-                        (uint256(bid.targetWh) << 96) |
-                        (uint256(bid.floorWh) << 120) |
-                        (uint256(bid.maxChargeW) << 144) |
-                        (uint256(bid.maxDischargeW) << 168) |
-                        (uint256(bid.efficiencyBps) << 192) |
-                        (uint256(uint48(bid.maxCost)) << 208)
-                );
-        }
+        return
+            Stay.wrap(
+                (bid.arrival - dayStart) |
+                    ((bid.departure - dayStart) << 24) |
+                    (uint256(bid.capacityWh) << 48) |
+                    (uint256(bid.initialWh) << 72) |
+                    (uint256(bid.targetWh) << 96) |
+                    (uint256(bid.floorWh) << 120) |
+                    (uint256(bid.maxChargeW) << 144) |
+                    (uint256(bid.maxDischargeW) << 168) |
+                    (uint256(bid.efficiencyBps) << 192) |
+                    (uint256(uint48(bid.maxCost)) << 208)
+            );
     }
 
     /// @dev The reverse of `toStay`.
-    function copyTo(Stay stay, Bid memory bid, uint40 dayStart) internal pure {
-        // These sums were the bid's own times.
-        unchecked {
-            bid.arrival = dayStart + stay.arrival();
-            bid.departure = dayStart + stay.departure();
-        }
+    function copyTo(Stay stay, Bid memory bid, uint256 dayStart) internal pure {
+        bid.arrival = uint40(dayStart + stay.arrival());
+        bid.departure = uint40(dayStart + stay.departure());
         bid.capacityWh = stay.capacityWh();
         bid.initialWh = stay.initialWh();
         bid.targetWh = stay.targetWh();
@@ -79,26 +74,21 @@ library Stays {
 
     /// @dev The slots that the stay touches: from `first` up to, but not including, `end`.
     function slots(Stay stay) internal pure returns (uint256 first, uint256 end) {
-        // A stay ends after it begins, so not at zero.
-        unchecked {
-            return (stay.arrival() / SLOT_SECONDS, (_readyBy(stay) - 1) / SLOT_SECONDS + 1);
-        }
+        return (stay.arrival() / SLOT_SECONDS, (_readyBy(stay) - 1) / SLOT_SECONDS + 1);
     }
 
     /// @dev The Wh at the meter that take the battery to its target.
     function wantedWh(Stay stay) internal pure returns (int256) {
-        // A valid bid has a target of at least its initial charge.
-        unchecked {
-            return (_signed(stay.targetWh() - stay.initialWh()) * Money.BASIS_POINTS) / _signed(stay.efficiencyBps());
-        }
+        return
+            ((_signed(stay.targetWh()) - _signed(stay.initialWh())) * Money.BASIS_POINTS) /
+            _signed(stay.efficiencyBps());
     }
 
     /// @dev The whole Wh that this power moves while the vehicle is plugged in, in a slot that the stay touches.
     function mostWh(Stay stay, uint256 watts, uint256 slot) internal pure returns (int256) {
-        unchecked {
-            uint256 from = Math.max(slot * SLOT_SECONDS, stay.arrival());
-            return _signed((watts * (Math.min((slot + 1) * SLOT_SECONDS, _readyBy(stay)) - from)) / 1 hours);
-        }
+        uint256 starts = slot * SLOT_SECONDS;
+        uint256 plugged = Math.min(starts + SLOT_SECONDS, _readyBy(stay)) - Math.max(starts, stay.arrival());
+        return _signed((watts * plugged) / 1 hours);
     }
 
     function arrival(Stay stay) internal pure returns (uint24) {
@@ -142,9 +132,7 @@ library Stays {
     }
 
     function _readyBy(Stay stay) private pure returns (uint256) {
-        unchecked {
-            return Math.min(stay.departure(), stay.arrival() + LONGEST_STAY);
-        }
+        return Math.min(stay.departure(), stay.arrival() + LONGEST_STAY);
     }
 
     /// @dev Only for values far below 2²⁵⁵.

@@ -2,9 +2,10 @@
 pragma solidity ^0.8.30;
 
 /// @title Energy and its value in one word
-/// @notice A tally is some Wh, never negative, and their sum of price × Wh:
-///
-///   | value: int192 | Wh: uint64 |
+/// @notice A tally is some Wh, never negative, and their value: the sum of price × Wh.
+/// @dev
+///    255                    64 63           0
+///   |      value: int192      |  Wh: uint64  |
 ///
 /// Tallies add and multiply like numbers, so `500 * ofOneWh(price)` is the tally of 500 Wh, and a loop keeps one sum
 /// in place of two.

@@ -15,12 +15,11 @@ struct Pricing {
     int256 deviationPrice;
     int256 toleranceBps;
     int256 belowZero; // how far the day's lowest price or tariff lies below zero, if it does
-    int256[SLOT_ENDS] charge; // the tally of 1 Wh in each slot: see Tallies
-    int256[SLOT_ENDS] discharge;
     int256[SLOT_ENDS] tariff;
+    int256[SLOT_ENDS] chargeTally; // of 1 Wh in each slot: see Tallies
+    int256[SLOT_ENDS] dischargeTally;
     int256[SLOT_ENDS] chargeBefore; // the sum of those before each slot, so that a run is priced by its two ends
     int256[SLOT_ENDS] dischargeBefore;
-    int256[SLOT_ENDS] tariffBefore;
 }
 
 /// @notice One vehicle's schedule or readings, summed. A value is a sum of price × Wh, not yet rounded.
@@ -29,20 +28,19 @@ struct Usage {
     int256 chargeValue;
     int256 dischargedWh; // only what was both scheduled and measured
     int256 dischargeValue;
-    int256 exportedWh; // all discharge
+    int256 exportedWh; // `dischargedWh`, and the scheduled discharge of slots without a reading
     int256 unscheduledWh; // the part of `chargedWh` beyond the schedule of its slot
     int256 unscheduledValue;
 }
 
 /// @title A day-ahead vehicle's energy, summed over its stay
-/// @dev Prices have 33 bits, energy 24 and a stay at most 97 slots, so no sum can overflow.
 library Usages {
     using Runs for bytes;
     using Runs for Run;
     using Tables for int256[SLOT_ENDS];
     using Tallies for int256;
 
-    /// @dev `bands` have been narrowed to the agreed prices.
+    /// @dev The lower ends of `bands` have been raised to the agreed prices.
     function toPricing(
         Rates storage rates,
         Band[] storage bands,
@@ -68,6 +66,7 @@ library Usages {
     function setToSchedule(Usage memory usage, Pricing memory pricing, bytes calldata schedule) internal pure {
         if (schedule.length == 0) return; // see Runs
         (int256 charged, int256 discharged) = (0, 0);
+        // A tally of 1 Wh has 98 bits, energy 24 and a stay at most 97 slots.
         unchecked {
             for ((Run run, Run end) = schedule.runs(); run.isBefore(end); run = run.next()) {
                 (uint256 from, uint256 to, int256 wh) = (run.from(), run.to(), run.wh());
@@ -80,46 +79,36 @@ library Usages {
 
     /// @dev The highest price at which a checked schedule charges, and not negative.
     function dearestScheduled(Pricing memory pricing, bytes calldata schedule) internal pure returns (int256 dearest) {
-        unchecked {
-            for ((Run run, Run end) = schedule.runs(); run.isBefore(end); run = run.next()) {
-                if (run.wh() <= 0) continue;
-                for (uint256 slot = run.from(); slot < run.to(); ++slot) {
-                    int256 price = pricing.charge.get(slot).valueIn();
-                    if (price > dearest) dearest = price;
-                }
+        for ((Run run, Run end) = schedule.runs(); run.isBefore(end); run = run.next()) {
+            if (run.wh() <= 0) continue;
+            for (uint256 slot = run.from(); slot < run.to(); ++slot) {
+                int256 price = pricing.chargeTally.get(slot).valueIn();
+                if (price > dearest) dearest = price;
             }
         }
     }
 
     function _setPrices(Pricing memory pricing, Band[] storage bands, bytes memory periods) private view {
-        (int256 charge, int256 discharge, int256 tariff) = (0, 0, 0);
+        (int256 charge, int256 discharge, int256 tariff, int256 lowest) = (0, 0, 0, 0);
         uint256 period = type(uint256).max;
+        // At most MAX_SLOTS tallies of 98 bits are summed.
         unchecked {
             for (uint256 slot; slot < periods.length; ++slot) {
                 if (uint8(periods[slot]) != period) {
                     period = uint8(periods[slot]);
                     Band storage band = bands[period];
                     (charge, discharge, tariff) = (band.chargeLow, band.dischargeLow, band.tariff);
-                    if (-charge > pricing.belowZero) pricing.belowZero = -charge;
-                    if (-discharge > pricing.belowZero) pricing.belowZero = -discharge;
-                    if (-tariff > pricing.belowZero) pricing.belowZero = -tariff;
+                    if (charge < lowest) lowest = charge;
+                    if (discharge < lowest) lowest = discharge;
+                    if (tariff < lowest) lowest = tariff;
                 }
-                _setPrice(pricing.charge, pricing.chargeBefore, slot, charge);
-                _setPrice(pricing.discharge, pricing.dischargeBefore, slot, discharge);
-                _setPrice(pricing.tariff, pricing.tariffBefore, slot, tariff);
+                pricing.tariff.add(slot, tariff);
+                pricing.chargeTally.add(slot, charge.ofOneWh());
+                pricing.dischargeTally.add(slot, discharge.ofOneWh());
+                pricing.chargeBefore.add(slot + 1, pricing.chargeBefore.get(slot) + charge.ofOneWh());
+                pricing.dischargeBefore.add(slot + 1, pricing.dischargeBefore.get(slot) + discharge.ofOneWh());
             }
-        }
-    }
-
-    function _setPrice(
-        int256[SLOT_ENDS] memory inSlot,
-        int256[SLOT_ENDS] memory before,
-        uint256 slot,
-        int256 price
-    ) private pure {
-        unchecked {
-            inSlot.set(slot, price.ofOneWh());
-            before.set(slot + 1, before.get(slot) + price.ofOneWh());
+            pricing.belowZero = -lowest;
         }
     }
 }

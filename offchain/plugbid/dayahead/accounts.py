@@ -59,37 +59,47 @@ class Lines:
 
 
 def settle(fleet: Fleet, terms: Terms, agreement: Agreement, metered: Metered | None = None) -> Bills:
-    """Bill the fleet on its readings, or on its schedule if there are none."""
-    planned = lines_of(fleet, terms, agreement)
-    actual = planned if metered is None else lines_of(fleet, terms, agreement, metered)
+    """Bill the fleet on its readings, or on its schedule if there are none. Unscheduled discharge counts as zero."""
+    planned = actual = lines_of(fleet, terms, agreement)
+    if metered:
+        metered = Metered(np.maximum(metered.energy_wh, np.minimum(agreement.schedule, 0)), metered.missing)
+        actual = lines_of(fleet, terms, agreement, metered)
+    share = shares(terms, agreement.subgroup, planned, actual.discharged_wh)
+    unearned = _unearned(fleet, terms, planned, actual)
+    return capped_bills(fleet, terms, agreement, metered, planned, actual, share=share, unearned=unearned)
+
+
+def capped_bills(
+    fleet: Fleet,
+    terms: Terms,
+    agreement: Agreement,
+    metered: Metered | None,
+    planned: Lines,
+    actual: Lines,
+    *,
+    share: Ints,
+    unearned: Ints,
+) -> Bills:
+    """Add the deviation charges and the two caps. `unearned` is the part of each `reward` that is withheld."""
     tolerated_wh = planned.moved_wh * terms.tolerance_bps // BASIS_POINTS
     taken_wh = actual.net_wh.clip(0, planned.net_wh + tolerated_wh + fleet.capacity_wh)
     extra_wh = (taken_wh - planned.net_wh - tolerated_wh).clip(0)
     worn_wh, asked = planned.net_wh + 2 * actual.discharged_wh, asked_wh(fleet, planned.net_wh)
 
     # Both caps are on cash. The signed one rises by the tariff of any energy beyond the schedule and the tolerance.
-    signed_cap = fleet.max_cost - worth(terms.wear * worn_wh)
+    signed_cap = fleet.max_cost - worth(terms.wear * worn_wh) + unearned
     if extra_wh.any():
         more = _on_arrival(fleet, terms, planned.net_wh + extra_wh) - _on_arrival(fleet, terms, planned.net_wh)
         signed_cap += worth(more.clip(0))
-    short = _short(terms, asked, actual.charged_wh)
-    if short.any():  # a cap that pays the driver for charging is earned by the kWh
-        reward = (worth(terms.wear * planned.net_wh) - fleet.max_cost).clip(0).astype(object)
-        signed_cap += (reward * short // np.maximum(asked * BASIS_POINTS, 1)).astype(np.int64)
     tariff_cap = worth(_on_arrival(fleet, terms, taken_wh)) + terms.fee
-    cap = np.minimum(signed_cap, tariff_cap + _for_not_taking(fleet, terms, agreement, _short(terms, asked, taken_wh)))
+    cap = np.minimum(signed_cap, tariff_cap + _for_not_taking(fleet, terms, agreement, short(terms, asked, taken_wh)))
 
     # The agent refunds only of the schedule's energy cost. The dispatcher forgoes whatever else a cap takes off.
-    uncapped = actual.energy_cost + _for_not_taking(fleet, terms, agreement, short)
+    uncapped = actual.energy_cost + _for_not_taking(fleet, terms, agreement, short(terms, asked, actual.charged_wh))
     if metered:
         uncapped += _for_moving(fleet, terms, agreement, metered, tolerated_wh)
     energy_cost = np.minimum(uncapped, np.maximum(planned.energy_cost.clip(0), cap - terms.fee + actual.compensation))
 
-    share = shares(terms, agreement.subgroup, planned)
-    if metered:
-        share = np.minimum(share, shares(terms, agreement.subgroup, actual))
-    by_discharge = by_subgroup(agreement.subgroup, planned.discharged_wh)[agreement.subgroup] > 0
-    share[by_discharge & (actual.discharged_wh == 0)] = 0
     return Bills(
         energy_cost=energy_cost,
         battery_wear=worth(terms.wear * np.minimum(actual.moved_wh, worn_wh + extra_wh)),
@@ -154,13 +164,41 @@ def _sums(
     return cost, revenue, charged, discharged, net
 
 
-def shares(terms: Terms, subgroup: Ints, lines: Lines) -> Ints:
-    """Eq. 11: nothing on a loss; split by discharged energy, or equally if there was none; rounded down."""
-    pool = np.maximum(by_subgroup(subgroup, lines.profit), 0).astype(object) * terms.profit_share_bps // BASIS_POINTS
-    weight = np.where(by_subgroup(subgroup, lines.discharged_wh)[subgroup] > 0, lines.discharged_wh, 1)
+def pools(terms: Terms, subgroup_profit: Ints) -> Ints:
+    """Eq. 11: the drivers' part of each subgroup's profit, in Python's integers. It is nothing on a loss."""
+    return np.asarray(np.maximum(subgroup_profit, 0).astype(object) * terms.profit_share_bps // BASIS_POINTS)
+
+
+def shares(terms: Terms, subgroup: Ints, lines: Lines, delivered_wh: Ints | None = None) -> Ints:
+    """Each vehicle's part of the pool that these lines make, rounded down.
+
+    Each Wh of their discharge has an equal part, which a vehicle earns by its `delivered_wh`: by default, all of its
+    own. In a subgroup without discharge, each vehicle has an equal part.
+    """
+    pool, all_wh = pools(terms, by_subgroup(subgroup, lines.profit)), by_subgroup(subgroup, lines.discharged_wh)
+    weight = np.where(all_wh[subgroup] > 0, lines.discharged_wh if delivered_wh is None else delivered_wh, 1)
+    parts = np.where(all_wh > 0, all_wh, np.bincount(subgroup, minlength=MAX_SUBGROUPS))
     if max(pool) * int(weight.max(initial=1)) < 2**63:  # otherwise Python's slower integers keep the products exact
         pool = pool.astype(np.int64)
-    return np.asarray(pool[subgroup] * weight // by_subgroup(subgroup, weight)[subgroup], dtype=np.int64)
+    return np.asarray(pool[subgroup] * weight // parts[subgroup], dtype=np.int64)
+
+
+def earned_pools(fleet: Fleet, terms: Terms, agreement: Agreement, metered: Metered) -> Ints:
+    """What the drivers of each subgroup earn together, before each one's share is rounded down."""
+    planned, actual = lines_of(fleet, terms, agreement), lines_of(fleet, terms, agreement, metered)
+    pool = pools(terms, by_subgroup(agreement.subgroup, planned.profit))
+    scheduled_wh, delivered_wh = (by_subgroup(agreement.subgroup, each.discharged_wh) for each in (planned, actual))
+    return np.where(scheduled_wh > 0, pool * delivered_wh // np.maximum(scheduled_wh, 1), pool)
+
+
+def reward(fleet: Fleet, terms: Terms, planned: Lines) -> Ints:
+    """What a cap below the wear of the planned energy pays each driver."""
+    return np.asarray(worth(terms.wear * planned.net_wh) - fleet.max_cost).clip(0)
+
+
+def short(terms: Terms, promised_wh: Ints, moved_wh: Ints) -> Ints:
+    """The energy promised and not moved, in 1 / 10,000 Wh. Each Wh moved counts with its tolerance."""
+    return np.asarray(promised_wh * BASIS_POINTS - moved_wh * (BASIS_POINTS + terms.tolerance_bps)).clip(0)
 
 
 def by_subgroup(subgroup: Ints, values: Ints) -> Ints:
@@ -193,21 +231,27 @@ def _filled(tariff: Ints, first: Ints, last: Ints, first_wh: Ints, later_wh: Int
     return value
 
 
-def _short(terms: Terms, asked: Ints, taken_wh: Ints) -> Ints:
-    """The energy asked for and not taken, in 1 / 10,000 Wh. Each Wh taken counts with its tolerance."""
-    return np.asarray(asked * BASIS_POINTS - taken_wh * (BASIS_POINTS + terms.tolerance_bps)).clip(0)
+def _unearned(fleet: Fleet, terms: Terms, planned: Lines, actual: Lines) -> Ints:
+    """A `reward` is earned evenly over the energy asked for and the scheduled discharge. This is the rest of it."""
+    whole = reward(fleet, terms, planned)
+    if not whole.any():
+        return whole
+    asked = asked_wh(fleet, planned.net_wh)
+    promised = (asked + planned.discharged_wh) * BASIS_POINTS
+    undone = short(terms, asked, actual.charged_wh) + short(terms, planned.discharged_wh, actual.discharged_wh)
+    return np.where(promised > 0, whole.astype(object) * undone // np.maximum(promised, 1), whole).astype(np.int64)
 
 
-def _for_not_taking(fleet: Fleet, terms: Terms, agreement: Agreement, short: Ints) -> Ints:
+def _for_not_taking(fleet: Fleet, terms: Terms, agreement: Agreement, untaken: Ints) -> Ints:
     """The deviation price, held under every price and tariff of the stay so that less energy never costs more."""
     generous_bps = BASIS_POINTS + terms.tolerance_bps
     lower = np.minimum(terms.tariff, agreement.prices.charge[terms.periods]).clip(0)
-    first, count, charges = fleet.first_slot(terms.start), fleet.slot_count(terms.start), np.zeros_like(short)
-    for i in np.flatnonzero(short):
+    first, count, charges = fleet.first_slot(terms.start), fleet.slot_count(terms.start), np.zeros_like(untaken)
+    for i in np.flatnonzero(untaken):
         rate = min(
             terms.deviation_price, int(lower[first[i] : first[i] + count[i]].min()) * BASIS_POINTS // generous_bps
         )
-        charges[i] = int(rate) * int(short[i]) // (BASIS_POINTS * WH_PER_KWH)
+        charges[i] = int(rate) * int(untaken[i]) // (BASIS_POINTS * WH_PER_KWH)
     return charges
 
 

@@ -90,7 +90,7 @@ def test_a_loss_making_subgroup_shares_nothing_and_one_without_discharge_shares_
         pytest.param([0, 1000, 0, 0], 550_000, id="half the energy costs its price, and 0.05 on the rest"),
         pytest.param([0, 2000, 0, 0], 900_000, id="a skipped discharge earns nothing"),
         pytest.param([-2000, 2000, 0, 2000], 530_000, id="moving 2 kWh at the same price changes nothing"),
-        pytest.param([-2000, 2000, 2000, 1000], 940_000, id="an extra kWh costs its price, and its running cost"),
+        pytest.param([-2000, 2000, 2000, 1000], 930_000, id="an extra kWh costs its price"),
     ],
 )
 def test_a_deviation_solved_by_hand(chain, metered, cash):
@@ -217,29 +217,28 @@ def at_the_tariff(fleet, terms, vehicle, wh):
 def test_cash_is_at_most_the_tariff_the_fee_and_the_deviation_price_on_what_was_not_taken(seed):
     _, fleet, terms, agreement, metered = random_day(seed)
     metered = np.where(metered == MISSING, MISSING, metered.clip(-4000, 4000))
-    bills, net = billed(fleet, terms, agreement, metered), np.where(metered == MISSING, agreement.schedule, metered)
+    bills = billed(fleet, terms, agreement, metered)
+    net = np.where(metered == MISSING, agreement.schedule, metered).clip(agreement.schedule.clip(max=0))
     asked = (fleet.target_wh - fleet.initial_wh) * 10_000 / fleet.efficiency_bps
     for i, taken in enumerate(net.sum(axis=1).clip(0)):
         not_taken = terms.deviation_price * max(asked[i] - taken, 0) / 1000
         assert bills.paid[i] <= at_the_tariff(fleet, terms, i, taken) + terms.fee + not_taken + ROUNDING
     within_bid = net.sum(axis=1) <= agreement.schedule.sum(axis=1)
     assert (bills.total <= fleet.max_cost)[within_bid & (fleet.max_cost >= wear_on_net(terms, agreement))].all()
-    assert (bills.paid >= -bills.profit_share)[~net.any(axis=1) & agreement.schedule.any(axis=1) & (asked > 0)].all()
+    assert (bills.paid >= 0)[~net.any(axis=1)].all()
     assert (bills.paid <= locks(fleet, terms)).all()
 
 
 @settings(max_examples=200)
 @given(st.integers(0, 2**32))
 def test_less_energy_never_costs_more_cash(seed):
-    """A profit share depends on the others' readings, so one vehicle changes at a time."""
     _, fleet, terms, agreement, metered = random_day(seed, lowest_price=0)
     fleet = replace(fleet, max_cost=np.maximum(fleet.max_cost, wear_on_net(terms, agreement)))
     random, cash = np.random.default_rng(seed), billed(fleet, terms, agreement, metered).paid
-    for i, share in enumerate(random.choice([0, 0.5, 0.97, 0.999], len(fleet))):
-        less = metered.copy()
-        lowered = (less[i] > 0) & (random.random(less.shape[1]) < random.choice([0.3, 1]))
-        less[i, lowered] = less[i, lowered] * share
-        assert billed(fleet, terms, agreement, less).paid[i] <= cash[i] + ROUNDING
+    share, chance = (random.choice(each, (len(fleet), 1)) for each in ([0, 0.5, 0.97, 0.999], [0.3, 1]))
+    lowered = (metered > 0) & (random.random(metered.shape) < chance)
+    less = np.where(lowered, metered * share, metered).astype(np.int64)
+    assert (billed(fleet, terms, agreement, less).paid <= cash + ROUNDING).all()
 
 
 @settings(max_examples=200)

@@ -19,7 +19,7 @@ from plugbid.dayahead.report.delivery import shortfall_wh
 from plugbid.dayahead.report.tables import bids_table, bills_table, prices_table, schedule_table
 from plugbid.errors import PlanError
 from plugbid.ledger.audit.findings import AuditedDay, ChainTable, Difference, Recomputed, expect
-from plugbid.units import BASIS_POINTS, Ints, money
+from plugbid.units import Ints, money
 
 
 def recompute(day: AuditedDay, billing: Billing = BILLING) -> Recomputed:
@@ -40,6 +40,7 @@ def recompute(day: AuditedDay, billing: Billing = BILLING) -> Recomputed:
     metered = structs.metered_on(day, posted)
     bills = billing.settle(posted.fleet, posted.terms, posted.agreement, metered)
     _check_bills(day, posted, bills)
+    _check_profits(day, posted, bills, billing.pools(posted.fleet, posted.terms, posted.agreement, metered))
     paid = dict(zip(posted.owners, bills.paid.tolist(), strict=True))
     return Recomputed(paid, bills.grid_income, _tables(day, posted, metered, bills))
 
@@ -109,14 +110,12 @@ def _check_bills(day: AuditedDay, posted: PostedSchedules, bills: Bills) -> None
     compare(abi.VehicleMetered, "compensation", lambda args: args["compensation"], bills.compensation)
     compare(abi.VehicleBilled, "profitShare", lambda args: args["profitShare"], bills.profit_share)
     compare(abi.VehicleBilled, "capRefund", lambda args: args["capRefund"], bills.cap_refund)
-    _check_profits(day, posted, bills)
 
 
-def _check_profits(day: AuditedDay, posted: PostedSchedules, bills: Bills) -> None:
+def _check_profits(day: AuditedDay, posted: PostedSchedules, bills: Bills, pools: Ints) -> None:
     for event in day.events(abi.ProfitComputed):
         subgroup = event.args["subgroup"]
-        profit = int(bills.subgroup_profit[subgroup])
-        pool = max(profit, 0) * posted.terms.profit_share_bps // BASIS_POINTS
+        profit, pool = int(bills.subgroup_profit[subgroup]), int(pools[subgroup])
         found = event.args["vehicles"], event.args["profit"], event.args["pool"]
         size = int((posted.agreement.subgroup == subgroup).sum())
         expect(

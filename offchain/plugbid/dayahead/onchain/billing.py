@@ -28,6 +28,8 @@ class Deviation:
 class Billing:
     terms_of: Callable[[DayHistory], Terms]
     settle: Callable[[Fleet, Terms, Agreement, Metered], accounts.Bills]
+    pools: Callable[[Fleet, Terms, Agreement, Metered], Ints]
+    """The drivers' part of each subgroup's profit, as the contract announces it."""
     has_tariff: bool
     """Whether the contract holds the price without the market, against which a saving is measured."""
     deviation: str
@@ -60,6 +62,7 @@ def _charged_for(terms: Terms, stay: Deviation) -> str:
 BILLING = Billing(
     terms_of=structs.terms_of,
     settle=accounts.settle,
+    pools=accounts.earned_pools,
     has_tariff=True,
     deviation="Energy asked for and not taken",
     charged_for=_charged_for,

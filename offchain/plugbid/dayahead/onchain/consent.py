@@ -13,7 +13,8 @@ def explain_bid(bid: abi.Bid, lock: int, currency: str) -> dict[str, str]:
             f"{cap}, battery wear included. Energy that you take beyond your schedule comes on top, at the tariff. "
             "If you stay away or take less, you pay the deviation price on what is left, within that cap."
             if bid["maxCost"] > 0
-            else f"{cap} if you keep to your schedule, battery wear included. It is never more than the lock."
+            else f"{cap} if you keep to your schedule, battery wear included. "
+            "Only energy that you move earns anything. It is never more than the lock."
         ),
         "Locked": (
             f"{exact_money(lock, currency)} until the day is settled. That is your cap, and a full battery at the "

@@ -7,7 +7,8 @@ from plugbid.dayahead.accounts import Bills, by_subgroup, lines_of, shares, wort
 from plugbid.dayahead.model import Agreement, Fleet, Metered, Terms
 from plugbid.dayahead.onchain import structs
 from plugbid.dayahead.onchain.billing import Billing, Deviation
-from plugbid.units import WH_PER_KWH
+from plugbid.legacy.dayahead_2.billing import metered_pools
+from plugbid.units import WH_PER_KWH, Ints
 
 
 def terms_of(day: DayHistory) -> Terms:
@@ -47,6 +48,10 @@ def settle(fleet: Fleet, terms: Terms, agreement: Agreement, metered: Metered) -
     )
 
 
+def _pools(fleet: Fleet, terms: Terms, agreement: Agreement, metered: Metered) -> Ints:
+    return metered_pools(fleet, terms, agreement, Metered(metered.energy_wh, np.zeros_like(metered.missing)))
+
+
 def _charged_for(terms: Terms, stay: Deviation) -> str:
     off_kwh = np.abs(stay.energy_wh - stay.planned_wh).sum() / WH_PER_KWH
     return f"{off_kwh:,.2f} kWh off schedule. On this day's contract, a deviation never lowers a bill"
@@ -55,6 +60,7 @@ def _charged_for(terms: Terms, stay: Deviation) -> str:
 BILLING = Billing(
     terms_of=terms_of,
     settle=settle,
+    pools=_pools,
     has_tariff=False,
     deviation="Energy off schedule",
     charged_for=_charged_for,
