@@ -12,7 +12,7 @@ from plugbid.sites.keys import SiteKeys
 from plugbid.sites.model import Prices, Site
 from plugbid.sites.tariff import TariffKeys
 from plugbid.spot.model import Stays, Terms
-from plugbid.units import Ints
+from plugbid.units import Ints, to_micro
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -48,6 +48,12 @@ class Case:
         """For each site, the positions of its stays. Every site has some."""
         order = np.argsort(self.stays.site, kind="stable")
         return np.split(order, np.cumsum(np.bincount(self.stays.site))[:-1])
+
+    @cached_property
+    def network_price(self) -> Ints:
+        """The network's part of each import price."""
+        slots = len(self.prices.import_price)
+        return to_micro(self.tariff.network_charges(self.prices.first_slot, slots, self.day.timezone))
 
     @cached_property
     def month_starts(self) -> Ints:

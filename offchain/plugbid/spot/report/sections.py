@@ -7,7 +7,8 @@ import numpy as np
 from plugbid.day import SLOT_SECONDS, Day
 from plugbid.reports.content import Block, Cell, Chart, Section, Series, Table, clock_labels
 from plugbid.sites.forecast import DAYS_AVERAGED
-from plugbid.spot.report.results import Results, shortfall_wh
+from plugbid.spot.report.causes import cause_of_shortfall
+from plugbid.spot.report.results import Charging, Results
 from plugbid.units import MICRO, WH_PER_KWH, Floats, Ints
 
 _DAYS_DRAWN = 3
@@ -16,28 +17,59 @@ _MOST_BARS = 62
 
 
 def sections(results: Results) -> list[Section]:
-    found = [_savings(results), _load(results)]
+    found = [_bill(results), _load(results), _savings(results)]
     found += [_limits(results)] if results.compared else []
     found += [_shortfalls(results)] if results.shortfall_wh.any() else []
     return [section for section in (*found, _method(results)) if section.blocks]
 
 
 def limits_table(results: Results) -> Table:
-    case, peaks_priced = results.case, any(site.peak.price for site in results.case.sites)
+    case = results.case
     rows: list[list[Cell]] = []
     for limit_w, plan in results.compared.items():
-        short = shortfall_wh(case, plan.layout)
-        row: list[Cell] = [f"{limit_w / WH_PER_KWH:g} kW", round(plan.energy_cost, 2)]
-        row += [round(float(plan.peak_cost.sum()), 2)] * peaks_priced
-        rows.append([*row, round(int(short.sum()) / WH_PER_KWH, 2), int(np.count_nonzero(short))])
-    costs = [f"Energy, {case.currency}", *[f"Peaks, {case.currency}"] * peaks_priced]
+        per_kwh = round(_cost_per_kwh(results, plan), 4) if plan.kwh > 0 else None
+        short = round(int(plan.shortfall_wh.sum()) / WH_PER_KWH, 2), int(np.count_nonzero(plan.shortfall_wh))
+        rows.append([f"{limit_w / WH_PER_KWH:g} kW", round(plan.bill.total, 2), per_kwh, *short])
+    header = ["Limit for each site", f"Bill, {case.currency}", "Per kWh charged", "Not delivered, kWh"]
     return Table(
         "What a different grid connection would change",
-        ["Limit for each site", *costs, "Not delivered, kWh", "Stays left short"],
+        [*header, "Stays left short"],
         rows,
         "A tight limit can look cheap only because less energy is delivered.",
-        key=1 + len(costs),
+        key=header.index("Not delivered, kWh"),
     )
+
+
+def _cost_per_kwh(results: Results, way: Charging) -> float:
+    """What charging adds to the bill, with wear, for each kWh that it delivers."""
+    return (way.whole_cost - results.idle.whole_cost) / way.kwh if way.kwh > 0 else np.nan
+
+
+def _bill(results: Results) -> Section:
+    """The whole bill in its parts, beside the load balancer's."""
+    case, ways = results.case, (results.baseline, results.actual)
+    names = {"energy": "Energy", "network": "Network charges", "sun": "Surplus sun", "peak": "Peak charges"}
+    parts = {name: [getattr(way.bill, part) for way in ways] for part, name in names.items()}
+    parts = {name: amounts for name, amounts in parts.items() if name == "Energy" or any(np.round(amounts, 2))}
+    sums, parts["Site bill"] = [len(parts)], [way.bill.total for way in ways]
+    if results.actual.wear:
+        sums.append(len(parts) + 1)
+        parts |= {"Battery wear": [way.wear for way in ways], "With wear": [way.whole_cost for way in ways]}
+    rows: list[list[Cell]] = [
+        [name, *(round(float(each), 2) + 0.0 for each in (plain, ours, plain - ours))]
+        for name, (plain, ours) in parts.items()
+    ]
+    notes = [f"Prices include {case.tariff.vat * 100:g}% VAT."] * bool(case.tariff.vat)
+    if case.building_w:
+        notes.append(f"Without chargers the bill would be {results.idle.bill.total:,.2f} {case.currency}.")
+    if "Surplus sun" in parts:
+        notes.append("Energy and network are counted as if all were bought, and the surplus is then taken off.")
+    header = ["Part", "With a load balancer", "With the plan", "Saving"]
+    text = (
+        "The bill is that of each site's own meter. A plain load balancer charges every car from plug-in and shares "
+        "the limits equally. Here it gives each stay the same energy as the plan does."
+    )
+    return Section("The whole bill", [Table(f"In {case.currency}", header, rows, " ".join(notes), sums)], text)
 
 
 def _savings(results: Results) -> Section:
@@ -56,7 +88,7 @@ def _savings(results: Results) -> Section:
         "Each stay is compared with charging the same energy from plug-in at full power. The driver gets "
         f"{case.terms.share_bps / 100:g}% of the saving, and the operator bears any loss."
     )
-    return Section("Saving", [by_day, _by_driver(results)] if len(dates) > 1 else [_by_driver(results)], text)
+    return Section("Drivers' bills", [by_day, _by_driver(results)] if len(dates) > 1 else [_by_driver(results)], text)
 
 
 def _by_driver(results: Results) -> Table:
@@ -87,7 +119,10 @@ def _load(results: Results) -> Section:
     slots -= case.prices.first_slot
     labels, axis = clock_labels(first, len(slots)), f"From {first.date}, {first.timezone} time"
 
-    loads = [Series("With the market", results.actual.load_kw(busiest)[slots]), Series("On arrival", plain_kw[slots])]
+    loads = [
+        Series("With the plan", results.actual.load_kw(busiest)[slots]),
+        Series("With a load balancer", results.baseline.load_kw(busiest)[slots]),
+    ]
     if site.name in case.building_w:
         loads.append(Series("Other load", case.building_w[site.name][slots] / WH_PER_KWH))
     if site.limit_w is not None:
@@ -113,7 +148,7 @@ def _load(results: Results) -> Section:
 def _sites(results: Results) -> Table:
     sites, plain_peak_kw, peak_kw = results.case.sites, results.plain.peak_kw, results.actual.peak_kw
     kwh, short = (results.by_site(each) / WH_PER_KWH for each in (results.net_wh, results.shortfall_wh))
-    cost = results.by_site(results.charges.energy_cost) / MICRO
+    cost = np.array([bill.total for bill in results.actual.bills])
     rows: list[list[Cell]] = []
     for place in np.argsort(-plain_peak_kw, kind="stable")[:_MOST_ROWS]:
         limit_w = sites[place].limit_w
@@ -121,14 +156,14 @@ def _sites(results: Results) -> Table:
         rows.append([sites[place].name, None if limit_w is None else limit_w / WH_PER_KWH, *figures])
     header = ["Site", "Limit, kW", "Peak, kW", "Peak on arrival, kW", "Delivered, kWh", "Not delivered, kWh"]
     note = _cut(len(sites), "busiest sites", "sites")
-    return Table("By site", [*header, f"Energy, {results.case.currency}"], rows, note, key=header.index("Peak, kW"))
+    return Table("By site", [*header, f"Bill, {results.case.currency}"], rows, note, key=header.index("Peak, kW"))
 
 
 def _limits(results: Results) -> Section:
     case, plans = results.case, results.compared.values()
     labels = [f"{limit_w / WH_PER_KWH:g} kW" for limit_w in results.compared]
-    cost = Series("Cost", [plan.whole_cost / plan.kwh if plan.kwh else np.nan for plan in plans])
-    short = Series("Not delivered", [int(shortfall_wh(case, plan.layout).sum()) / WH_PER_KWH for plan in plans])
+    cost = Series("Cost", [_cost_per_kwh(results, plan) for plan in plans])
+    short = Series("Not delivered", [int(plan.shortfall_wh.sum()) / WH_PER_KWH for plan in plans])
     charts = [
         Chart("Average cost of the energy delivered", "bars", labels, [cost], f"{case.currency} per kWh", "Limit"),
         Chart("Energy not delivered", "bars", labels, [short], "kWh", "Limit"),
@@ -139,14 +174,8 @@ def _limits(results: Results) -> Section:
 
 def _shortfalls(results: Results) -> Section:
     case, stays, short = results.case, results.case.stays, results.shortfall_wh
-    planned = shortfall_wh(case, results.plan.energy)
     rows: list[list[Cell]] = []
     for stay in np.argsort(-short, kind="stable")[: min(_MOST_ROWS, np.count_nonzero(short))]:
-        cause = (
-            "Left early"
-            if stays.departure[stay] < stays.vehicles.stated_departure[stay]
-            else "Too little power or time"
-        )
         rows.append(
             [
                 case.ids[stay],
@@ -154,7 +183,7 @@ def _shortfalls(results: Results) -> Section:
                 f"{case.day.local(stays.arrival[stay]):%Y-%m-%d %H:%M}",
                 int(stays.requested_wh[stay]) / WH_PER_KWH,
                 int(short[stay]) / WH_PER_KWH,
-                cause if 2 * planned[stay] >= short[stay] else "Drew less than planned",
+                cause_of_shortfall(results, int(stay)),
             ]
         )
     header = ["Stay", "Site", "Arrival", "Asked for, kWh", "Not delivered, kWh", "Cause"]
@@ -168,16 +197,17 @@ def _shortfalls(results: Results) -> Section:
 def _method(results: Results) -> Section:
     case = results.case
     ways = (
-        ("On arrival", results.plain),
-        ("With the market", results.actual),
+        ("With a load balancer", results.baseline),
+        ("With the plan", results.actual),
         ("With perfect foresight", results.foresight),
     )
+    levels_wh = (results.baseline.wanted_wh, results.actual.level_wh, results.foresight.level_wh)
     columns = {
-        "Delivered, kWh": [way.kwh for _, way in ways],
-        f"Energy, {case.currency}": [way.energy_cost for _, way in ways],
+        "Charged, kWh": [each.sum() / WH_PER_KWH for each in levels_wh],
+        f"Site bill, {case.currency}": [way.bill.total for _, way in ways],
     }
-    others = {"Battery wear": [way.wear for _, way in ways], "Peak charges": [way.peak_cost.sum() for _, way in ways]}
-    columns |= {f"{name}, {case.currency}": costs for name, costs in others.items() if any(costs)}
+    if any(wear := [way.wear for _, way in ways]):
+        columns[f"Battery wear, {case.currency}"] = wear
     header = ["Charging", *columns]
     rows: list[list[Cell]] = [
         [name, *(round(float(column[row]), 2) for column in columns.values())] for row, (name, _) in enumerate(ways)
@@ -191,7 +221,7 @@ def _method(results: Results) -> Section:
         f"vehicles already plugged in and the prices already published, with tomorrow's known from "
         f"{case.published_at:%H:%M}. It guessed later prices from the same hours of the last {DAYS_AVERAGED} days."
     )
-    if any(site.limit_w is not None and site.headroom for site in case.sites):
+    if any(site.is_limited and site.headroom for site in case.sites):
         text += " Under a limit, it left room for the vehicles that usually arrive later."
     return Section("Plan quality", [Table("Against the best possible", header, rows, note)], text)
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from plugbid.day import SLOT_SECONDS
 from plugbid.reports.content import Columns
-from plugbid.spot.report.results import Results, shortfall_wh
+from plugbid.spot.report.results import Results
 from plugbid.units import WH_PER_KWH, Ints, money, to_micro
 
 
@@ -16,7 +16,7 @@ def tables(results: Results) -> dict[str, Columns]:
 def limits(results: Results) -> Columns:
     """The plan at each of the compared limits."""
     plans = results.compared.values()
-    short = [shortfall_wh(results.case, each.layout) for each in plans]
+    short = [each.shortfall_wh for each in plans]
     return {
         "limit_kw": [limit_w / WH_PER_KWH for limit_w in results.compared],
         "energy_wh": [int(each.wh.sum()) for each in plans],
@@ -25,6 +25,7 @@ def limits(results: Results) -> Columns:
         "peak_kw": [float(each.peak_kw.max()) for each in plans],
         "energy_cost": _money(to_micro([each.energy_cost for each in plans])),
         "peak_cost": _money(to_micro([each.peak_cost.sum() for each in plans])),
+        "site_bill": _money(to_micro([each.bill.total for each in plans])),
     }
 
 
@@ -67,6 +68,9 @@ def _sites(results: Results) -> Columns:
         "shortfall_wh": results.by_site(results.shortfall_wh),
         "energy_cost": _money(results.by_site(results.charges.energy_cost)),
         "peak_cost": _money(to_micro(results.actual.peak_cost)),
+        "billed_peak_kw": [results.actual.billed_peak_kw(site) for site in range(len(sites))],
+        "site_bill": _money(to_micro([bill.total for bill in results.actual.bills])),
+        "plain_site_bill": _money(to_micro([bill.total for bill in results.baseline.bills])),
     }
 
 

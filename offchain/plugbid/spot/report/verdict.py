@@ -2,43 +2,57 @@
 
 import numpy as np
 
+from plugbid.spot.report.causes import breaches
 from plugbid.spot.report.results import Results, in_currency
 from plugbid.units import WH_PER_KWH
-from plugbid.wording import counted, listed
+from plugbid.wording import counted
+
+_PARTS = {"energy": "on energy", "network": "on network charges", "sun": "from the sun", "peak": "on the peak"}
 
 
 def verdict(results: Results) -> list[str]:
     return [
-        _gains(results),
+        _whole_bill(results),
         _delivery(results) + _beside_requests(results),
-        _costs(results),
+        _stays_bills(results),
         _peak(results),
-        *_breaches(results),
+        *breaches(results),
     ]
 
 
-def _gains(results: Results) -> str:
-    currency, plain = results.case.currency, in_currency(results.charges.plain_cost)
-    drivers, operator = in_currency(results.driver_gains), in_currency(results.operator_gains)
-    result = "saves nothing"
-    if saving := round(drivers + operator, 2):
-        share = f" ({abs(saving) / plain:.0%})" if abs(saving) <= plain else ""
-        result = f"{'saves' if saving > 0 else 'costs an extra'} {abs(saving):,.2f} {currency}{share}"
-    return (
-        f"Compared with charging on arrival, the market {result}: drivers {'gain' if drivers >= 0 else 'lose'} "
-        f"{abs(drivers):,.2f} {currency} and the operator {'gains' if operator >= 0 else 'loses'} "
-        f"{abs(operator):,.2f} {currency}."
-    )
+def _whole_bill(results: Results) -> str:
+    case, bill, plain = results.case, results.actual.bill, results.baseline.bill
+    whose = "The site's bill is" if len(case.sites) == 1 else f"The bills of the {len(case.sites):,} sites come to"
+    whose += f" {bill.total:,.2f} {case.currency}" + ", with the other load" * bool(case.building_w)
+    same = " that delivers as little" if results.is_short else ""
+    sentence = f"{whose}, against {plain.total:,.2f} with a plain load balancer{same}. The plan "
+    if not (saving := round(results.saving, 2)):
+        return f"{sentence}saves nothing."
+    sentence += f"{'saves' if saving > 0 else 'costs an extra'} {abs(saving):,.2f} {case.currency}"
+    if abs(saving) <= plain.total and not results.is_short:
+        sentence += f" ({abs(saving) / plain.total:.0%})"
+    parts = {words: getattr(plain, part) - getattr(bill, part) for part, words in _PARTS.items()}
+    parts["for battery wear"] = -results.actual.wear
+    shown = [f"{amount * np.sign(saving):,.2f} {words}" for words, amount in parts.items() if round(amount, 2)]
+    if len(shown) > 1:
+        sentence += f": {', '.join(shown[:-1])} and {shown[-1]}."
+    else:
+        sentence += f" {max(parts, key=lambda words: abs(parts[words]))}."
+    if (possible := results.share_of_possible_saving) is not None and possible > 0:
+        sentence += f" That is {min(possible, 1):.1%} of what perfect foresight could save."
+    return sentence
 
 
-def _costs(results: Results) -> str:
+def _stays_bills(results: Results) -> str:
     charges, currency = results.charges, results.case.currency
     plain, cost, wear = map(in_currency, (charges.plain_cost, charges.energy_cost, charges.battery_wear))
-    costs = f"The energy costs {cost:,.2f} {currency} instead of {plain:,.2f}"
-    costs += f", and battery wear adds {wear:,.2f}." if wear else "."
-    possible = results.share_of_possible_saving
-    if possible is not None and possible > 0 and not results.actual.peak_cost.any():
-        costs += f" The saving is {min(possible, 1):.1%} of the most that a plan with perfect foresight could make."
+    drivers, operator = in_currency(results.driver_gains), in_currency(results.operator_gains)
+    costs = (
+        f"Each stay is billed against charging on arrival at full power. The energy costs {cost:,.2f} {currency} "
+        f"instead of {plain:,.2f}{f', and battery wear adds {wear:,.2f}' if wear else ''}: drivers "
+        f"{'gain' if drivers >= 0 else 'lose'} {abs(drivers):,.2f} {currency} and the operator "
+        f"{'gains' if operator >= 0 else 'loses'} {abs(operator):,.2f} {currency}."
+    )
     dearer = int(np.count_nonzero(results.driver_gains < 0))
     if not dearer:
         promise = "No stay costs its driver more than charging on arrival."
@@ -55,21 +69,33 @@ def _delivery(results: Results) -> str:
     requested, short = (
         int(each.sum()) / WH_PER_KWH for each in (results.case.stays.requested_wh, results.shortfall_wh)
     )
-    if not short:
-        return f"All {requested:,.2f} kWh that drivers asked for are delivered."
-    stays = counted(int(np.count_nonzero(results.shortfall_wh)), "stay")
-    sentence = f"Of {requested:,.2f} kWh that drivers asked for, {_kwh(short)} are not delivered, in {stays}."
-    if (unavoidable := requested - results.foresight.kwh) >= 0.001:
-        sentence += f" Even perfect foresight would leave {_kwh(unavoidable)} undelivered."
-    return f"{sentence} The comparison with charging on arrival counts only the energy that is delivered."
+    sentence = f"All {requested:,.2f} kWh that drivers asked for are delivered."
+    if short:
+        stays = counted(int(np.count_nonzero(results.shortfall_wh)), "stay")
+        sentence = f"Of {requested:,.2f} kWh that drivers asked for, {_kwh(short)} are not delivered, in {stays}."
+        if (unavoidable := requested - results.foresight.level_wh.sum() / WH_PER_KWH) >= 0.001:
+            sentence += f" Even perfect foresight would leave {_kwh(unavoidable)} undelivered."
+    if left := results.balancer_shortfall_wh / WH_PER_KWH:
+        sentence += f" A load balancer would leave {_kwh(left)} undelivered."
+    elif short:
+        sentence += " A load balancer would deliver it all."
+    if short or left:
+        sentence += " Every saving here compares the same energy: what the plan delivers."
+    if missed := results.baseline.missed_wh.clip(0).sum() / WH_PER_KWH:
+        sentence += (
+            f" The balancer's bill includes {_kwh(missed)} that it has no room for, at each stay's mean price."
+        )
+    return sentence
 
 
 def _beside_requests(results: Results) -> str:
     """A two-way vehicle that leaves early can hold less than it came with, or more than it asked for."""
-    taken_wh, extra_wh = (-results.net_wh).clip(0), (results.net_wh - results.case.stays.requested_wh).clip(0)
+    taken_wh = (results.shortfall_wh - results.case.stays.requested_wh).clip(0)
+    extra_wh, lost_wh = results.actual.beyond_request_wh(1), np.rint(results.net_wh - results.actual.level_wh)
     sentences = (
         (taken_wh, " The shortfall includes {} that batteries lost against their charge on arrival, in {}."),
         (extra_wh, " Drivers also get and pay for {} that they did not ask for, in {}."),
+        (lost_wh, " Making up for the losses of discharge takes {} more, in {}, which is on those drivers' bills."),
     )
     return "".join(
         sentence.format(_kwh(int(wh.sum()) / WH_PER_KWH), counted(int(np.count_nonzero(wh)), "stay"))
@@ -80,50 +106,27 @@ def _beside_requests(results: Results) -> str:
 
 def _peak(results: Results) -> str:
     case, busiest = results.case, int(results.plain.peak_kw.argmax())
-    site = case.sites[busiest]
+    site, actual, baseline = case.sites[busiest], results.actual, results.baseline
     where = f"The busiest of {len(case.sites):,} sites, {site.name}," if len(case.sites) > 1 else "The site"
     limit = "" if site.limit_w is None else f" with a limit of {site.limit_w / WH_PER_KWH:,g} kW"
-    sentence = (
-        f"{where} peaks at {results.actual.peak_kw[busiest]:,.1f} kW{limit}. Charging on arrival would reach "
-        f"{results.plain.peak_kw[busiest]:,.1f} kW."
-    )
-    unlimited = np.array([each.limit_w is None for each in case.sites])
-    if (unlimited & (results.actual.peak_kw.round(1) > results.plain.peak_kw.round(1))).any():
+    balanced_kw, unbalanced_kw = (f"{way.peak_kw[busiest]:,.1f} kW" for way in (baseline, results.plain))
+    others = f"A load balancer would reach {balanced_kw}, and charging on arrival without one {unbalanced_kw}."
+    if balanced_kw == unbalanced_kw:
+        others = f"Charging on arrival would reach {unbalanced_kw}."
+    sentence = f"{where} peaks at {actual.peak_kw[busiest]:,.1f} kW{limit}. {others}"
+    if site.peak.price:
+        billed_kw, instead_kw = (way.billed_peak_kw(busiest) for way in (actual, baseline))
+        sentence += f" Its billed peak is {billed_kw:,.1f} kW instead of {instead_kw:,.1f}."
+    unlimited = np.array([not each.is_limited for each in case.sites])
+    if (unlimited & (actual.peak_kw.round(1) > results.plain.peak_kw.round(1))).any():
         sentence += (
             " Without a limit, cars charge together in the cheapest hours, which raises the peak. "
             "Give the kW that a site can spare with --site-limit, or in a table of --sites."
         )
-    if results.plain.peak_cost.any():
-        sentence += (
-            f" On top of the energy, peak charges for {counted(results.actual.months, 'calendar month')} come to "
-            f"{results.actual.peak_cost.sum():,.2f} {case.currency} instead of {results.plain.peak_cost.sum():,.2f}."
-        )
+    if actual.peak_cost.any():
+        months = counted(int(case.month_starts.searchsorted(case.stays.arrival.max(), "right")), "calendar month")
+        sentence += f" The bill has the whole peak charge of {months}."
     return sentence
-
-
-def _breaches(results: Results) -> list[str]:
-    """No plan passes a limit, but other load can, and so can vehicles that do not follow the plan."""
-    case, by_itself, metered, exported, unusable = results.case, [], [], [], []
-    for place, site in enumerate(case.sites):
-        other_w = case.building_w.get(site.name, np.zeros(1))
-        load_w = np.rint(results.actual.load_kw(place) * WH_PER_KWH)
-        if site.export_limit_w is not None and (load_w < np.minimum(-site.export_limit_w, other_w)).any():
-            exported.append(site.name)
-        if site.limit_w is None:
-            continue
-        if other_w.max() > site.limit_w:
-            by_itself.append(site.name)
-        if (load_w > np.maximum(site.limit_w, other_w)).any():
-            metered.append(site.name)
-        if site.limit_w - other_w.min() < site.least_w():
-            unusable.append(site.name)
-    sentences = {
-        "The other load alone passes the limit at {}. Nothing is planned in those slots.": by_itself,
-        "The meters show more than the limit at {}.": metered,
-        "The meters show more than the export limit at {}.": exported,
-        "The limit leaves less than a charger's minimum power at {}. Raise it, or lower --min-power-kw.": unusable,
-    }
-    return [sentence.format(listed(names)) for sentence, names in sentences.items() if names]
 
 
 def _kwh(amount: float) -> str:

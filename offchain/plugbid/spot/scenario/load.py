@@ -95,7 +95,8 @@ def _read(scenario: SpotScenario, options: SpotOptions) -> Case:
         site_keys |= {name: with_flags(keys, options, limit_kw="site_limit") for name, keys in roots.items()}
     sites = sites_of(site_keys, day.timezone, market.vat)
     stays, assumed = stays_of(sessions, named, sites, scenario.fleet)
-    wholesale = _wholesale(market.prices, day, stays, hints)
+    has_building = any(keys.base_load for keys in site_keys.values())
+    wholesale = _wholesale(market.prices, day, stays, hints, Day(last_date, day.timezone).end * has_building)
     money = exchange(wholesale, scenario.currency, DEFAULT_CURRENCY)
     building_w, load_notes = _other_loads(site_keys, day, len(wholesale.values), hints)
     if scenario.sites.table and (free := [site.name for site in sites if site.limit_w is site.limit_a is None]):
@@ -158,9 +159,10 @@ def _in_range(sessions: Sessions, scenario: SpotScenario, timezone: str | None) 
     return Day(first_date, clock.timezone), last_date, sessions
 
 
-def _wholesale(files: Files, day: Day, stays: Stays, hints: Hints) -> TimeSeries:
-    """Prices until the last stay ends. Only the tail of a stay may lie beyond the files, which a note then says."""
-    slots = -((day.start - int(np.maximum(stays.departure, stays.vehicles.stated_departure).max())) // SLOT_SECONDS)
+def _wholesale(files: Files, day: Day, stays: Stays, hints: Hints, billed_until: int) -> TimeSeries:
+    """Prices until the last stay ends, or the bill. Only a tail may lie beyond the files, which a note then says."""
+    end = int(np.maximum(stays.departure, stays.vehicles.stated_departure).max(initial=billed_until))
+    slots = -((day.start - end) // SLOT_SECONDS)
     last_arrival = int(stays.arrival.max())
     try:
         series = read_prices(files, day, hints, slots=slots)
