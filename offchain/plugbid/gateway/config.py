@@ -76,7 +76,7 @@ class MeterConfig(Section):
     poll_seconds: Annotated[float, Field(ge=0.1, le=SLOT_SECONDS)] = 2
     power: Annotated[str, Field(min_length=1)] = "power_w"
     power_unit: Literal["W", "kW"] = "W"
-    currents: Annotated[tuple[str, ...], Field(min_length=1, max_length=3)] | None = None
+    currents: tuple[str, str, str] | None = None
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:

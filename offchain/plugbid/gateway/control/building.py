@@ -20,6 +20,8 @@ FOLLOW_SECONDS = 10
 """How long a car may take to follow a new limit."""
 OVERLOAD_SECONDS = 20
 """If a meter that includes the chargers stays over a limit for this long, all that it shows counts as the building."""
+MAX_W, MAX_A = 1e9, 1e6
+"""No reading is believed beyond these."""
 _STEP_W = 250
 """The load is rounded up to this, or on a phase to 1 A, so that a restless reading does not rewrite every profile."""
 
