@@ -11,6 +11,7 @@ import uvicorn
 
 from plugbid.chain.keys import development_key
 from plugbid.chain.replay import ReplayChain
+from plugbid.charging.supply import phases_for
 from plugbid.gateway.config import Config, TermsConfig
 from plugbid.gateway.control.connector import Purpose
 from plugbid.gateway.http.app import SOCKET_SETTINGS, create_app
@@ -64,18 +65,30 @@ def open_market(chain=None):
 class Garage:
     """Its chargers are c0, c1 and so on. The methods stand in for their connections."""
 
-    def __init__(self, folder, market, chargers=2, limit_kw=15, site=None, **charger):
+    def __init__(self, folder, market, chargers=2, limit_kw=15, site=None, circuits=(), **charger):
+        """`chargers` is their number, or a list with each one's own keys."""
         folder.mkdir()
         self.market, self.clock = market, SimulatedClock(market.start)
         own = {"site": "garage", "password": PASSWORD, "max_kw": 11} | charger
+        chargers = [own] * chargers if isinstance(chargers, int) else [own | each for each in chargers]
         self.config = Config(
             store=folder / "gateway.sqlite",
-            sites=[{"name": "garage", "limit_kw": limit_kw, "energy_kwh": 11, "stay_hours": 6} | (site or {})],
-            chargers=[{"id": f"c{number}"} | own for number in range(chargers)],
+            sites=[
+                {"name": "garage", "limit_kw": limit_kw, "energy_kwh": 11, "stay_hours": 6} | (site or {}),
+                *circuits,
+            ],
+            chargers=[{"id": f"c{number}"} | each for number, each in enumerate(chargers)],
             tags=[{"id": name, "owner": key.address} for name, key in {"ann": ANN, "bob": BOB, "cat": CAT}.items()],
         )
         self.outlets = [
-            Outlet(11_000, units=("A", "W"), max_periods=own.get("max_periods", 24)) for _ in range(chargers)
+            Outlet(
+                round(1000 * each["max_kw"]),
+                len(each["phase"].split("+")) if each.get("phase") else phases_for(1000 * each["max_kw"]),
+                units=("A", "W"),
+                max_periods=each.get("max_periods", 24),
+                phase=each.get("phase"),
+            )
+            for each in chargers
         ]
         self.store = None
         self.restart()

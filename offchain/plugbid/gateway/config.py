@@ -212,7 +212,8 @@ class Config(Section):
             if charger.site not in sites:
                 raise ValueError(f"The charger {charger.id!r} is at {charger.site!r}, which is not among the sites")
         for place, site, chargers in self.wired():
-            if site.phases == 1 and (other := next((c for c in chargers if c.phase not in (None, "L1")), None)):
+            other = next((each for each in chargers if each.phase not in (None, "L1")), None)
+            if other and site.phases == 1 and site.limit_a is not None:
                 raise ValueError(f"The charger {other.id!r} is on {other.phase}, so give {place.name!r} phases = 3")
         return self
 

@@ -10,10 +10,12 @@ from plugbid.day import SLOT_SECONDS
 from plugbid.gateway.config import TermsConfig
 from plugbid.simulation.charger import SimulatedCharger
 from plugbid.simulation.hardware import Car, Outlet
+from plugbid.simulation.premises import Premises
 from plugbid.simulation.rig import Tariff
 from plugbid.simulation.world import Trip, World
-from plugbid.sites.keys import SiteKeys
-from plugbid.sites.model import MIN_POWER_W, Prices
+from plugbid.sites.keys import phase_bits, phase_text
+from plugbid.sites.model import MIN_POWER_W, UNKNOWN, Prices, Site, Vehicles
+from plugbid.sites.wiring import limits_of
 from plugbid.spot.case import Case
 from plugbid.units import BASIS_POINTS, MICRO, WH_PER_KWH
 
@@ -30,27 +32,32 @@ def shift_to(case: Case, now: int) -> int:
 def world_of(case: Case, positions: list[int], shift: int) -> World:
     """The chargers and cars that play the stays at these positions, `shift` seconds later.
 
-    A site's limit is lowered by the peak of its other load. A charger's minimum is 6 A on each of its phases, unless
-    the site has its own.
+    Stays share chargers where they have the same circuit and phases. A charger's minimum is 6 A on each of its phases,
+    unless the site has its own. A driver has a tag for each minimum charge and cap on starts that their stays have.
     """
-    stays, trips = case.stays, []
-    tags = {driver: f"TAG{number:06}" for number, driver in enumerate(dict.fromkeys(case.drivers), 1)}
+    stays, vehicles, trips = case.stays, case.stays.vehicles, []
+    tags: dict[tuple[object, ...], str] = {}
     sites: dict[str, list[SimulatedCharger]] = {}
     limits_w: dict[str, int] = {}
+    premises: dict[str, Premises] = {}
     free_from: dict[SimulatedCharger, int] = {}
     for number in sorted(set(stays.site[positions].tolist())):
         site, own = case.sites[number], [each for each in positions if stays.site[each] == number]
-        chargers, rating_w = sites.setdefault(site.name, []), max(int(stays.max_charge_w[own].max()), MIN_POWER_W)
+        chargers, wired = sites.setdefault(site.name, []), {each: _wiring(site, vehicles, each) for each in own}
+        ratings_w = {wired[each]: int(stays.max_charge_w[each]) for each in sorted(own, key=stays.max_charge_w.item)}
         for each in own:
             arrival, departure = int(stays.arrival[each]) + shift, int(stays.departure[each]) + shift
-            charger = next((charger for charger in chargers if free_from[charger] <= arrival), None)
+            alike = (other for other in chargers if (other.outlet.circuit, other.outlet.phase) == wired[each])
+            charger = next((other for other in alike if free_from[other] <= arrival), None)
             if charger is None:
-                chargers.append(charger := _charger(len(free_from) + 1, rating_w, site.min_power_w))
+                chargers.append(charger := _charger(len(free_from) + 1, site, ratings_w[wired[each]], *wired[each]))
+            tag_keys = _tag_keys(vehicles, each)
             free_from[charger], wanted_wh = departure, int(stays.requested_wh[each])
             taper_wh = int(stays.vehicles.taper_wh[each]) if stays.vehicles.taper_wh[each] < wanted_wh else None
             trip = Trip(
                 driver=case.drivers[each],
-                tag=tags[case.drivers[each]],
+                tag=tags.setdefault((case.drivers[each], *tag_keys.values()), f"TAG{len(tags) + 1:06}"),
+                tag_keys=tag_keys,
                 charger=charger,
                 car=Car(max(int(stays.max_charge_w[each]), 1), int(stays.vehicles.highest_wh[each]), taper_wh),
                 arrival=arrival,
@@ -59,12 +66,10 @@ def world_of(case: Case, positions: list[int], shift: int) -> World:
                 wanted_wh=wanted_wh,
             )
             trips.append(trip)
-        other_w = int(np.max(case.building_w.get(site.name, 0)))
-        limits_w[site.name] = rating_w * len(chargers) if site.limit_w is None else max(site.limit_w - other_w, 0)
+        premises[site.name] = _premises(case, site, shift)
+        limits_w[site.name] = _limit_w(site, chargers, premises[site.name])
     first = min(trip.arrival for trip in trips)
-    shared = set(SiteKeys.model_fields) - {"limit_kw", "min_power_kw"}
-    site_keys = {name: keys.model_dump(include=shared, exclude_defaults=True) for name, keys in case.site_keys.items()}
-    return World(sites, limits_w, trips, first - first % SLOT_SECONDS - SLOT_SECONDS, site_keys)
+    return World(sites, limits_w, trips, first - first % SLOT_SECONDS - SLOT_SECONDS, premises)
 
 
 def tariff_of(case: Case, shift: int, more_days: int = 0) -> Tariff:
@@ -73,22 +78,50 @@ def tariff_of(case: Case, shift: int, more_days: int = 0) -> Tariff:
     The dispatcher posts whole days, so a few are added at each end, at the nearest price. A mandate's reserve is
     made large enough for the largest stay at the highest price.
     """
-    own = case.prices.import_price
-    padded = np.pad(
-        np.append(own, np.tile(own[-_SLOTS_A_DAY:], more_days)), (2 * _SLOTS_A_DAY, 3 * _SLOTS_A_DAY), mode="edge"
+    padded, sold = (
+        np.pad(np.append(own, np.tile(own[-_SLOTS_A_DAY:], more_days)), (2 * _SLOTS_A_DAY, 3 * _SLOTS_A_DAY), "edge")
+        for own in (case.prices.import_price, case.prices.export_price)
     )
-    prices = Prices(case.prices.first_slot + shift // SLOT_SECONDS - 2 * _SLOTS_A_DAY, padded, padded)
+    prices = Prices(case.prices.first_slot + shift // SLOT_SECONDS - 2 * _SLOTS_A_DAY, padded, sold)
     dearest = (
         (max(int(padded.max()), 0) + case.terms.fee) * int(case.stays.vehicles.highest_wh.max()) / WH_PER_KWH / MICRO
     )
     terms = TermsConfig(share=case.terms.share_bps / BASIS_POINTS, fee=case.terms.fee / MICRO, reserve=int(dearest) + 1)
-    return Tariff(prices, case.currency, case.day.timezone, case.published_at, terms)
+    return Tariff(prices, case.currency, case.day.timezone, case.published_at, terms, case.tariff)
 
 
-def _charger(number: int, rating_w: int, least_w: int | None) -> SimulatedCharger:
+def _wiring(site: Site, vehicles: Vehicles, position: int) -> tuple[str | None, str | None]:
+    """A stay's circuit and its phases, if it has any."""
+    circuit = int(vehicles.circuit[position])
+    return site.circuits[circuit - 1].name if circuit else None, phase_text(int(vehicles.phases[position])) or None
+
+
+def _tag_keys(vehicles: Vehicles, position: int) -> dict[str, object]:
+    minimum_wh, starts = int(vehicles.minimum_wh[position]), int(vehicles.starts_left[position])
+    return {"minimum_kwh": minimum_wh / WH_PER_KWH or None, "max_starts": None if starts == UNKNOWN else starts}
+
+
+def _premises(case: Case, site: Site, shift: int) -> Premises:
+    """A gateway knows no tariff, so its peak price has the VAT in it."""
+    rows = {site.name: case.site_keys[site.name].model_copy(update={"peak_price": site.peak.price / MICRO})}
+    rows |= {circuit.name: case.site_keys[circuit.name] for circuit in site.circuits}
+    building_w = case.building_w[site.name].tolist() if site.name in case.building_w else []
+    return Premises(site.name, rows, case.prices.first_slot + shift // SLOT_SECONDS, building_w)
+
+
+def _limit_w(site: Site, chargers: list[SimulatedCharger], premises: Premises) -> int:
+    """A site without a limit on its power gets one that it cannot pass."""
+    if site.limit_w is not None:
+        return site.limit_w
+    return round(sum(each.outlet.rating_w for each in chargers)) + max([0, *premises.building_w])
+
+
+def _charger(number: int, site: Site, rating_w: int, circuit: str | None, phase: str | None) -> SimulatedCharger:
     """A charger of a mixed fleet: odd ones speak OCPP 1.6 and even ones 2.0.1. Every third takes limits in watts."""
-    supply = Supply("A" if number % 3 else "W", phases_for(rating_w))
-    outlet = Outlet(rating_w, supply.phases, (supply.unit,))
+    rating_w, least_w = max(rating_w, MIN_POWER_W), site.min_power_w
+    most = site.phases if any(limit.phase for limit in limits_of(site)) else 3
+    supply = Supply("A" if number % 3 else "W", phase_bits(phase).bit_count() or min(phases_for(rating_w), most))
+    outlet = Outlet(rating_w, supply.phases, (supply.unit,), circuit=circuit, phase=phase)
     if least_w is not None:
         outlet.least_w = min(max(least_w, 1), supply.rounded_down(rating_w))
     return SimulatedCharger(f"simulated-{number:02}", secrets.token_hex(16), "1.6" if number % 2 else "2.0.1", outlet)

@@ -18,6 +18,8 @@ class Car:
     taper_wh: float | None = None
     """From this much on, its power falls in proportion to the room that is left."""
     charged_wh: float = 0
+    phases: int = 3
+    """With fewer than its charger, it takes the allowed current on the charger's first ones."""
 
     def takes_w(self, allowed_w: float) -> float:
         left_wh = self.room_wh - self.charged_wh
@@ -39,6 +41,14 @@ class Outlet:
     transaction: str | None = None
     profiles: dict[str, Mapping[str, Any]] = field(default_factory=dict)
     """The schedules, by their profile's purpose."""
+    circuit: str | None = None
+    phase: str | None = None
+    """Such as `L2+L3+L1`, in the order of its own terminals. Where nobody knows, it begins with L1."""
+
+    @property
+    def wires(self) -> list[str]:
+        """The site's phases from which its car draws."""
+        return (self.phase or "L1+L2+L3").split("+")[: min(self.phases, self.car.phases if self.car else 3)]
 
     def accept(self, profile: Mapping[str, Any]) -> bool:
         """Install a profile of OCPP 1.6 or 2.0.1. Returns False for one that a real charger would refuse."""
@@ -66,7 +76,7 @@ class Outlet:
         return self.rating_w
 
     def power_w(self, now: int) -> float:
-        return self.car.takes_w(self.allowed_w(now)) if self.car else 0
+        return self.car.takes_w(self.allowed_w(now) * (len(self.wires) / self.phases)) if self.car else 0
 
     def run(self, start: int, end: int) -> None:
         """Charge from `start` to `end`, at the power of `start`. No period of a profile may begin in between."""

@@ -37,9 +37,9 @@ class Premises:
     @property
     def meter_keys(self) -> dict[str, object]:
         """For gateway.toml. The worst case is the building's highest load, as an operator might take it from a bill."""
-        site, worst_w = self.rows[self.name], max(*self.building_w, 0)
+        site, worst_w = self.rows[self.name], max([0, *self.building_w])
         keys = {"measures": "building", "worst_kw": worst_w / 1000, "silent_seconds": SLOT_SECONDS}
-        by_phase = {} if site.limit_a is None else {"worst_a": worst_w / site.phases / site.voltage}
+        by_phase = {} if site.limit_a is None else {"worst_a": round(worst_w / site.phases / site.voltage, 3)}
         return {**keys, **by_phase, "password": self.password}
 
     def post_reading(self, gateway: GatewayApi, now: int) -> None:

@@ -19,12 +19,15 @@ from plugbid.live.loop import ROLES
 from plugbid.markets import CONTRACTS
 from plugbid.progress import Progress
 from plugbid.reports.tables import write_table
+from plugbid.simulation.premises import Premises
 from plugbid.simulation.venue import Venue
 from plugbid.simulation.world import World
+from plugbid.sites.keys import CIRCUIT_KEYS, SiteKeys
 from plugbid.sites.model import Prices
+from plugbid.sites.tariff import TariffKeys
 from plugbid.spot.onchain.fleet import Fleet
 from plugbid.spot.options import NAME
-from plugbid.units import money
+from plugbid.units import money, to_micro
 from plugbid.workers.spot.dispatcher import published_days
 
 GATEWAY = "gateway"
@@ -44,6 +47,8 @@ class Tariff:
     timezone: str
     published_at: dt.time
     terms: TermsConfig
+    keys: TariffKeys = field(default_factory=TariffKeys)
+    """What the dispatcher adds to the spot prices, which are the export prices without their charge."""
 
 
 def write_config(path: Path, world: World, timezone: str, terms: TermsConfig) -> None:
@@ -53,20 +58,36 @@ def write_config(path: Path, world: World, timezone: str, terms: TermsConfig) ->
         yield "# Simulated chargers and drivers.", {"timezone": timezone}
         yield "[terms]", terms.model_dump()
         for site, chargers in world.sites.items():
-            yield "[[sites]]", {"name": site, "limit_kw": world.limits_w[site] / 1000, **world.site_keys.get(site, {})}
+            yield from _site_tables(site, world.limits_w[site], world.premises.get(site))
             for each in chargers:
-                keys = {"id": each.name, "site": site, "password": each.password, "max_kw": each.outlet.rating_w / 1000}
-                yield "[[chargers]]", keys | ({"min_kw": each.outlet.least_w / 1000} if each.outlet.least_w else {})
-        for tag, owner in {trip.tag: trip.key.address for trip in world.trips}.items():
-            yield "[[tags]]", {"id": tag, "owner": owner}
+                outlet = each.outlet
+                keys = {"id": each.name, "site": outlet.circuit or site, "password": each.password}
+                least_kw = outlet.least_w / 1000 if outlet.least_w else None
+                yield (
+                    "[[chargers]]",
+                    {**keys, "max_kw": outlet.rating_w / 1000, "min_kw": least_kw, "phase": outlet.phase},
+                )
+        for tag, trip in {trip.tag: trip for trip in world.trips}.items():
+            yield "[[tags]]", {"id": tag, "owner": trip.key.address, **trip.tag_keys}
 
     path.write_text("\n".join(_toml(*table) for table in tables()), encoding="utf-8")
 
 
+def _site_tables(site: str, limit_w: int, premises: Premises | None) -> Iterator[tuple[str, Mapping[str, object]]]:
+    rows = premises.rows if premises else {site: SiteKeys()}
+    own = rows[site].model_dump(include=set(SiteKeys.model_fields) - {"min_power_kw"}, exclude_defaults=True)
+    yield "[[sites]]", {"name": site, **own, "limit_kw": limit_w / 1000}
+    if premises and premises.building_w:
+        yield "[sites.meter]", premises.meter_keys
+    for name, keys in rows.items():
+        if keys.parent:
+            yield "[[sites]]", {"name": name, **keys.model_dump(include=set(CIRCUIT_KEYS))}
+
+
 def _toml(heading: str, keys: Mapping[str, object]) -> str:
-    return "".join(
-        [f"{heading}\n", *(f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in keys.items())]
-    )
+    """Keys whose value is None are left out."""
+    lines = (f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in keys.items() if value is not None)
+    return "".join([f"{heading}\n", *lines])
 
 
 @dataclass
@@ -163,11 +184,13 @@ class Rig(Venue):
         tariff, prices = self.tariff, self.tariff.prices
         write_config(self._config, self.world, tariff.timezone, tariff.terms)
         times = [utc(slot * SLOT_SECONDS) for slot in range(prices.first_slot, prices.end_slot)]
-        values = [money(price) for price in prices.import_price.tolist()]
+        values = [money(price) for price in (prices.export_price + to_micro(tariff.keys.export_charge)).tolist()]
         write_table(self.folder / "prices.csv", {"time": times, f"price ({tariff.currency}/kWh)": values})
         heading = _toml("# The simulation's prices.", {"currency": tariff.currency, "timezone": tariff.timezone})
-        market = _toml("[market]", {"prices": "prices.csv", "published_at": tariff.published_at.isoformat()})
-        self._scenario.write_text(f"{heading}\n{market}", encoding="utf-8")
+        keys = tariff.keys.model_dump(include=set(TariffKeys.model_fields), exclude_defaults=True)
+        periods = [_toml("[[market.network_periods]]", each) for each in keys.pop("network_periods", ())]
+        market = _toml("[market]", {"prices": "prices.csv", "published_at": tariff.published_at.isoformat(), **keys})
+        self._scenario.write_text("\n".join([heading, market, *periods]), encoding="utf-8")
 
     def _move_chain(self) -> None:
         self._chain_at = self.world.now - self.world.now % SLOT_SECONDS

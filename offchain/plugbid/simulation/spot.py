@@ -28,6 +28,7 @@ from plugbid.units import money
 from plugbid.wording import counted, inert
 
 _DEFAULT_DAYS = 2
+_MONTHS = 12
 _NEWS_EVERY_SECONDS = 6 * 3600
 _REFUSED = {
     "meters": "meters its own cars",
@@ -99,6 +100,11 @@ class SpotPlay(Play):
         for site, chargers in world.sites.items():
             figures = f"{len(chargers):>9}{world.limits_w[site] / 1000:>11.1f}{world.peaks_w[site] / 1000:>10.1f}"
             self._say(f"{inert(site):<24}{figures}")
+        highest = {fuse: most for each in world.premises.values() for fuse, most in sorted(each.highest.items())}
+        if highest:
+            self._say(f"\n{'Phase or circuit':<33}{'Limit':>11}{'Highest':>10}")
+        for (name, limit, unit), most in highest.items():
+            self._say(f"{inert(name):<33}{f'{limit:.1f} {unit}':>11}{f'{most:.1f} {unit}':>10}")
         delivered_wh, wanted_wh = (
             sum(each["bill"]["energyWh"] for each in billed),
             sum(t.wanted_wh for t in world.trips),
@@ -113,6 +119,10 @@ class SpotPlay(Play):
             peak_w, limit_w = world.peaks_w[over[0]], world.limits_w[over[0]]
             cause = f"The site {over[0]} passed its limit of {limit_w:,} W by {peak_w - limit_w:.4g} W."
             raise PlugbidError(cause, f"See {rig.processes.log_of(GATEWAY)}.")
+        for (name, limit, unit), most in highest.items():
+            if most > limit:
+                cause = f"{name} passed its limit of {limit:g} {unit} by {most - limit:.4g} {unit}."
+                raise PlugbidError(cause, f"See {rig.processes.log_of(GATEWAY)}.")
 
     def linger(self, url: str) -> None:
         guest = visitor.Visitor(self._rig)
@@ -135,11 +145,14 @@ class SpotPlay(Play):
         for note in case.notes:
             self._say(inert(note))
         if case.building_w:
-            self._say("The chargers get what a site's other load leaves of its limit when that load is highest.")
+            self._say("The building's meter reports every five minutes. The gateway knows nothing of earlier days.")
+            self._say("A site's peak includes its building, and is taken while cars charge.")
         if case.stays.vehicles.max_discharge_w[self._positions].any():
             self._say("No car discharges, since OCPP 1.6 and 2.0.1 cannot ask for it.")
         if weeks := self._shift // WEEK:
             self._say(f"The chain's clock cannot go back, so its dates are {counted(weeks, 'week')} later.")
+            if any(len(period.months) < _MONTHS for period in case.tariff.network_periods):
+                self._say("The network charge is that of those later dates.")
 
     async def _simulate(self) -> None:
         rig, world, case, shift = self._rig, self._rig.world, self._case, self._shift

@@ -11,6 +11,7 @@ from plugbid.chain.keys import Key, development_key
 from plugbid.gateway.client import GatewayClient, GatewayUnreachable
 from plugbid.simulation.charger import SimulatedCharger
 from plugbid.simulation.hardware import Car
+from plugbid.simulation.premises import Premises
 
 STEP_SECONDS = 300
 
@@ -27,6 +28,8 @@ class Trip:
     departure: int
     stated_departure: int
     wanted_wh: int
+    tag_keys: Mapping[str, object] = field(default_factory=dict)
+    """What gateway.toml says of its tag, beside the owner."""
     told: str = "all"
     """What its driver tells the gateway at plug-in: `all`, `departure` or `nothing`."""
 
@@ -41,10 +44,10 @@ class World:
     limits_w: Mapping[str, int]
     trips: Sequence[Trip]
     now: int
-    site_keys: Mapping[str, Mapping[str, object]] = field(default_factory=dict)
-    """By site, what gateway.toml says of it beside its name and limit."""
+    premises: Mapping[str, Premises] = field(default_factory=dict)
+    """For the sites that have more than a limit and chargers."""
     peaks_w: dict[str, float] = field(default_factory=lambda: defaultdict(float))
-    """By site, the most that its cars have drawn together: looked at after every profile and every change of time."""
+    """By site, the most that it has drawn while cars charged. It is looked at after every profile and every step."""
     _unsaid: list[Trip] = field(default_factory=list)
     """The trips whose drivers have yet to tell the gateway their departure and energy."""
 
@@ -85,12 +88,18 @@ class World:
         for site in self.sites:
             self._measure(site)
         await self.catch_up(url, client)
+        for site, premises in self.premises.items():
+            premises.settle(moment)
+            self._measure(site)
 
     async def catch_up(self, url: str, client: GatewayClient) -> None:
         """Tell the gateway the time, then all that has happened, and let it answer."""
         set_clock = partial(client.request, "/simulation/clock", {"now": self.now})
         with suppress(GatewayUnreachable):
             await asyncio.to_thread(set_clock)
+            for premises in self.premises.values():
+                if premises.building_w and self.now % STEP_SECONDS == 0:
+                    await asyncio.to_thread(premises.post_reading, client, self.now)
             await asyncio.gather(*(charger.catch_up(url) for charger in self.chargers))
             for trip in list(self._unsaid):
                 if self.now >= trip.departure or await asyncio.to_thread(self._say_wish, trip, client):
@@ -110,4 +119,7 @@ class World:
 
     def _measure(self, site: str) -> None:
         power_w = sum(charger.outlet.power_w(self.now) for charger in self.sites[site])
+        if power_w and (premises := self.premises.get(site)):
+            premises.measure([charger.outlet for charger in self.sites[site]], self.now)
+            power_w += premises.counted_w(self.now)
         self.peaks_w[site] = max(self.peaks_w[site], power_w)

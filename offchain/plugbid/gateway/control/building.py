@@ -105,10 +105,10 @@ class Building:
         if not by_phase:
             load_w = self._by_limit(MeterReading(load_w[0]))
         self._over_since = np.where(site_w > self._limits_w, np.minimum(self._over_since, now), np.inf)
-        return np.where(now >= self._over_since + OVERLOAD_SECONDS, np.maximum(site_w, load_w), load_w)
+        return np.asarray(np.where(now >= self._over_since + OVERLOAD_SECONDS, np.maximum(site_w, load_w), load_w))
 
     def _by_limit(self, reading: MeterReading) -> Floats:
         """Without currents, the phases are taken to be loaded equally. A circuit carries only chargers."""
         even_a = [reading.power_w / self._site.phases / self._site.voltage] * len(PHASES)
         on_phase_w = np.multiply(reading.currents_a or even_a, self._site.voltage)
-        return np.where(self._phase < 0, reading.power_w, on_phase_w[self._phase]) * self._is_metered
+        return np.asarray(np.where(self._phase < 0, reading.power_w, on_phase_w[self._phase]) * self._is_metered)

@@ -44,7 +44,8 @@ class PastLoad:
             loads.spread([(min(at, now), wh) for at, wh in newer], self._chargers_joules, self._first_slot)
         if len(energy) > 1:
             slot_start = newer[-1][0] - newer[-1][0] % SLOT_SECONDS
-            visit.slot_began_wh = round(np.interp(slot_start, *zip(*energy, strict=True)))
+            times, wh = zip(*energy, strict=True)
+            visit.slot_began_wh = round(np.interp(slot_start, times, wh))
 
     def read_meter(self, power_w: float, now: int) -> None:
         """A reading stands until the next, or until the meter counts as silent."""
@@ -101,7 +102,7 @@ class PastLoad:
         if (passed := now // SLOT_SECONDS + 1 - _SLOTS_KEPT - self._first_slot) > 0:
             self._first_slot += passed
             self._columns[:] = np.roll(self._columns, -passed, axis=1)
-            self._columns[:, -passed:] = [[0], [np.nan], [0]]
+            self._columns[:, -passed:] = np.array([[0], [np.nan], [0]])
 
 
 def joules_in_slot(visit: Visit, now: int) -> int:

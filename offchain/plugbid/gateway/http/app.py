@@ -15,7 +15,8 @@ from fastapi.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from plugbid.gateway import limits
-from plugbid.gateway.http import chargers, drivers, operators
+from plugbid.gateway.http import chargers, drivers, meters, operators
+from plugbid.gateway.polling import poll_meters
 from plugbid.gateway.service import Gateway, SimulatedClock, stop_for
 from plugbid.gateway.station import Refused
 from plugbid.gateway.store import Store
@@ -50,12 +51,14 @@ def create_app(gateway: Gateway, poll: float, config_file: Path | None = None) -
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
         running = asyncio.create_task(gateway.run(poll, config_file))
+        polling = asyncio.create_task(poll_meters(gateway))
         yield
         running.cancel()
+        polling.cancel()
 
     app = FastAPI(title="plugbid gateway", version=version("plugbid"), lifespan=lifespan, docs_url=None, redoc_url=None)
     app.state.gateway = gateway
-    for routes in (chargers, operators, drivers):
+    for routes in (chargers, meters, operators, drivers):
         app.include_router(routes.router)
     add_reference(app, "/docs")
     app.add_middleware(_AfterFlush, store=gateway.store)
