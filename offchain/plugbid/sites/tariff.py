@@ -107,4 +107,4 @@ class TariffKeys(Section):
             for period in self.network_periods:
                 on_day = np.isin(day, [_place(each, _DAYS) or 0 for each in period.days])
                 charges[in_hours(period.hours, minutes) & on_day & np.isin(month, period.months)] = period.charge
-        return charges * (1 + self.vat)
+        return np.asarray(charges * (1 + self.vat))

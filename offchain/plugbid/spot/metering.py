@@ -40,6 +40,7 @@ def metered(
         else:
             notes = [*meters.notes, *doubts_about(meters, expected)]
 
+        notes += meters.reading.unused_notes()
         if (outside := np.abs(meters.energy_wh, where=~present, out=np.zeros_like(planned_wh)).sum(axis=1)).any():
             whose = listed([case.ids[stay] for stay in np.flatnonzero(outside).tolist()])
             notes.append(

@@ -29,7 +29,7 @@ class Field:
         typical: Where the median of a real column lies. It settles an unstated unit and exposes a wrong one.
         unit_required: Stop rather than assume a unit.
         unless: Look for this column only if the field of that name, declared earlier, has none.
-        only_blank: A word such as n/a is a bad cell, since an empty one has a meaning of its own.
+        only_blank: Only a blank cell means none, as for a limit. A word such as n/a, or a stray unit, is a fault.
     """
 
     name: str

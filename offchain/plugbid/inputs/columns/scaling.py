@@ -44,7 +44,7 @@ def read_numbers(
     values, stated = numbers.values, np.zeros(len(cells), dtype=bool)
     if not quantities:
         for positions, written in numbers.cell_units:
-            values[positions] *= written.scale if written.quantity == "fraction" else 1
+            values[positions] *= written.scale if written.quantity == "fraction" else np.nan if wanted.only_blank else 1
         return Scaled(values, numbers.empty)
     for positions, _ in numbers.cell_units:
         stated[positions] = True

@@ -20,7 +20,7 @@ class SiteBill:
     network: float = 0
     """The network charge on the same energy."""
     sun: float = 0
-    """What the building's surplus takes off those two, by being exported or by charging a car. It is negative."""
+    """What the building's surplus takes off those two, by being exported or by charging a car."""
     peak: float = 0
 
     @property

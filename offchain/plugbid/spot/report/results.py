@@ -43,7 +43,7 @@ class Charging:
     def level_wh(self) -> Floats:
         """By stay, the energy toward its request. At an efficiency of 0.9, giving back 8.1 kWh undoes 10."""
         efficiency = self.case.stays.vehicles.efficiency[self.layout.stay]
-        return np.bincount(self.layout.stay, np.where(self.wh > 0, self.wh, self.wh / efficiency**2))
+        return np.asarray(np.bincount(self.layout.stay, np.where(self.wh > 0, self.wh, self.wh / efficiency**2)), float)
 
     @cached_property
     def shortfall_wh(self) -> Ints:
@@ -95,7 +95,8 @@ class Charging:
     def _chargers_w(self, site: int) -> Floats:
         case, entries = self.case, self.layout.entries_of(self.case.stays_by_site[site])
         slots = self.layout.slot[entries] - case.prices.first_slot
-        return np.bincount(slots, self.wh[entries], len(case.prices.import_price)) * (JOULES_PER_WH / SLOT_SECONDS)
+        wh = np.bincount(slots, self.wh[entries], len(case.prices.import_price))
+        return np.asarray(wh * (JOULES_PER_WH / SLOT_SECONDS), float)
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,12 +107,13 @@ class Baseline(Charging):
     took out of a battery for good is credited at the stay's highest.
     """
 
-    wanted_wh: Floats
+    wanted_wh: Ints
+    """By stay, the other way's level."""
 
     @classmethod
     def beside(cls, other: Charging) -> "Baseline":
         whole_wh = np.rint(other.level_wh).astype(np.int64)
-        return cls(other.case, other.layout, balanced(other.case, whole_wh.clip(0)), 1.0 * whole_wh)
+        return cls(other.case, other.layout, balanced(other.case, whole_wh.clip(0)), whole_wh)
 
     @property
     def missed_wh(self) -> Floats:
@@ -126,10 +128,10 @@ class Baseline(Charging):
         mean_price, mean_network = (
             np.add.reduceat(each, firsts) / np.diff(layout.offsets) for each in (price, network)
         )
-        price = np.where(missed_wh > 0, mean_price, np.maximum.reduceat(price, firsts).clip(0))
+        worth = np.where(missed_wh > 0, mean_price, np.maximum.reduceat(price, firsts).clip(0))
         energy, network = (
             np.bincount(case.stays.site, missed_wh * each, len(case.sites)) / WH_PER_KWH / MICRO
-            for each in (price - mean_network, mean_network)
+            for each in (worth - mean_network, mean_network)
         )
         metered = Charging(case, layout, self.wh).bills
         return [bill + SiteBill(*rest) for bill, *rest in zip(metered, energy.tolist(), network.tolist(), strict=True)]

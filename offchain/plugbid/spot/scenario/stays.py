@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from plugbid.charging.supply import phases_for
 from plugbid.errors import InputError
 from plugbid.inputs.sessions import Sessions
 from plugbid.sites.keys import MAX_CHARGER_KW, phase_bits, places_in
@@ -66,7 +67,9 @@ def stays_of(
     bits = {text: _phases_in(text) for text in set(sessions.phase)}
     phases = np.array([bits[text] for text in sessions.phase])
     least_w = np.array([[each.least_w(known.bit_count()) for known in range(8)] for each in sites])
-    by_phase = np.array([each.phases > 1 and any(one.phase for one in limits_of(each)) for each in sites])
+    by_phase = np.array([each.phases > 1 and any(one.phase is not None for one in limits_of(each)) for each in sites])
+    # A charger that a fuse has to count on one phase also has the minimum power of one.
+    on_one = (phases <= 0) & by_phase[site] & (np.vectorize(phases_for)(max_charge_w) == 1)
     is_capped = (sessions.max_starts >= 1) & (sessions.max_starts == np.floor(sessions.max_starts))
 
     def some(chosen: Bools, sentence: str) -> list[str]:
@@ -116,7 +119,7 @@ def stays_of(
         requested_wh=requested_wh,
         minimum_wh=minimum_wh,
         max_charge_w=max_charge_w,
-        min_power_w=least_w[site, phases.clip(0)],
+        min_power_w=least_w[site, phases.clip(0) + on_one],
         max_discharge_w=max_discharge_w,
         lowest_wh=lowest_wh,
         highest_wh=highest_wh,

@@ -33,9 +33,9 @@ def balanced(case: Case, wanted_wh: Ints) -> Floats:
         _balance(
             cars.arrival,
             cars.departure,
-            1.0 * JOULES_PER_WH * wanted_wh[members],
-            1.0 * vehicles.least_w,
-            1.0 * vehicles.max_charge_w,
+            wanted_wh[members].astype(np.float64) * JOULES_PER_WH,
+            vehicles.least_w.astype(np.float64),
+            vehicles.max_charge_w.astype(np.float64),
             charger_shares(site, vehicles.circuit, vehicles.phases, vehicles.max_charge_w) / WHOLE,
             room_by_slot_w(case, place),
             case.prices.first_slot,
