@@ -72,6 +72,14 @@ def test_a_cap_on_starts_holds_where_a_second_start_would_pay(tmp_path):
         assert (outcome.summary["starts_per_stay"], outcome.summary["delivered_kwh"]) == (starts, 22)
 
 
+def test_a_car_with_one_start_still_keeps_under_the_peak_and_finds_the_sun(tmp_path):
+    header = f"{CARS},max_starts"
+    assert plan(tmp_path, ["a,10 18:00,11 06:00,24,11,1"], header=header, peak_price=5).summary["peak_kw"] == 2
+    load = "time,load_kw\n" + "\n".join(f"{hour:02}:00,{-11 if hour == 12 else 0}" for hour in range(24))
+    flags = {"header": header, "base_load": load, "scenario": "[market]\nnetwork_charge = 0.2"}
+    assert added(plan(tmp_path, ["a,10 09:00,11 06:00,11,11,1"], **flags).summary) == pytest.approx(11 * 0.09)
+
+
 def test_a_limit_under_the_minimum_power_gives_nothing_and_says_why():
     outcome = case("limit-under-minimum")
     assert outcome.summary["delivered_kwh"] == 0 and "less than a charger's minimum power" in outcome.verdict[-1]

@@ -41,6 +41,7 @@ def bounds_for_starts(problem: Problem, lower: Ints, flow: Ints) -> tuple[Ints, 
     """
     vehicles, lower, upper = problem.situation.vehicles, lower.copy(), problem.upper.copy()
     (share, unpromised), (_, spare) = problem.left_by(lower), problem.left_by(flow)
+    sun_left = problem.surplus - problem.by_period(flow)
     for vehicle in np.flatnonzero((vehicles.starts_left >= 0) & (problem.by_vehicle(flow) > 0)):
         cells, counts = slice(problem.offsets[vehicle], problem.offsets[vehicle + 1]), share[vehicle] > 0
         periods, own, owed = problem.period[cells], flow[cells], lower[cells].copy()
@@ -51,7 +52,9 @@ def bounds_for_starts(problem: Problem, lower: Ints, flow: Ints) -> tuple[Ints, 
         if owed[0] and not running:
             running, starts = True, max(starts - 1, 0)
         starts = max(starts, int(not running or most[0] < least[0]))  # a car that had to be paused is tried once more
-        price = np.where(owed > 0, -1e12, problem.import_price[periods])
+        sunny = ((sun_left[periods] + own) / np.maximum(most, 1)).clip(0, 1)
+        price = sunny * problem.surplus_price[periods] + (1 - sunny) * problem.import_price[periods]
+        price[owed > 0] = -1e12
         placed = _in_runs(price, least, most, int(own.sum()), running, min(starts, len(own)), start_cost(problem))
         lower[cells], upper[cells] = np.minimum(np.maximum(owed, least), placed), upper[cells] * (placed > 0)
         unpromised[periods] -= np.outer(lower[cells] - owed, share[vehicle])

@@ -74,9 +74,13 @@ def _plan(problem: Problem, peaks: Peaks | None) -> Ints:
     lower = at_once(problem)
     flow, room, by_kernel = cheapest(problem, lower, peaks)
     if problem.situation.vehicles.starts_left.max() >= 0:
-        lower, upper = bounds_for_starts(problem, lower, flow.clip(0))
-        problem = replace(problem, upper=upper)
-        flow, room, by_kernel = cheapest(problem, lower, peaks)
+        # The runs are placed under the peak that was chosen, unless they then hold less energy.
+        for within in (room, problem.room)[: 1 + bool(peaks)]:
+            held, upper = bounds_for_starts(replace(problem, room=within), lower, flow.clip(0))
+            capped = cheapest(replace(problem, upper=upper), held, peaks)
+            if problem.stored(capped[0]).sum() >= problem.stored(flow).sum() - NEGLIGIBLE_JOULES:
+                break
+        problem, lower, (flow, room, by_kernel) = replace(problem, upper=upper), held, capped
 
     def followable(room: Ints) -> Ints:
         narrowed, overdraft = replace(problem, room=room) if peaks else problem, problem.room - room
