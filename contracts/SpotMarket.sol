@@ -10,8 +10,9 @@ import {BitMaps} from "@openzeppelin/contracts/utils/structs/BitMaps.sol";
 import {
     Bill, Enrolment, Fleet, FleetOpening, ISpotMarket, Mandate, MandateId, Reason, SiteLimit, Standing, Stay
 } from "./interfaces/ISpotMarket.sol";
-import {IVault, Posting} from "./interfaces/IVault.sol";
+import {IVault} from "./interfaces/IVault.sol";
 import {Money} from "./libraries/Money.sol";
+import {Batch, Payments} from "./libraries/Payments.sol";
 import {Signatures} from "./libraries/Signatures.sol";
 import {SpotBills} from "./libraries/SpotBills.sol";
 import {Series, Tariff, Tariffs} from "./libraries/Tariffs.sol";
@@ -25,15 +26,8 @@ import {Roles} from "./Roles.sol";
 /// @notice See ISpotMarket.
 contract SpotMarket is ISpotMarket, EIP712 {
     using BitMaps for BitMaps.BitMap;
+    using Payments for Batch;
     using Tariffs for Series;
-
-    /// @dev A batch's payments so far. Each party's are netted, so that it takes one posting.
-    struct Batch {
-        Posting[] postings;
-        uint256 billed;
-        int256 operatorIncome;
-        int256 dispatcherIncome;
-    }
 
     /// @notice How long after a mandate ends its stays can be billed: the longest stay, and two days to post it.
     uint256 public constant BILLING_WINDOW = SpotBills.LONGEST_STAY + 2 days;
@@ -55,6 +49,8 @@ contract SpotMarket is ISpotMarket, EIP712 {
     mapping(uint256 fleetId => Tariff) private _tariffs;
     mapping(uint256 fleetId => mapping(address owner => mapping(uint32 nonce => Enrolment))) private _enrolments;
     mapping(uint256 fleetId => BitMaps.BitMap) private _billed;
+    /// @inheritdoc ISpotMarket
+    mapping(uint256 fleetId => mapping(address driver => int256)) public owedTo;
 
     modifier only(address party) {
         require(msg.sender == party, NotParty(msg.sender));
@@ -71,13 +67,16 @@ contract SpotMarket is ISpotMarket, EIP712 {
         ROLES.checkParties(opening.operator, opening.dispatcher, opening.meter);
         require(opening.operator != opening.dispatcher, OperatorIsDispatcher());
         require(_fleetWithKey[opening.key] == 0, FleetAlreadyOpened(_fleetWithKey[opening.key]));
+        require(Money.isPrice(_signed(opening.priceCeiling)), CeilingTooHigh(opening.priceCeiling));
 
         fleetId = ++fleetCount;
         _fleetWithKey[opening.key] = fleetId;
         Fleet storage fleet = _fleets[fleetId];
         (fleet.operator, fleet.dispatcher, fleet.meter) = (opening.operator, opening.dispatcher, opening.meter);
         (fleet.openedAt, fleet.closedAt) = (uint40(block.timestamp), type(uint40).max);
+        fleet.priceCeiling = opening.priceCeiling;
         emit FleetOpened(fleetId, opening);
+        _setStandingPrice(fleetId, 0, opening.standingImportPrice, opening.standingExportPrice);
     }
 
     /// @inheritdoc ISpotMarket
@@ -103,13 +102,16 @@ contract SpotMarket is ISpotMarket, EIP712 {
 
     /// @inheritdoc ISpotMarket
     function releaseCollateral(uint256 fleetId) external {
-        Fleet memory fleet = _existing(fleetId);
+        Fleet storage fleet = _existing(fleetId);
         _requireReleasable(fleet, fleet.closedAt);
+        payDebts(fleetId, new address[](0));
 
-        (_fleets[fleetId].operatorCollateral, _fleets[fleetId].dispatcherCollateral) = (0, 0);
+        (uint96 operatorHad, uint96 dispatcherHad) = (fleet.operatorCollateral, fleet.dispatcherCollateral);
+        uint96 kept = uint96(Math.min(operatorHad, fleet.owedToDrivers));
+        (fleet.operatorCollateral, fleet.dispatcherCollateral) = (kept, 0);
         emit CollateralReleased(fleetId);
-        _changeLock(fleet.operator, -_signed(fleet.operatorCollateral));
-        _changeLock(fleet.dispatcher, -_signed(fleet.dispatcherCollateral));
+        _changeLock(fleet.operator, -_signed(operatorHad - kept));
+        _changeLock(fleet.dispatcher, -_signed(dispatcherHad));
     }
 
     /// @inheritdoc ISpotMarket
@@ -121,21 +123,30 @@ contract SpotMarket is ISpotMarket, EIP712 {
     ) external only(_fleets[fleetId].dispatcher) {
         require(importPrices.length == exportPrices.length, LengthsDiffer(importPrices.length, exportPrices.length));
 
-        (Tariff storage tariff, uint256 openedAt) = (_tariffs[fleetId], _fleets[fleetId].openedAt);
+        (Fleet storage fleet, Tariff storage tariff) = (_fleets[fleetId], _tariffs[fleetId]);
+        (uint256 ceiling, uint256 historyEnds) = (fleet.priceCeiling, fleet.hasMandates ? 0 : _slotAt(fleet.openedAt));
         for (uint256 i; i < importPrices.length; ++i) {
             (uint256 slot, int256 importPrice, int256 exportPrice) = (firstSlot + i, importPrices[i], exportPrices[i]);
-            int256 posted = tariff.imports.get(slot);
-            if (posted != Tariffs.UNPRICED) {
-                require(importPrice == posted && exportPrice == tariff.exports.get(slot), PriceAlreadyPosted(slot));
+            if (tariff.imports.isPosted(slot)) {
+                bool same = importPrice == tariff.imports.get(slot) && exportPrice == tariff.exports.get(slot);
+                require(same, PriceAlreadyPosted(slot));
                 continue;
             }
-            uint256 begins = slot * Tariffs.SLOT_SECONDS;
-            require(block.timestamp < begins || begins <= openedAt, SlotHasBegun(slot));
-            require(Money.isPrice(importPrice) && Money.isPrice(exportPrice), PriceOutOfRange(slot));
-            tariff.imports.set(slot, importPrice);
-            tariff.exports.set(slot, exportPrice);
+            require(slot > _slotAt(block.timestamp) || slot < historyEnds, SlotHasBegun(slot));
+            _requireWithin(ceiling, slot, importPrice, exportPrice);
+            tariff.imports.post(slot, importPrice);
+            tariff.exports.post(slot, exportPrice);
         }
         emit PricesPosted(fleetId, firstSlot, importPrices, exportPrices);
+    }
+
+    /// @inheritdoc ISpotMarket
+    function setStandingPrice(
+        uint256 fleetId,
+        int40 importPrice,
+        int40 exportPrice
+    ) external only(_fleets[fleetId].dispatcher) {
+        _setStandingPrice(fleetId, uint32(_slotAt(block.timestamp) + 1), importPrice, exportPrice);
     }
 
     /// @inheritdoc ISpotMarket
@@ -174,7 +185,7 @@ contract SpotMarket is ISpotMarket, EIP712 {
 
     /// @inheritdoc ISpotMarket
     function releaseReserves(uint256 fleetId, MandateId[] calldata mandates) external {
-        Fleet memory fleet = _existing(fleetId);
+        Fleet storage fleet = _existing(fleetId);
         for (uint256 i; i < mandates.length; ++i) {
             (address owner, uint32 nonce) = (mandates[i].owner, mandates[i].nonce);
             Enrolment storage mandate = _enrolments[fleetId][owner][nonce];
@@ -190,35 +201,35 @@ contract SpotMarket is ISpotMarket, EIP712 {
 
     /// @inheritdoc ISpotMarket
     function billStays(uint256 fleetId, Stay[] calldata stays) external only(_fleets[fleetId].meter) {
-        Fleet memory fleet = _fleets[fleetId];
-        Batch memory batch = Batch(new Posting[](stays.length + 2), 0, 0, 0);
+        Fleet storage fleet = _fleets[fleetId];
+        (uint256 closedAt, int256 owedBefore) = (fleet.closedAt, fleet.owedToDispatcher);
+        Batch memory batch = Payments.open(fleet, stays.length);
         for (uint256 i; i < stays.length; ++i) {
-            Reason reason = _billStay(fleetId, fleet, stays[i], batch);
-            if (reason != Reason.None) emit StaySkipped(fleetId, stays[i].owner, stays[i].number, reason);
+            Stay calldata stay = stays[i];
+            Reason reason = _billStay(fleetId, closedAt, stay, batch);
+            if (reason != Reason.None) emit StaySkipped(fleetId, stay.owner, stay.number, reason);
         }
+        _finish(fleetId, batch, owedBefore);
+    }
 
-        // A loss comes out of collateral, which `_billStay` has seen to be enough.
-        int256 operatorLoss = Money.positivePart(-batch.operatorIncome);
-        int256 dispatcherLoss = Money.positivePart(-batch.dispatcherIncome);
-        _fleets[fleetId].operatorCollateral -= uint96(uint256(operatorLoss));
-        _fleets[fleetId].dispatcherCollateral -= uint96(uint256(dispatcherLoss));
-
-        (Posting[] memory postings, uint256 billed) = (batch.postings, batch.billed);
-        postings[billed] = Posting(fleet.operator, batch.operatorIncome, -operatorLoss);
-        postings[billed + 1] = Posting(fleet.dispatcher, batch.dispatcherIncome, -dispatcherLoss);
-        // Shortening an array in place is safe. Solidity has no other way to do it.
-        // solhint-disable-next-line no-inline-assembly
-        assembly ("memory-safe") {
-            mstore(postings, add(billed, 2))
+    /// @inheritdoc ISpotMarket
+    function payDebts(uint256 fleetId, address[] memory drivers) public {
+        Batch memory batch = Payments.open(_existing(fleetId), drivers.length);
+        int256 owedBefore = batch.owedToDispatcher;
+        batch.settle(0, 0);
+        for (uint256 i; i < drivers.length; ++i) {
+            _changeOwed(fleetId, drivers[i], -batch.payDriver(drivers[i], owedTo[fleetId][drivers[i]]));
         }
-        VAULT.post(postings);
+        _finish(fleetId, batch, owedBefore);
     }
 
     /// @inheritdoc ISpotMarket
     function quote(uint256 fleetId, Stay calldata stay) external view returns (Reason reason, Bill memory bill) {
         Enrolment storage mandate = _enrolments[fleetId][stay.owner][stay.nonce];
         if (mandate.standing != Standing.Enrolled) return (Reason.NoMandate, bill);
-        (reason, bill) = SpotBills.billOf(stay, mandate, _tariffs[fleetId]);
+        bool valid;
+        (valid, bill) = SpotBills.billOf(stay, mandate, _tariffs[fleetId]);
+        if (!valid) reason = Reason.Invalid;
     }
 
     /// @inheritdoc ISpotMarket
@@ -242,14 +253,21 @@ contract SpotMarket is ISpotMarket, EIP712 {
         uint256 fleetId,
         uint32 slot
     ) external view returns (bool posted, int256 importPrice, int256 exportPrice) {
-        importPrice = _tariffs[fleetId].imports.get(slot);
-        if (importPrice == Tariffs.UNPRICED) return (false, 0, 0);
-        return (true, importPrice, _tariffs[fleetId].exports.get(slot));
+        _existing(fleetId);
+        Tariff storage tariff = _tariffs[fleetId];
+        return (tariff.imports.isPosted(slot), tariff.imports.get(slot), tariff.exports.get(slot));
     }
 
     /// @inheritdoc ISpotMarket
     function isBilled(uint256 fleetId, uint64 number) external view returns (bool) {
         return _billed[fleetId].get(number);
+    }
+
+    function _setStandingPrice(uint256 fleetId, uint32 firstSlot, int40 importPrice, int40 exportPrice) private {
+        _requireWithin(_fleets[fleetId].priceCeiling, firstSlot, importPrice, exportPrice);
+        _tariffs[fleetId].imports.setStanding(firstSlot, importPrice);
+        _tariffs[fleetId].exports.setStanding(firstSlot, exportPrice);
+        emit StandingPriceSet(fleetId, firstSlot, importPrice, exportPrice);
     }
 
     function _enrol(uint256 fleetId, Mandate calldata mandate, bytes calldata signature) private returns (Reason) {
@@ -262,6 +280,7 @@ contract SpotMarket is ISpotMarket, EIP712 {
         if (_enrolments[fleetId][mandate.owner][mandate.nonce].standing != Standing.Absent) return Reason.NonceUsed;
         if (!VAULT.tryLock(mandate.owner, _signed(mandate.reserve))) return Reason.Unfunded;
 
+        _fleets[fleetId].hasMandates = true;
         _enrolments[fleetId][mandate.owner][mandate.nonce] = Enrolment({
             standing: Standing.Enrolled,
             locked: mandate.reserve,
@@ -277,62 +296,79 @@ contract SpotMarket is ISpotMarket, EIP712 {
         return Reason.None;
     }
 
-    /// @dev Adds one stay's payments to the batch. Returns why not instead of reverting, having changed nothing.
+    /// @dev Checks, bills and pays one stay. Returns why not instead of reverting, having changed nothing.
     function _billStay(
         uint256 fleetId,
-        Fleet memory fleet,
+        uint256 closedAt,
         Stay calldata stay,
         Batch memory batch
-    ) private returns (Reason) {
-        (address owner, uint256 number, uint256 arrival) = (stay.owner, stay.number, stay.arrival);
+    ) private returns (Reason reason) {
+        (address owner, uint256 number) = (stay.owner, stay.number);
         Enrolment storage mandate = _enrolments[fleetId][owner][stay.nonce];
-        uint256 ends = Math.min(mandate.validUntil, fleet.closedAt);
-        if (_billed[fleetId].get(number)) return Reason.AlreadyBilled;
-        if (mandate.standing != Standing.Enrolled || block.timestamp > ends + BILLING_WINDOW) return Reason.NoMandate;
-        if (arrival < mandate.validFrom || arrival >= ends) return Reason.OutsideMandate;
-        if (stay.departure > block.timestamp) return Reason.Invalid;
-
-        (Reason reason, Bill memory bill) = SpotBills.billOf(stay, mandate, _tariffs[fleetId]);
+        uint256 ends = Math.min(mandate.validUntil, closedAt);
+        reason = _billed[fleetId].get(number) ? Reason.AlreadyBilled : _whyNotCovered(stay, mandate, ends);
         if (reason != Reason.None) return reason;
 
-        (int256 paid, int256 topUp) = _payment(owner, mandate, bill.total, block.timestamp < ends);
-        int256 operatorIncome = batch.operatorIncome + paid - bill.energyCost;
-        int256 dispatcherIncome = batch.dispatcherIncome + bill.energyCost;
-        if (operatorIncome < -_signed(fleet.operatorCollateral)) return Reason.OperatorShort;
-        if (dispatcherIncome < -_signed(fleet.dispatcherCollateral)) return Reason.DispatcherShort;
-
-        int256 taken = Money.positivePart(paid);
-        uint56 locked = uint56(uint256(_signed(mandate.locked) + topUp - taken)); // within the reserve, by `_payment`
-        mandate.locked = locked;
+        (bool valid, Bill memory bill) = SpotBills.billOf(stay, mandate, _tariffs[fleetId]);
+        if (!valid) return Reason.Invalid;
         _billed[fleetId].set(number);
-        (batch.operatorIncome, batch.dispatcherIncome) = (operatorIncome, dispatcherIncome);
-        Posting memory posting = batch.postings[batch.billed++];
-        (posting.owner, posting.balanceChange, posting.lockChange) = (owner, -paid, -taken);
+
+        (int256 paid, uint256 locked) = _collect(fleetId, owner, mandate, bill.total, block.timestamp < ends, batch);
         emit StayBilled(fleetId, owner, stay, bill, paid, locked);
-        _changeLock(owner, topUp);
-        return Reason.None;
+        _changeOwed(fleetId, owner, batch.payForStay(owner, paid, bill.energyCost - bill.localCost));
     }
 
-    /// @dev Fails only if the lock grows by more than is free, which a top-up never does.
+    /// @dev Takes a bill out of the reserve. While the mandate is in force, enough of the free deposit is locked first
+    /// for the reserve to be whole again afterwards.
+    function _collect(
+        uint256 fleetId,
+        address owner,
+        Enrolment storage mandate,
+        int256 total,
+        bool inForce,
+        Batch memory batch
+    ) private returns (int256 paid, uint256 left) {
+        (int256 reserve, int256 locked) = (_signed(mandate.reserve), _signed(mandate.locked));
+        int256 due = SignedMath.min(total, reserve);
+        if (inForce) locked += _lockUpTo(fleetId, owner, reserve - locked + Money.positivePart(due), batch);
+        paid = SignedMath.min(due, locked);
+        left = uint256(locked - Money.positivePart(paid));
+        mandate.locked = uint56(left); // it is at most the reserve
+    }
+
+    /// @dev Locks `wanted`, or else all that is free. The batch may hold money for the owner, which must count.
+    function _lockUpTo(uint256 fleetId, address owner, int256 wanted, Batch memory batch) private returns (int256) {
+        if (wanted == 0 || VAULT.tryLock(owner, wanted)) return wanted;
+
+        batch.flush(_fleets[fleetId], VAULT);
+        (uint256 balance, uint256 allLocks) = VAULT.accountOf(owner);
+        int256 amount = SignedMath.min(wanted, _signed(balance - allLocks));
+        _changeLock(owner, amount);
+        return amount;
+    }
+
+    function _finish(uint256 fleetId, Batch memory batch, int256 owedToDispatcherBefore) private {
+        int256 change = batch.owedToDispatcher - owedToDispatcherBefore;
+        if (change != 0) emit OwedToDispatcherChanged(fleetId, change);
+        batch.flush(_fleets[fleetId], VAULT);
+    }
+
+    function _changeOwed(uint256 fleetId, address driver, int256 change) private {
+        if (change == 0) return;
+        owedTo[fleetId][driver] += change;
+        emit OwedToDriverChanged(fleetId, driver, change);
+    }
+
+    /// @dev Fails only if the lock grows by more than is free.
     function _changeLock(address owner, int256 change) private {
         if (change != 0) require(VAULT.tryLock(owner, change), CollateralMissing(owner, uint256(change)));
     }
 
-    /// @dev What a driver pays of `total`, and how much of its free deposit is locked so that the reserve is whole
-    /// again afterwards. A mandate that has ended locks no more.
-    function _payment(
-        address owner,
-        Enrolment storage mandate,
-        int256 total,
-        bool inForce
-    ) private view returns (int256 paid, int256 topUp) {
-        (int256 reserve, int256 locked) = (_signed(mandate.reserve), _signed(mandate.locked));
-        int256 due = SignedMath.min(total, reserve);
-        if (inForce) {
-            (uint256 balance, uint256 allLocks) = VAULT.accountOf(owner);
-            topUp = SignedMath.min(reserve - locked + Money.positivePart(due), _signed(balance - allLocks));
-        }
-        paid = SignedMath.min(due, locked + topUp);
+    function _whyNotCovered(Stay calldata stay, Enrolment storage mandate, uint256 ends) private view returns (Reason) {
+        if (mandate.standing != Standing.Enrolled || block.timestamp > ends + BILLING_WINDOW) return Reason.NoMandate;
+        uint256 arrival = stay.arrival;
+        if (arrival < mandate.validFrom || arrival >= ends) return Reason.OutsideMandate;
+        return stay.departure > block.timestamp ? Reason.Invalid : Reason.None;
     }
 
     function _existing(uint256 fleetId) private view returns (Fleet storage fleet) {
@@ -340,9 +376,20 @@ contract SpotMarket is ISpotMarket, EIP712 {
         require(fleet.meter != address(0), NoSuchFleet(fleetId));
     }
 
-    function _requireReleasable(Fleet memory fleet, uint256 ended) private view {
+    function _requireReleasable(Fleet storage fleet, uint256 ended) private view {
         bool byMeter = msg.sender == fleet.meter && block.timestamp >= ended;
         require(byMeter || block.timestamp > ended + BILLING_WINDOW, StillHeld(ended + BILLING_WINDOW));
+    }
+
+    function _requireWithin(uint256 ceiling, uint256 slot, int256 importPrice, int256 exportPrice) private pure {
+        require(
+            SignedMath.abs(importPrice) <= ceiling && SignedMath.abs(exportPrice) <= ceiling,
+            PriceOutOfRange(slot)
+        );
+    }
+
+    function _slotAt(uint256 time) private pure returns (uint256) {
+        return time / Tariffs.SLOT_SECONDS;
     }
 
     /// @dev No amount here has more than 128 bits.

@@ -73,7 +73,7 @@ def type_modules(abis: dict[str, abi_types.Abi]) -> dict[Path, str]:
     }
     for market in MARKETS.values():
         if market.contract in abis:
-            folder = ROOT.joinpath("offchain", *market.operation.__module__.split(".")).parent
+            folder = ROOT.joinpath("offchain", *market.options.__module__.split(".")).parent
             text = abi_types.module_text(abis[market.contract], market.contract, shared=abis[LIFE_CYCLE])
             modules[folder / "onchain" / "abi.py"] = text
     return modules

@@ -57,7 +57,8 @@ def test_money_in_terms_is_not_rounded(micro, words):
 
 def test_a_fee_and_leave_to_discharge_are_spelt_out(market):
     mandate = market.mandate(ANN) | {"fee": 12_500, "mayDischarge": True, "wearPrice": 40_000, "shareBps": 6250}
-    words = explain_mandate(mandate, "NOK", dt.UTC)
+    words = explain_mandate(mandate, "NOK", dt.UTC, 50 * 10**6)
+    assert "never above 50.00 NOK" in words["Prices"]
     assert "62.5%" in words["Your share"]
     assert words["Fee"] == "0.0125 NOK for each kWh."
     assert "plus the fee" in words["The most it can cost"]

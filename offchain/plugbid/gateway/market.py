@@ -103,6 +103,10 @@ class MarketView:
         fleet, first = self.fleet, max(first, self.fleet.opened.block)
         prices, mandates = ({}, {}) if afresh else (self._posted, self._mandates)
 
+        if afresh and fleet.version > 1:  # the slot in which a fleet opens has the price that the opening gives
+            opening, slot = fleet.opening, fleet.state()["openedAt"] // SLOT_SECONDS
+            prices[slot] = opening["standingImportPrice"], opening["standingExportPrice"]
+
         def events(kind: type[Args]) -> Iterator[Args]:
             return (event.args for event in fleet.contract.events(kind, first, head.number, fleet.id))
 

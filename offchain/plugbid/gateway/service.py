@@ -111,7 +111,7 @@ class Gateway:
                 stop_for(error)
         was_unpriced, self._unpriced = self._unpriced, not self.market.is_priced(self.clock() // SLOT_SECONDS)
         if self._unpriced and not was_unpriced:
-            log.warning("This slot has no price. Cars charge at once, and a stay that draws in it cannot be billed.")
+            log.warning("This slot has no price. Cars charge at once, and %s.", self.market.fleet.when_unpriced)
         for site, stations in self._at_site.items():
             try:
                 for station in stations:

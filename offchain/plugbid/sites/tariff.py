@@ -86,6 +86,8 @@ class TariffKeys(Section):
     vat: _Share = 0
     subsidy_above: Price = 0
     subsidy_share: _Share = 0
+    price_ceiling: Annotated[Price, Field(gt=0)] | None = None
+    """No price is further from zero than this. The dispatcher makes it the ceiling of a fleet that it opens."""
 
     def prices_from(self, spot: Floats, first_slot: int, timezone: str) -> Prices:
         """From the spot price per kWh in each slot from `first_slot` on. Raises InputError if one is too large."""
@@ -95,7 +97,8 @@ class TariffKeys(Section):
         if (largest := np.abs([bought, sold]).max(initial=0)) > MAX_PRICE:
             cause = f"A price comes to {largest:,.0f} per kWh, and the market takes up to {MAX_PRICE:,}."
             raise InputError(cause, "Check the unit, or give --unit.")
-        return Prices(first_slot, to_micro(bought), to_micro(sold))
+        ceiling = self.price_ceiling or MAX_PRICE
+        return Prices(first_slot, to_micro(bought.clip(-ceiling, ceiling)), to_micro(sold.clip(-ceiling, ceiling)))
 
     def network_charges(self, first_slot: int, slots: int, timezone: str) -> Floats:
         """The network's part of each slot's import price, with VAT. The last period that matches a slot holds."""

@@ -111,6 +111,8 @@ class Charges:
 
     plain_cost: Ints
     energy_cost: Ints
+    local_cost: Ints
+    """The part of `energy_cost` that is for local energy. The operator pays the dispatcher only the rest."""
     battery_wear: Ints
     profit_share: Ints
     """The driver's part of the saving."""

@@ -3,6 +3,7 @@
 from plugbid.progress import Progress
 from plugbid.reports.content import Outcome
 from plugbid.spot.accounts import charges
+from plugbid.spot.local import local_energy
 from plugbid.spot.metering import metered
 from plugbid.spot.options import SpotOptions
 from plugbid.spot.report.outcome import present
@@ -15,4 +16,5 @@ def plan(options: SpotOptions, progress: Progress) -> Outcome:
     planned = solve(case, options, progress)
     energy, notes = metered(case, planned.energy, options, progress, will_pay=False)
     with progress.stage("present", "Drawing up the results"):
-        return present(case, planned, energy, charges(case.stays, energy, case.prices, case.terms), notes)
+        bills = charges(case.stays, energy, case.prices, case.terms, local_energy(case, energy))
+        return present(case, planned, energy, bills, notes)

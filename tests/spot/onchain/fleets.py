@@ -1,13 +1,19 @@
 """A small fleet on a development chain, and the cost of plain charging worked out in fractions from the docs."""
 
 from fractions import Fraction
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 
 from plugbid.chain.sender import Sender
+from plugbid.ledger.audit.money import check_money
+from plugbid.ledger.index import sync
+from plugbid.ledger.store import Ledger
 from plugbid.sites.model import Prices
 from plugbid.spot.model import Terms
 from plugbid.spot.onchain import abi
+from plugbid.spot.onchain.audit import audit_fleet
 from plugbid.spot.onchain.fleet import Fleet
 from plugbid.spot.onchain.structs import readings_of
 
@@ -21,10 +27,12 @@ UNIT = 10**6
 class Garage:
     """A new fleet whose operator and dispatcher have each locked `collateral`. Prices are in cents a kWh."""
 
-    def __init__(self, chain, import_cents=(40, 30, 10, 20), export_cents=None, collateral=100 * UNIT):
+    def __init__(self, chain, import_cents=(40, 30, 10, 20), export_cents=None, collateral=100 * UNIT, **opening):
         self.chain, self.node = chain, chain.node
         self.vault, self.token = (chain.deployment.contract(chain.node, name) for name in ("vault", "token"))
-        self.fleet = Fleet.open(chain.dispatcher, chain.deployment, chain.node.head().to_bytes(32), "UTC", "EUR")
+        self.fleet = Fleet.open(
+            chain.dispatcher, chain.deployment, chain.node.head().to_bytes(32), "UTC", "EUR", **opening
+        )
         self.prices = cents(FIRST_SLOT, import_cents, export_cents)
         self.fleet.post_prices(chain.dispatcher, self.prices)
         self.stay_count = 0
@@ -76,6 +84,7 @@ class Garage:
             departure=(arrival // SLOT + len(wh)) * SLOT,
             chargerW=22_000,
             readings=readings_of(wh),
+            local=b"",
         )
         return stay | changes
 
@@ -83,7 +92,19 @@ class Garage:
         """Each stay's StayBilled event, or the reason why it was skipped."""
         logs = self.chain.meter.send(self.fleet.call("billStays", stays)).logs
         events = filter(None, map(self.fleet.contract.decode, logs))
-        return [event.args if event.name == "StayBilled" else event.args["reason"] for event in events]
+        return [
+            event.args if event.name == "StayBilled" else event.args["reason"]
+            for event in events
+            if event.name.startswith("Stay")
+        ]
+
+    def audit(self):
+        """What the audit says of this fleet, once the vault's postings are seen to match every fleet's."""
+        with TemporaryDirectory() as folder, Ledger.create(Path(folder) / "ledger", self.chain.deployment) as ledger:
+            sync(ledger, self.node)
+            fleets = [audit_fleet(ledger, each.id, self.node) for each in Fleet.all(self.node, self.chain.deployment)]
+            check_money(ledger, self.node, fleets)
+        return fleets[self.fleet.id - 1].verified
 
     def account(self, owner):
         return self.vault.view("accountOf", owner)

@@ -10,10 +10,12 @@ from plugbid.chain.profiles import MAX_WH, MISSING
 from plugbid.sites.model import Prices
 from plugbid.spot import accounts
 from plugbid.spot.onchain import structs
-from plugbid.spot.onchain.structs import Reason
+from plugbid.spot.onchain.structs import Reason, readings_of
 from tests.spot.onchain.fleets import DAY, FIRST_SLOT, SLOT, START, UNIT, Garage, plain_cost_by_the_docs
 
 LINES = ("plainCost", "energyCost", "wear", "profitShare", "total")
+NO_PART = [(5, 6), (5, -1), (-5, -6), (-5, 1), (0, 1)]
+"""Readings, and local energy that is no part of them."""
 
 
 @pytest.fixture(scope="module")
@@ -66,6 +68,21 @@ def test_a_bill_solved_by_hand(garage, terms, wh, changes, in_cents):
     assert garage.account(mandate["owner"])[1] == mandate["reserve"]
 
 
+@pytest.mark.parametrize(
+    ("wh", "local", "in_cents"),
+    [
+        pytest.param([1000, 1000], [1000, 500], (70, 42.5, 27.5), id="the sun costs the export that is forgone"),
+        pytest.param([-1000, 0, 2000], [-600, 0, 0], (40, -12, -24), id="the building pays the import price"),
+    ],
+)
+def test_local_energy_is_the_operators_affair(garage, wh, local, in_cents):
+    mandate = garage.enrol(f"driver {garage.stay_count}", mayDischarge=True)
+    before = garage.account(garage.chain.dispatcher.address)[0]
+    bill = garage.post(garage.stay(mandate, wh, local=readings_of(local)))[0]["bill"]
+    assert tuple(bill[line] / 10_000 for line in ("plainCost", "energyCost", "localCost")) == in_cents
+    assert garage.account(garage.chain.dispatcher.address)[0] - before == bill["energyCost"] - bill["localCost"]
+
+
 def test_an_operator_gains_nothing_by_discharging_without_leave(chain):
     garage = Garage(chain, import_cents=(10, -50), export_cents=(90, 0))
     (billed,) = garage.post(garage.stay(garage.enrol(), [-1000, 1000]))
@@ -74,7 +91,7 @@ def test_an_operator_gains_nothing_by_discharging_without_leave(chain):
 
 @pytest.mark.parametrize(("seed", "price", "wh"), [(0, 999, 7), (1, 400_001, 2003), (2, 5 * 10**9, MAX_WH)])
 def test_random_bills_equal_pythons_and_never_exceed_plain_charging_and_the_fee(chain, seed, price, wh):
-    random, slots = Random(seed), 12
+    random, slots = Random(seed), 25
     garage = Garage(chain, import_cents=(), collateral=10**17)
     prices = Prices(FIRST_SLOT, *np.array([[random.randint(-price // 2, price) for _ in range(slots)] for _ in "ie"]))
     garage.fleet.post_prices(chain.dispatcher, prices)
@@ -98,10 +115,13 @@ def test_random_bills_equal_pythons_and_never_exceed_plain_charging_and_the_fee(
         count = (departure - 1) // SLOT - arrival // SLOT + 1
         rows.append([random.choice([0, random.randint(lowest, wh)]) for _ in range(count)])
         charger_w = random.choice([0, wh, structs.MAX_POWER_W])
-        stays.append(garage.stay(mandate, rows[-1], arrival, departure=departure, chargerW=charger_w))
+        local = random.choice([b"", readings_of([int(each * random.random()) for each in rows[-1]])])
+        stays.append(garage.stay(mandate, rows[-1], arrival, departure=departure, chargerW=charger_w, local=local))
 
     bills = [billed["bill"] for billed in garage.post(*stays)]
-    ours = accounts.bills(structs.basis_of(stays, mandates), structs.energy_of(stays), prices)
+    ours = accounts.bills(
+        structs.basis_of(stays, mandates), structs.energy_of(stays), prices, structs.local_wh_of(stays)
+    )
     np.testing.assert_equal(asdict(structs.charges_of(bills)), asdict(ours))
     assert {np.sign(sum(row)) for row in rows} == {-1, 0, 1}
     for stay, mandate, row, bill in zip(stays, mandates, rows, bills, strict=True):
@@ -137,18 +157,6 @@ def test_the_reserve_is_refilled_while_the_deposit_lasts_and_again_after_a_new_d
     assert (billed["paid"], garage.account(mandate["owner"])) == (400_000, (600_000, 500_000))
 
 
-def test_a_stay_waits_for_the_collateral_that_its_loss_needs(chain):
-    garage = Garage(chain, import_cents=(-40, 30), collateral=0)
-    mandate = garage.enrol()
-    stays = [garage.stay(mandate, [0, 1000]), garage.stay(mandate, [1000, 0])]
-    assert garage.post(*stays) == [Reason.OPERATOR_SHORT, Reason.DISPATCHER_SHORT]
-    for party, amount in ((chain.operator, 700_000), (chain.dispatcher, 100_000)):
-        garage.deposit(party.address, amount)
-        garage.fleet.keep_collateral(party, amount)
-    assert not garage.fleet.bill(chain.meter, stays)
-    assert garage.fleet.state()["operatorCollateral"] == garage.fleet.state()["dispatcherCollateral"] == 0
-
-
 def test_a_bad_stay_blocks_no_other_and_none_is_billed_twice(garage):
     mandate = garage.enrol("careless")
     good, overlapping = garage.stay(mandate, [0, 1000]), garage.stay(mandate, [500, 500])
@@ -158,8 +166,8 @@ def test_a_bad_stay_blocks_no_other_and_none_is_billed_twice(garage):
         (garage.stay(mandate, [0] * (14 * 96 + 1)), Reason.INVALID),
         (garage.stay(mandate, [MISSING]), Reason.INVALID),
         (garage.stay(mandate, [0, 0], garage.node.now()), Reason.INVALID),
-        (garage.stay(mandate, [0, 0, 0, 0, 1]), Reason.UNPRICED),
-        (garage.stay(mandate, [-1, 0, 0, 0, 0]), Reason.UNPRICED),
+        (garage.stay(mandate, [1, 1], local=readings_of([1])), Reason.INVALID),
+        *((garage.stay(mandate, [wh], local=readings_of([local])), Reason.INVALID) for wh, local in NO_PART),
         (garage.stay(mandate, [0, 1], START - 1), Reason.OUTSIDE_MANDATE),
         (garage.stay(mandate, [1], nonce=9), Reason.NO_MANDATE),
     ]
@@ -173,7 +181,7 @@ def test_a_bad_stay_blocks_no_other_and_none_is_billed_twice(garage):
     assert garage.node.head() == head
 
 
-def test_a_stay_of_14_days_needs_prices_only_where_energy_flowed(garage):
+def test_a_stay_of_14_days_is_billed_as_it_was_quoted(garage):
     stay = garage.stay(garage.enrol("on holiday"), [0, 0, 1000] + [0] * (14 * 96 - 3))
     assert stay["departure"] - stay["arrival"] == 14 * DAY
     reason, quoted = garage.fleet.quote(stay)

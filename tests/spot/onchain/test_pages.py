@@ -68,7 +68,7 @@ def test_a_live_fleet_shows_and_audits_its_skipped_unpaid_and_revoked(chain, tmp
     garage = Garage(chain)
     mandate = garage.enrol(reserve=UNIT // 4, validUntil=2**40 - 1)
     garage.enrol(nonce=1)
-    garage.post(garage.stay(mandate, [1000, 1000, 0, 0, 0]), garage.stay(mandate, [0, 0, 0, 0, 1]))
+    garage.post(garage.stay(mandate, [1000, 1000, 0, 0, 0]), garage.stay(mandate, [0, 1], nonce=7))
     garage.fleet.revoke(garage.sender("ada"), 1)
     Fleet.open(chain.dispatcher, chain.deployment, b"empty".ljust(32), "no zone", "<i>")
     with Ledger.create(tmp_path / "ledger.sqlite", chain.deployment) as ledger:
@@ -79,7 +79,7 @@ def test_a_live_fleet_shows_and_audits_its_skipped_unpaid_and_revoked(chain, tmp
         pages, path = crawl(client), f"/fleet/1/{mandate['owner']}"
         assert [each["status"] for each in client.get(f"/api{path}").json()["mandates"]] == ["open", "ended"]
     assert "could not be billed: <b>1</b>" in pages["/fleet/1"] and "/fleet/2" in pages
-    assert "Not billed: a slot that it needs has no price" in pages[path]
+    assert "Not billed: its mandate was never enrolled" in pages[path]
     assert "Over the reserve, borne by the operator" in pages[f"{path}/1"]
     assert "the operator bore 0.45 EUR" in pages[f"{path}/1"]
 

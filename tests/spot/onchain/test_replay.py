@@ -101,7 +101,7 @@ def test_stays_that_have_not_ended_need_the_embedded_chain(net, tmp_path):
     flags = write_case(tmp_path) | {"out": tmp_path / "run"}
     for name in ("sessions", "prices"):
         flags[name].write_text(flags[name].read_text(encoding="utf-8").replace("2024-", "2099-"), encoding="utf-8")
-    with pytest.raises(InputError, match="billed after plug-out"):
+    with pytest.raises(InputError, match="replayed after plug-out"):
         api.replay("spot", **flags, **net[1])
     assert api.replay("spot", **flags).summary["stays"] == 4
 

@@ -19,7 +19,7 @@ a_driver = st.integers(0, 2)
 
 
 class OneFleet(RuleBasedStateMachine):
-    """`balances` is kept from what was deposited, withdrawn and billed, and then compared with the vault."""
+    """`balances` is kept from what was deposited, withdrawn and billed, and compared with the vault and the debts."""
 
     def __init__(self, reached):
         super().__init__()
@@ -59,6 +59,10 @@ class OneFleet(RuleBasedStateMachine):
     def add_collateral(self, party):
         self._deposit(self.parties[party].address, 2 * UNIT)
         self.parties[party].send(self.fleet.call("lockCollateral", 2 * UNIT))
+
+    @rule()
+    def pay_debts(self):
+        self.fleet.pay_debts(self.chain.meter)
 
     @rule()
     def post_stays(self):
@@ -109,12 +113,17 @@ class OneFleet(RuleBasedStateMachine):
             locked = self.fleet.enrolment(owner, nonce)["locked"]
             assert locked <= mandate["reserve"]
             locks[owner] += locked
-        for person in self.everyone:
-            assert self.garage.account(person.address) == (self.balances[person.address], locks[person.address])
+        owed = self.fleet.owed_to_drivers()
+        assert owed.total() == state["owedToDrivers"]
+        self.reached.update(name for name in ("owedToDrivers", "owedToDispatcher") if state[name])
+        owed[state["dispatcher"]] = state["owedToDispatcher"]
+        owed[state["operator"]] = -owed.total()
+        for address in (person.address for person in self.everyone):
+            assert self.garage.account(address) == (self.balances[address] - owed[address], locks[address])
         assert self.garage.token.view("balanceOf", self.garage.vault.address) == self.balances.total()
 
     def teardown(self):
-        """Each driver gets everything back with their own key alone, and after them each party does."""
+        """Each driver frees their locks with their own key alone, and after them each party does."""
         if sys.exception():  # a second failure would hide the first
             return
         for group in (self.drivers, self.parties):
@@ -122,9 +131,10 @@ class OneFleet(RuleBasedStateMachine):
                 for person in group:
                     list(free_locks(self.chain.deployment, person, revoke=True))
                 self.chain.node.advance_to(self.chain.node.now() + BILLING_WINDOW + 1)
-            for person in group:
-                self._withdraw(person, self.balances[person.address])
+        for person in self.everyone:
+            self._withdraw(person, self.garage.account(person.address)[0])
         assert self.garage.token.view("balanceOf", self.garage.vault.address) == 0
+        self.garage.audit()
 
     def _book(self, stay, bill, paid):
         assert stay["number"] not in self.billed
@@ -159,9 +169,9 @@ def test_a_short_run_keeps_every_rule():
 
 @pytest.mark.slow
 def test_nobody_pays_more_than_plain_charging_or_twice_money_is_conserved_and_everyone_gets_out():
-    """Runs go on until stays have been billed and refused in each of these ways."""
+    """Runs go on until stays have been billed, refused and owed in each of these ways."""
     reached, runs = Counter(), settings(max_examples=2, stateful_step_count=25, phases=[Phase.generate])
-    refusals = (Reason.ALREADY_BILLED, Reason.NO_MANDATE, Reason.OPERATOR_SHORT, Reason.DISPATCHER_SHORT)
+    refusals = (Reason.ALREADY_BILLED, Reason.NO_MANDATE, "owedToDrivers", "owedToDispatcher")
     for number in range(8):
         run_state_machine_as_test(seed(number)(lambda: OneFleet(reached)), settings=runs)
         if not (missing := {"paid", "paid less", "earned", *refusals} - reached.keys()):

@@ -12,6 +12,9 @@ class FleetOpening(TypedDict):
     operator: str
     dispatcher: str
     meter: str
+    priceCeiling: int
+    standingImportPrice: int
+    standingExportPrice: int
 
 
 class Mandate(TypedDict):
@@ -38,12 +41,14 @@ class Stay(TypedDict):
     departure: int
     chargerW: int
     readings: bytes
+    local: bytes
 
 
 class Bill(TypedDict):
     energyWh: int
     plainCost: int
     energyCost: int
+    localCost: int
     wear: int
     profitShare: int
     total: int
@@ -70,6 +75,10 @@ class Fleet(TypedDict):
     meter: str
     openedAt: int
     closedAt: int
+    hasMandates: bool
+    priceCeiling: int
+    owedToDrivers: int
+    owedToDispatcher: int
 
 
 class MandateId(TypedDict):
@@ -125,6 +134,17 @@ class MandateSkipped(TypedDict):
     reason: int
 
 
+class OwedToDispatcherChanged(TypedDict):
+    fleetId: int
+    change: int
+
+
+class OwedToDriverChanged(TypedDict):
+    fleetId: int
+    owner: str
+    change: int
+
+
 class PricesPosted(TypedDict):
     fleetId: int
     firstSlot: int
@@ -144,6 +164,13 @@ class SiteLimitSet(TypedDict):
     site: int
     importLimitW: int
     exportLimitW: int
+
+
+class StandingPriceSet(TypedDict):
+    fleetId: int
+    firstSlot: int
+    importPrice: int
+    exportPrice: int
 
 
 class StayBilled(TypedDict):
@@ -171,5 +198,6 @@ fleetCount: View[int] = View("fleetCount")
 fleetOf: View[Fleet] = View("fleetOf")
 fleetWithKey: View[tuple[bool, int]] = View("fleetWithKey")
 isBilled: View[bool] = View("isBilled")
+owedTo: View[int] = View("owedTo")
 priceOf: View[tuple[bool, int, int]] = View("priceOf")
 quote: View[tuple[int, Bill]] = View("quote")

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from plugbid.chain.contract import Event
+from plugbid.chain.contract import AnyEvent, Event
 from plugbid.chain.nodes.node import Node
 from plugbid.day import SLOT_SECONDS
 from plugbid.ledger.audit.consent import check_consent
@@ -16,11 +16,15 @@ from plugbid.spot import accounts
 from plugbid.spot.model import Charges, Energy
 from plugbid.spot.onchain import abi, structs
 from plugbid.spot.onchain.books import LedgerFleet
-from plugbid.spot.onchain.structs import BILLING_WINDOW, NO_LIMIT, id_of
+from plugbid.spot.onchain.debts import Purses, checked_purses
+from plugbid.spot.onchain.structs import BILLING_WINDOW, NO_LIMIT, grid_cost_of, id_of
 from plugbid.units import WH_PER_KWH, money
 from plugbid.wording import counted
 
 _Billed = Sequence[Event[abi.StayBilled]]
+_LATE = "was posted after its slot began"
+_ABOVE_RATING = 1.25
+"""A reading this many times what a charger's posted power allows is more than meter noise."""
 
 
 def audit_fleet(ledger: Ledger, fleet_id: int, node: Node | None) -> Audited:
@@ -40,6 +44,7 @@ def audit_fleet(ledger: Ledger, fleet_id: int, node: Node | None) -> Audited:
     basis = structs.basis_of(stays, mandates)
     charges = _check_bills(fleet, billed, basis, energy)
     _check_payments(fleet, billed, mandates)
+    purses = checked_purses(fleet) if fleet.version > 1 else None
 
     findings = [
         f"{counted(len(enrolled) - by_wallets, 'mandate')} signed by their owners"
@@ -47,28 +52,49 @@ def audit_fleet(ledger: Ledger, fleet_id: int, node: Node | None) -> Audited:
         priced,
         f"{counted(len(billed), 'bill')} recomputed to the last unit",
         *_remarks(fleet, billed),
+        *_remarks_on_readings(fleet, stays, energy),
+        *(_remarks_on_debts(purses) if purses else ()),
     ]
-    operator, dispatcher = fleet.opening["operator"], fleet.opening["dispatcher"]
-    transfers = [Transfer(each.transaction, each.args["owner"], operator, each.args["paid"]) for each in billed]
-    transfers += [Transfer(each.transaction, operator, dispatcher, each.args["bill"]["energyCost"]) for each in billed]
     tables = {"bills": _bills(fleet, stays, basis, energy, charges), "schedule": _schedule(fleet, stays, energy)}
-    return Audited(fleet.stage, f"{fleet.stage}: {'; '.join(findings)}", tables, transfers, _lock_holders(fleet))
+    verified = f"{fleet.stage}: {'; '.join(findings)}"
+    return Audited(fleet.stage, verified, tables, list(_transfers(fleet, billed)), _lock_holders(fleet, purses))
+
+
+def _transfers(fleet: LedgerFleet, billed: _Billed) -> Iterator[Transfer]:
+    """A new debt takes back the part of a payment that was not made."""
+    operator, dispatcher = fleet.opening["operator"], fleet.opening["dispatcher"]
+    for each in billed:
+        yield Transfer(each.transaction, each.args["owner"], operator, each.args["paid"])
+        yield Transfer(each.transaction, operator, dispatcher, grid_cost_of(each.args["bill"]))
+    for to_driver in fleet.events(abi.OwedToDriverChanged):
+        yield Transfer(to_driver.transaction, to_driver.args["owner"], operator, to_driver.args["change"])
+    for to_dispatcher in fleet.events(abi.OwedToDispatcherChanged):
+        yield Transfer(to_dispatcher.transaction, dispatcher, operator, to_dispatcher.args["change"])
 
 
 def _check_prices(fleet: LedgerFleet) -> str:
-    opened_at = fleet.time_of(fleet.opened)
+    """Version 1 of the contract counts the slot of the opening as history, and prices history at any time."""
+    history_ends = fleet.time_of(fleet.opened) // SLOT_SECONDS + (fleet.version == 1)
+    enrolled = [(each.block, each.index) for each in fleet.events(abi.MandateEnrolled)[:1] if fleet.version > 1]
+
+    def check(event: AnyEvent, slot: int, pair: tuple[int, int], fault: str | None) -> None:
+        if max(map(abs, pair)) > fleet.price_ceiling:
+            fault = "is beyond the fleet's ceiling"
+        if fault:
+            raise Difference(f"The price of {fleet.local(slot * SLOT_SECONDS)} {fault}, in {event.transaction}.")
+
     posted: dict[int, tuple[int, int]] = {}
     for event in fleet.events(abi.PricesPosted):
-        posted_at, pairs = (
-            fleet.time_of(event),
-            zip(event.args["importPrices"], event.args["exportPrices"], strict=True),
-        )
+        first_fixed = 0 if enrolled and enrolled[0] < (event.block, event.index) else history_ends
+        fixed = range(first_fixed, fleet.time_of(event) // SLOT_SECONDS + 1)
+        pairs = zip(event.args["importPrices"], event.args["exportPrices"], strict=True)
         for slot, pair in enumerate(pairs, event.args["firstSlot"]):
-            is_late = slot not in posted and opened_at < slot * SLOT_SECONDS <= posted_at
-            if is_late or posted.setdefault(slot, pair) != pair:
-                fault = "was posted after its slot began" if is_late else "was changed"
-                raise Difference(f"The price of {fleet.local(slot * SLOT_SECONDS)} {fault}, in {event.transaction}.")
-    past = sum(slot * SLOT_SECONDS <= opened_at for slot in posted)
+            late = _LATE if slot not in posted and slot in fixed else None
+            check(event, slot, pair, late if posted.setdefault(slot, pair) == pair else "was changed")
+    for count, standing in enumerate(fleet.events(abi.StandingPriceSet)):
+        slot, pair = standing.args["firstSlot"], (standing.args["importPrice"], standing.args["exportPrice"])
+        check(standing, slot, pair, _LATE if count and slot * SLOT_SECONDS <= fleet.time_of(standing) else None)
+    past = sum(slot < history_ends for slot in posted)
     when = f"{past:,} of them from before the fleet opened" if past else "each before it began"
     return f"{counted(len(posted), 'slot')} priced once, {when}"
 
@@ -101,12 +127,15 @@ def _check_bills(fleet: LedgerFleet, billed: _Billed, basis: accounts.BillingBas
         return found
     first_slot = int(energy.slot.min())
     prices, posted = fleet.prices(first_slot, int(energy.slot.max()) + 1)
-    for stay in energy.stay[(energy.wh != 0) & ~posted[energy.slot - first_slot]][:1]:
+    local_wh = structs.local_wh_of([event.args["stay"] for event in billed])
+    for stay in energy.stay[(energy.wh != 0) & ~posted[energy.slot - first_slot] & (fleet.version == 1)][:1]:
         raise Difference(f"{_title(fleet, billed[stay])} has energy in a slot without a price.")
+    for stay in energy.stay[local_wh * (energy.wh - local_wh) < 0][:1]:
+        raise Difference(f"{_title(fleet, billed[stay])} has local energy that is no part of its readings.")
     for event, net_wh in zip(billed, energy.by_stay(energy.wh).tolist(), strict=True):
         if event.args["bill"]["energyWh"] != net_wh:
             raise Difference(f"{_title(fleet, event)} is billed for other energy than its readings add up to.")
-    right = accounts.bills(basis, energy, prices)
+    right = accounts.bills(basis, energy, prices, local_wh, fleet.version)
     for line, amounts in vars(found).items():
         for stay in np.flatnonzero(amounts != vars(right)[line])[:1]:
             expect(f"{_title(fleet, billed[stay])}: its {line}", money(amounts[stay]), money(vars(right)[line][stay]))
@@ -140,10 +169,32 @@ def _remarks(fleet: LedgerFleet, billed: _Billed) -> Iterator[str]:
         yield f"{counted(repeats, 'stay')} had the same driver, site and arrival as another"
 
 
-def _lock_holders(fleet: LedgerFleet) -> set[str]:
+def _remarks_on_readings(fleet: LedgerFleet, stays: Sequence[abi.Stay], energy: Energy) -> Iterator[str]:
+    if not stays:
+        return
+    first_slot = int(energy.slot.min())
+    _, posted = fleet.prices(first_slot, int(energy.slot.max()) + 1)
+    if count := len(np.unique(energy.stay[(energy.wh != 0) & ~posted[energy.slot - first_slot]])):
+        yield f"{counted(count, 'stay')} had energy at the standing price"
+    most_wh = np.array([stay["chargerW"] for stay in stays]) * (_ABOVE_RATING * SLOT_SECONDS / 3600) + 1
+    if count := len(np.unique(energy.stay[energy.wh > most_wh[energy.stay]])):
+        yield f"{counted(count, 'stay')} drew more than the charger's posted power, which can raise the plain cost"
+
+
+def _remarks_on_debts(purses: Purses) -> Iterator[str]:
+    if purses.owed_to_drivers:
+        yield f"the operator owes {money(purses.owed_to_drivers):,} to {counted(len(+purses.owed_to), 'driver')}"
+    if owed := purses.owed_to_dispatcher:
+        debtor, creditor = ("operator", "dispatcher") if owed > 0 else ("dispatcher", "operator")
+        yield f"the {debtor} owes {money(abs(owed)):,} to the {creditor}"
+
+
+def _lock_holders(fleet: LedgerFleet, purses: Purses | None) -> set[str]:
     released = fleet.last(abi.CollateralReleased)
     since = (released.block, released.index) if released else (0, 0)
     parties = {each.args["party"] for each in fleet.events(abi.CollateralLocked) if (each.block, each.index) > since}
+    if purses and purses.operator_collateral:  # it may be income that is held for drivers
+        parties.add(fleet.opening["operator"])
     return parties | {owner for owner, _ in fleet.unreleased()}
 
 
@@ -161,6 +212,8 @@ def _bills(
         "energy_wh": energy.by_stay(energy.wh),
         **{line: list(map(money, amounts.tolist())) for line, amounts in vars(charges).items()},
     }
+    if fleet.version == 1:  # the runs of release 2 have no such column
+        columns = {name: cells for name, cells in columns.items() if name != "local_cost"}
     return ChainTable(("vehicle_id",), columns)
 
 

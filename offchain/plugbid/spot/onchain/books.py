@@ -47,6 +47,10 @@ class LedgerFleet(Book, FleetHistory):
         super().__init__(ledger, NAME, fleet_id)
 
     @property
+    def version(self) -> int:
+        return self.ledger.deployment.artifact(NAME).version
+
+    @property
     def stage(self) -> str:
         """A fleet is open, then closed, and settled once no reserve is left against which a stay could be billed."""
         if not self.count(abi.FleetClosed):

@@ -8,7 +8,7 @@ from plugbid.units import WH_PER_KWH
 from plugbid.wording import exact_money
 
 
-def explain_mandate(mandate: abi.Mandate, currency: str, zone: dt.tzinfo) -> dict[str, str]:
+def explain_mandate(mandate: abi.Mandate, currency: str, zone: dt.tzinfo, price_ceiling: int) -> dict[str, str]:
     reserve, fee, wear = (
         exact_money(amount, currency) for amount in (mandate["reserve"], mandate["fee"], mandate["wearPrice"])
     )
@@ -21,6 +21,7 @@ def explain_mandate(mandate: abi.Mandate, currency: str, zone: dt.tzinfo) -> dic
             f"{', plus the fee' if mandate['fee'] else ''}. No stay can take more than {reserve}. "
             "Leaving early costs nothing extra."
         ),
+        "Prices": f"They follow the market, and are never above {exact_money(price_ceiling, currency)} for a kWh.",
         "Locked": (
             f"{reserve} of your deposit, so that each stay can be paid. It is refilled from the rest after each bill."
         ),

@@ -23,7 +23,7 @@ from plugbid.sites.model import Prices
 from plugbid.spot.model import Terms
 from plugbid.spot.onchain import abi
 from plugbid.spot.onchain.history import FleetHistory
-from plugbid.spot.onchain.structs import NO_LIMIT, STILL_OPEN, MandateId, Reason, id_of
+from plugbid.spot.onchain.structs import HIGHEST_CEILING, NO_LIMIT, STILL_OPEN, MandateId, Reason, id_of
 from plugbid.spot.options import NAME
 
 SignedMandate = tuple[abi.Mandate, bytes]
@@ -32,6 +32,7 @@ _GAS_PER_PRICE = 11_000
 _GAS_PER_LIMIT = 4_000
 _GAS_PER_MANDATE = 85_000
 _GAS_PER_RELEASE = 25_000
+_GAS_PER_DEBT = 25_000
 _GAS_PER_STAY, _GAS_PER_READING = 40_000, 500
 _FEW = 20
 """For up to this many items, asking a view about each is quicker than reading a fleet's whole history."""
@@ -61,8 +62,20 @@ class Fleet(FleetHistory):
         return cls(node, deployment, fleet_id) if opened else None
 
     @classmethod
-    def open(cls, dispatcher: Sender, deployment: Deployment, key: bytes, timezone: str, currency: str) -> Self:
-        """Open a fleet with the deployment's parties under a 32-byte key, or return the one that already has it."""
+    def open(
+        cls,
+        dispatcher: Sender,
+        deployment: Deployment,
+        key: bytes,
+        timezone: str,
+        currency: str,
+        standing: tuple[int, int] = (0, 0),
+        price_ceiling: int = HIGHEST_CEILING,
+    ) -> Self:
+        """Open a fleet with the deployment's parties under a 32-byte key, or return the one that already has it.
+
+        `standing` is the import and export price of the slot that has begun, and of any other without its own.
+        """
         if existing := cls.find(dispatcher.node, deployment, key):
             return existing
         parties, contract = deployment.parties, deployment.contract(dispatcher.node, NAME)
@@ -73,9 +86,16 @@ class Fleet(FleetHistory):
             operator=parties.operator,
             dispatcher=parties.dispatcher,
             meter=parties.meter,
+            priceCeiling=price_ceiling,
+            standingImportPrice=standing[0],
+            standingExportPrice=standing[1],
         )
         (opened,) = contract.events_in(dispatcher.send(contract.call("openFleet", opening)).logs, abi.FleetOpened)
         return cls(dispatcher.node, deployment, opened.args["fleetId"])
+
+    @property
+    def version(self) -> int:
+        return self.deployment.artifact(NAME).version
 
     @cached_property
     def opened(self) -> Event[abi.FleetOpened]:
@@ -87,6 +107,8 @@ class Fleet(FleetHistory):
         return TypedStruct.of(NAME, self.node.chain_id, self.contract.address, self.contract.interface, "enrol")
 
     def events(self, kind: type[Args], owner: str | None = None) -> list[Event[Args]]:
+        if kind.__name__ not in self.contract.interface.events:  # it came with a later version
+            return []
         indexed = (self.id, owner) if owner else (self.id,)
         return list(self.contract.events(kind, self.opened.block, self.node.head(), *indexed))
 
@@ -112,15 +134,14 @@ class Fleet(FleetHistory):
         return self.contract.call(function, self.id, *arguments)
 
     def post_prices(self, dispatcher: Sender, prices: Prices, report: Report = _silent) -> list[int]:
-        """Post those that are not posted yet. Returns the slots that began without a price, and so never get one."""
+        """Post those that are not posted yet. Returns the slots that began without a price, and so can get none."""
         on_chain, posted = self.prices(prices.first_slot, prices.end_slot)
         slots = np.arange(prices.first_slot, prices.end_slot)
         differ = (on_chain.import_price != prices.import_price) | (on_chain.export_price != prices.export_price)
         if np.any(changed := posted & differ):
             cause = f"Fleet {self.id} has other prices for {changed.sum():,} of these slots."
             raise ChainError(cause, "A posted price never changes. Restore the prices, or open a new fleet.")
-        begins = slots * SLOT_SECONDS
-        missed = ~posted & (begins > self.state()["openedAt"]) & (begins <= self.node.now())
+        missed = ~posted & (slots >= self._end_of_history()) & (slots * SLOT_SECONDS <= self.node.now())
 
         def post(places: Sequence[int]) -> Call:
             imports, exports = (price[places].tolist() for price in (prices.import_price, prices.export_price))
@@ -130,6 +151,12 @@ class Fleet(FleetHistory):
         for consecutive in np.split(waiting, np.flatnonzero(np.diff(waiting) > 1) + 1):
             dispatcher.send_batches(consecutive.tolist(), _GAS_PER_PRICE, post, report)
         return [int(slot) for slot in slots[missed]]
+
+    def keep_standing_price(self, dispatcher: Sender, import_price: int, export_price: int) -> None:
+        """Set the prices of future slots that get none of their own, if they differ and the contract has them."""
+        for event in self.events(abi.StandingPriceSet)[-1:]:
+            if (event.args["importPrice"], event.args["exportPrice"]) != (import_price, export_price):
+                dispatcher.send(self.call("setStandingPrice", import_price, export_price))
 
     def publish_limits(self, operator: Sender, limits: dict[int, tuple[int | None, int | None]]) -> None:
         """By the number of a site, its import and export limit in W. Only changes are sent."""
@@ -207,6 +234,19 @@ class Fleet(FleetHistory):
         skipped = {each["number"]: Reason(each["reason"]) for each in self._since(first, abi.StaySkipped)}
         return {number: reason for number, reason in skipped.items() if reason != Reason.ALREADY_BILLED}
 
+    def pay_debts(self, sender: Sender, driver: str | None = None) -> None:
+        """Pay the debts that collateral covers: to one driver, or else to all and between the parties."""
+        if self.version == 1:
+            return
+        state = self.state()
+        collateral, to_dispatcher = state["operatorCollateral"], state["owedToDispatcher"]
+        if collateral and state["owedToDrivers"]:
+            owed = list(self.owed_to_drivers(driver))
+            sender.send_batches(owed, _GAS_PER_DEBT, lambda batch: self.call("payDebts", batch))
+        elif not driver and to_dispatcher and (collateral if to_dispatcher > 0 else state["dispatcherCollateral"]):
+            sender.send(self.call("payDebts", []))
+            self.pay_debts(sender)  # what the dispatcher has paid may be owed to drivers
+
     def revoke(self, owner: Sender, nonce: int) -> None:
         owner.send(self.call("revoke", nonce))
 
@@ -223,9 +263,17 @@ class Fleet(FleetHistory):
     def release_all(self, sender: Sender, report: Report = _silent) -> None:
         """Free every lock of a closed fleet. No stay can be billed afterwards."""
         self.release(sender, self.unreleased(), report)
+        self.pay_debts(sender)
         state = self.state()
         if state["operatorCollateral"] or state["dispatcherCollateral"]:
             sender.send(self.call("releaseCollateral"))
+
+    def _end_of_history(self) -> int:
+        """The slots before this one can be priced although they have begun."""
+        state = self.state()
+        if self.version == 1:
+            return state["openedAt"] // SLOT_SECONDS + 1
+        return 0 if state["hasMandates"] else state["openedAt"] // SLOT_SECONDS
 
     def _since(self, block: int, kind: type[Args]) -> list[Args]:
         head = self.node.head()
@@ -233,4 +281,4 @@ class Fleet(FleetHistory):
 
 
 def _gas_of(stay: abi.Stay) -> int:
-    return _GAS_PER_STAY + _GAS_PER_READING * (len(stay["readings"]) // BYTES_PER_SLOT)
+    return _GAS_PER_STAY + _GAS_PER_READING * (len(stay["readings"] + stay["local"]) // BYTES_PER_SLOT)

@@ -15,6 +15,7 @@ def free_locks(deployment: Deployment, owner: Sender, revoke: bool) -> Iterator[
     for fleet in Fleet.all(owner.node, deployment):
         for _, nonce in fleet.unreleased(owner.address):
             yield from free_reserve(fleet, owner, nonce, revoke)
+        yield from _collect_debt(fleet, owner)
         yield from _free_collateral(fleet, owner, revoke)
 
 
@@ -34,6 +35,16 @@ def free_reserve(fleet: Fleet, owner: Sender, nonce: int, revoke: bool) -> Itera
         yield f"Your {reserve} stays locked until the meter has billed your last stay, or else {_until(free_after)}."
 
 
+def _collect_debt(fleet: Fleet, owner: Sender) -> Iterator[str]:
+    if not (owed := fleet.owed_to_drivers(owner.address).total()):
+        return
+    fleet.pay_debts(owner, owner.address)
+    if (left := fleet.owed_to_drivers(owner.address).total()) < owed:
+        yield f"Collected {money(owed - left):,} that the operator of fleet {fleet.id} owed you."
+    if left:
+        yield f"The operator of fleet {fleet.id} owes you {money(left):,}, to be paid from its later income."
+
+
 def _free_collateral(fleet: Fleet, owner: Sender, close: bool) -> Iterator[str]:
     state = fleet.state()
     held = {state["operator"]: state["operatorCollateral"], state["dispatcher"]: state["dispatcherCollateral"]}
@@ -48,8 +59,10 @@ def _free_collateral(fleet: Fleet, owner: Sender, close: bool) -> Iterator[str]:
         yield f"Closed fleet {fleet.id}."
     free_after = fleet.state()["closedAt"] + BILLING_WINDOW
     if fleet.node.now() > free_after:
+        fleet.pay_debts(owner)
         owner.send(fleet.call("releaseCollateral"))
-        yield f"Freed your {collateral}."
+        had_debts = state.get("owedToDrivers") or state.get("owedToDispatcher")
+        yield f"Freed your {collateral}{', less any debts that were paid from it' if had_debts else ''}."
     else:
         yield f"Your {collateral} stays locked until the meter has billed the last stay, or else {_until(free_after)}."
 

@@ -17,9 +17,9 @@ from plugbid.reports.content import Block, Cell, Chart, Figures, Section, Series
 from plugbid.spot.accounts import plain_charging
 from plugbid.spot.onchain import abi, structs
 from plugbid.spot.onchain.books import LedgerFleet, SiteLoad
-from plugbid.spot.onchain.structs import NO_LIMIT, Reason, fee_of, saving_of
+from plugbid.spot.onchain.structs import NO_LIMIT, Reason, fee_of, grid_cost_of, local_cost_of, saving_of
 from plugbid.units import MICRO, WH_PER_KWH, money
-from plugbid.wording import counted, listed
+from plugbid.wording import counted, exact_money, listed
 
 _MOST_DAYS = 62
 """A longer span is drawn by month."""
@@ -38,15 +38,20 @@ def totals(fleet: LedgerFleet, after: int | None = None) -> Totals:
 
 
 def fleet_page(fleet: LedgerFleet, billed: Sequence[abi.StayBilled]) -> list[Section]:
+    ceiling = f"No price in this fleet can pass {exact_money(fleet.price_ceiling, fleet.opening['currency'])} a kWh."
     if not billed:
-        return [Section("", [], _NO_STAY)]
+        return [Section("", [], f"{_NO_STAY} {ceiling}")]
     loads = fleet.site_loads([each["stay"] for each in billed])
     header = ("Site", "Stays", "Energy, kWh", "Peak, kW", "Limit, kW", "Slots over the limit")
     note = "Peaks are of the chargers alone, as metered. Other load at a site is not on the chain."
     sites = Table("Sites", header, [_site_row(fleet, load) for load in loads], note, key=3)
     return [
         Section("", [_headlines(fleet, billed, "drivers")]),
-        Section("Money and sites", [_money_table(fleet, billed), *_payments_chart(fleet, billed), sites], _WHO_PAYS),
+        Section(
+            "Money and sites",
+            [_money_table(fleet, billed), *_payments_chart(fleet, billed), sites],
+            f"{_WHO_PAYS} {ceiling}",
+        ),
     ]
 
 
@@ -54,7 +59,8 @@ def driver_page(fleet: LedgerFleet, billed: Sequence[abi.StayBilled]) -> list[Se
     if not billed:
         return [Section("", [], _NO_STAY)]
     blocks = [_short_bill(fleet, billed), *_payments_chart(fleet, billed)]
-    return [Section("", [_headlines(fleet, billed)]), Section("Your bill", blocks, _bill_in_words(fleet, billed))]
+    words = _bill_in_words(fleet, billed) + _debt_in_words(fleet, billed[0]["owner"])
+    return [Section("", [_headlines(fleet, billed)]), Section("Your bill", blocks, words)]
 
 
 def stay_page(fleet: LedgerFleet, event: Event[abi.StayBilled]) -> list[Section]:
@@ -67,22 +73,29 @@ def stay_page(fleet: LedgerFleet, event: Event[abi.StayBilled]) -> list[Section]
     labels = [f"{start:%H:%M}" for start in starts]
 
     drawn = [Series("Metered", energy.wh / WH_PER_KWH), Series("On arrival", plain.wh / WH_PER_KWH, dashed=True)]
-    priced = [Series("Import", np.where(posted, prices.import_price / MICRO, np.nan))]
-    if energy.wh.min() < 0:
-        priced.append(Series("Export", np.where(posted, prices.export_price / MICRO, np.nan), dashed=True))
+    known, local_wh = posted | (fleet.version > 1), structs.local_wh_of([stay])
+    priced = [Series("Import", np.where(known, prices.import_price / MICRO, np.nan))]
+    if energy.wh.min() < 0 or local_wh.any():
+        priced.append(Series("Export", np.where(known, prices.export_price / MICRO, np.nan), dashed=True))
     note = f"On arrival is the same energy from the moment of plugging in, at {basis.power_w[0] / WH_PER_KWH:g} kW."
     charts = [
         Chart("Energy", "step", labels, drawn, "kWh in a slot", note=note),
         Chart("Price", "step", labels, priced, f"{currency} per kWh"),
     ]
-    price = np.where(energy.wh < 0, prices.export_price, prices.import_price)
+    pair = np.array([prices.import_price, prices.export_price])
+    price, local_price = np.where(energy.wh < 0, pair[::-1], pair)
+    shown = np.flatnonzero((energy.wh != 0) | (plain.wh != 0)).tolist()
+    header = ["From", "Metered, Wh", "On arrival, Wh", "Price"]
     rows: list[list[Cell]] = [
-        [f"{starts[i].day} {starts[i]:%b %H:%M}", int(energy.wh[i]), int(plain.wh[i]), money(price[i])]
-        for i in np.flatnonzero((energy.wh != 0) | (plain.wh != 0)).tolist()
+        [f"{starts[i].day} {starts[i]:%b %H:%M}", int(energy.wh[i]), int(plain.wh[i]), money(price[i])] for i in shown
     ]
-    header = ("From", "Metered, Wh", "On arrival, Wh", "Price")
+    if local_wh.any():
+        header += ["Of it local, Wh", "Local price"]
+        rows = [[*row, int(local_wh[i]), money(local_price[i])] for row, i in zip(rows, shown, strict=True)]
     note = f"Prices are in {currency} per kWh. Idle slots are left out."
     note += " A discharge is negative, at the export price." * bool(energy.wh.min() < 0)
+    if standing := int(np.count_nonzero(~posted[shown])):
+        note += f" The standing price holds in {counted(standing, 'slot')}, which began without any other."
     lead = Section("", [_headlines(fleet, [event.args], count=False)])
     if not rows:
         return [lead, Section("Your bill", [], "The meter shows no energy in this stay, so it cost nothing.")]
@@ -115,7 +128,11 @@ def statement(ledger: Ledger, number: int, owner: str, stay: int | None) -> list
     table = Table("", ("Stay", "Arrival", "Departure", "kWh", "Paid", "Saved"), rows)
     shown = stays[-1]["stay"]["number"] if stay is None else stay
     _, bill, *details = stay_page(fleet, billed[shown])
-    return [Section("", [_headlines(fleet, stays), table]), replace(bill, title=f"Stay {shown}"), *details]
+    return [
+        Section("", [_headlines(fleet, stays), table], _debt_in_words(fleet, owner).strip()),
+        replace(bill, title=f"Stay {shown}"),
+        *details,
+    ]
 
 
 def summary_of(event: AnyEvent) -> str | None:
@@ -123,6 +140,9 @@ def summary_of(event: AnyEvent) -> str | None:
     if is_event(event, abi.StayBilled):
         paid, energy = event.args["paid"], event.args["bill"]["energyWh"] / WH_PER_KWH
         return f"{'Received' if paid < 0 else 'Paid'} {money(abs(paid)):,f} for {energy:,.3f} kWh"
+    if is_event(event, abi.OwedToDriverChanged):
+        change = event.args["change"]
+        return f"The operator {'could not yet pay' if change > 0 else 'paid a debt of'} {money(abs(change)):,f}"
     if is_event(event, abi.StaySkipped):
         return f"Not billed: {Reason(event.args['reason']).in_words}"
     if is_event(event, abi.MandateSkipped):
@@ -166,6 +186,8 @@ def _bill_in_words(fleet: LedgerFleet, billed: Sequence[abi.StayBilled]) -> str:
     else:
         sentences = [f"Charging {kwh(energy_wh)} kWh on arrival would have cost {said(plain_cost)}."]
     sentences.append(f"At the times that the operator chose, the energy cost {said(energy_cost)}.")
+    if local_wh := int(np.abs(structs.local_wh_of([each["stay"] for each in billed])).sum()):
+        sentences.append(f"{kwh(local_wh)} kWh were local energy, which never crossed the site's meter.")
     sentences.append(f"Your share of the saving is {said(-share)}." if share else "That leaves you no saving.")
     if wear:
         sentences.append(f"You get {said(-wear)} for the wear of discharging, which is not counted as saved.")
@@ -174,6 +196,13 @@ def _bill_in_words(fleet: LedgerFleet, billed: Sequence[abi.StayBilled]) -> str:
     if unpaid:
         sentences.append(f"A stay can take no more than your reserve, so the operator bore {said(-unpaid)}.")
     return " ".join(sentences)
+
+
+def _debt_in_words(fleet: LedgerFleet, owner: str) -> str:
+    if not (owed := fleet.owed_to_drivers(owner).total()):
+        return ""
+    amount = in_cents(owed, fleet.opening["currency"])
+    return f" The operator still owes you {amount} of this, which is paid first from its later income."
 
 
 def _site_row(fleet: LedgerFleet, load: SiteLoad) -> list[Cell]:
@@ -211,13 +240,19 @@ def _payments_chart(fleet: LedgerFleet, billed: Sequence[abi.StayBilled]) -> lis
 
 
 def _money_table(fleet: LedgerFleet, billed: Sequence[abi.StayBilled]) -> Table:
-    paid, energy_cost = sum(each["paid"] for each in billed), sum(each["bill"]["energyCost"] for each in billed)
+    paid, grid_cost = sum(each["paid"] for each in billed), sum(grid_cost_of(each["bill"]) for each in billed)
     lines = {
         "Charging on arrival would have cost": sum(each["bill"]["plainCost"] for each in billed),
         "Drivers paid the operator": paid,
-        "The operator paid the dispatcher": energy_cost,
-        "The operator kept": paid - energy_cost,
+        "The operator paid the dispatcher": grid_cost,
+        "The operator kept": paid - grid_cost,
     }
+    if local_cost := sum(local_cost_of(each["bill"]) for each in billed):
+        lines["Of that, for the sites' local energy"] = local_cost
+    if owed := fleet.owed_to_drivers().total():
+        lines["The operator still owes drivers"] = owed
+    if owed := sum(event.args["change"] for event in fleet.events(abi.OwedToDispatcherChanged)):
+        lines["The operator still owes the dispatcher" if owed > 0 else "The dispatcher still owes"] = abs(owed)
     if unpaid := sum(each["bill"]["total"] - each["paid"] for each in billed):
         lines["Not collected, over the reserves"] = unpaid
     rows: list[list[Cell]] = [[line, cents(amount)] for line, amount in lines.items()]

@@ -2,17 +2,19 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from plugbid.chain.profiles import MAX_WH
 from plugbid.chain.replay import Played, ReplayChain
+from plugbid.day import SLOT_SECONDS
 from plugbid.errors import ChainError, InputError
 from plugbid.progress import Progress
 from plugbid.reports.content import Outcome
 from plugbid.spot.accounts import charges
 from plugbid.spot.case import Case
+from plugbid.spot.local import local_energy
 from plugbid.spot.metering import metered
 from plugbid.spot.model import Charges, Energy
 from plugbid.spot.onchain import abi, structs
@@ -31,6 +33,7 @@ _HINDSIGHT = (
     "The stays were billed after the fact, with play money. So the prices went on the chain afterwards, and each "
     "driver locked enough money for their dearest stay. A live market posts prices and locks money in advance."
 )
+_NO_LOCAL_ENERGY = "This deployment has version 1 of the contract, which bills local energy as if it crossed the meter."
 
 
 @dataclass(frozen=True)
@@ -49,16 +52,19 @@ def replay(options: SpotOptions, chain: ReplayChain, progress: Progress) -> Outc
     energy, notes = metered(case, planned.energy, options, progress, will_pay=True)
     bills = settle(case, energy, chain, progress)
     simulated = [] if options.meters else ["No --meters file was given, so each car is billed as planned."]
+    if case.building_w and chain.deployment.artifact(NAME).version == 1:
+        notes.append(_NO_LOCAL_ENERGY)
     with progress.stage("present", "Drawing up the results"):
         return present(case, planned, energy, bills, [*notes, *simulated, _HINDSIGHT])
 
 
 def settle(case: Case, energy: Energy, chain: ReplayChain, progress: Progress) -> Charges:
     """Open a fleet, post prices, enrol, bill and free every lock. Each step does only what is left of it."""
-    ours, signers = charges(case.stays, energy, case.prices, case.terms), _signers(case)
     _check_range(case, energy)
     with progress.stage("deploy", "Deploying the contracts and opening the fleet"):
         fleet = _open(case, energy, chain)
+        local_wh = local_energy(case, energy) if fleet.version > 1 else np.zeros_like(energy.wh)
+        ours, signers = charges(case.stays, energy, case.prices, case.terms, local_wh, fleet.version), _signers(case)
         mandates = _mandates(case, signers, ours, fleet, chain)
     if fleet.state()["closedAt"] == STILL_OPEN:
         _fund(fleet, chain, signers, mandates, ours)
@@ -71,7 +77,7 @@ def settle(case: Case, energy: Energy, chain: ReplayChain, progress: Progress) -
             skipped = fleet.enrol(chain.operator, signed, progress.update)
             _require_none({f"the mandate of {owner}": reason for (owner, _), reason in skipped.items()})
         with progress.stage("settle", "Billing the stays"):
-            unbilled = fleet.bill(chain.meter, _stays(case, energy, signers, mandates), progress.update)
+            unbilled = fleet.bill(chain.meter, _stays(case, energy, local_wh, signers, mandates), progress.update)
             _require_none({f"the stay {case.ids[number]}": reason for number, reason in unbilled.items()})
         fleet.close(chain.operator)
     with progress.stage("release", "Freeing the locked money"):
@@ -98,11 +104,13 @@ def _check_range(case: Case, energy: Energy) -> None:
 
 def _open(case: Case, energy: Energy, chain: ReplayChain) -> Fleet:
     """A new fleet, or the one that an interrupted replay of the same stays, readings and prices left."""
-    if (last_departure := int(case.stays.departure.max())) > chain.node.now():
+    if (last_slot_ends := int(case.stays.end_slot.max()) * SLOT_SECONDS) > chain.node.now():
         if not chain.node.is_embedded:
-            cause = f"A stay is billed after plug-out, and the last is at {case.day.iso(last_departure)}."
+            cause = (
+                f"A stay is replayed after plug-out, and the last one's slot ends at {case.day.iso(last_slot_ends)}."
+            )
             raise InputError(cause, "Leave out --rpc: the embedded chain can move its clock without harming others.")
-        chain.node.advance_to(last_departure)
+        chain.node.advance_to(last_slot_ends)
     deployment, stays, prices = chain.deployment, case.stays, case.prices
     deployment.artifact(NAME)  # so that a deployment without this market leaves no bookmark
 
@@ -113,8 +121,12 @@ def _open(case: Case, energy: Energy, chain: ReplayChain) -> Fleet:
     described = (case.day, case.currency, case.terms, case.sites, case.ids, case.drivers, prices.first_slot)
     arrays = [stays.site, stays.arrival, stays.departure, stays.max_charge_w, stays.vehicles.max_discharge_w, energy.wh]
     arrays += [prices.import_price, prices.export_price]
+    if deployment.artifact(NAME).version > 1:
+        arrays += case.building_w.values()
     key = chain.key_for(repr(described).encode() + b"".join(array.tobytes() for array in arrays), can_go_on)
-    fleet = Fleet.open(chain.dispatcher, deployment, key, case.day.timezone, case.currency)
+    standing = structs.standing_of(prices.import_price, prices.export_price)
+    ceiling = structs.ceiling_for(prices, case.tariff.price_ceiling)
+    fleet = Fleet.open(chain.dispatcher, deployment, key, case.day.timezone, case.currency, standing, ceiling)
     chain.played = Played(NAME, fleet.id, {"site": [site.name for site in case.sites], "stay": case.ids})
     return fleet
 
@@ -142,10 +154,8 @@ def _fund(fleet: Fleet, chain: ReplayChain, signers: list[_Signer], mandates: li
     deposits = Counter[str]()
     for signer, mandate in zip(signers, mandates, strict=True):
         deposits[mandate["owner"]] += mandate["reserve"] + _outgoings(ours.total[signer.stays])
-    losses = {
-        chain.operator: _outgoings(ours.energy_cost - ours.total),
-        chain.dispatcher: _outgoings(-ours.energy_cost),
-    }
+    grid_cost = ours.energy_cost - ours.local_cost
+    losses = {chain.operator: _outgoings(grid_cost - ours.total), chain.dispatcher: _outgoings(-grid_cost)}
     chain.fund(fleet, {**deposits, **{party.address: loss for party, loss in losses.items()}})
     locked = {event.args["party"] for event in fleet.events(abi.CollateralLocked)}
     for party, loss in losses.items():
@@ -157,10 +167,13 @@ def _outgoings(payments: Ints) -> int:
     return int(np.maximum(payments, 0).sum())
 
 
-def _stays(case: Case, energy: Energy, signers: list[_Signer], mandates: list[abi.Mandate]) -> list[abi.Stay]:
+def _stays(
+    case: Case, energy: Energy, local_wh: Ints, signers: list[_Signer], mandates: list[abi.Mandate]
+) -> list[abi.Stay]:
     """A stay's number is its position in the case."""
     mandate_of = {stay: mandate for signer, mandate in zip(signers, mandates, strict=True) for stay in signer.stays}
     columns = (case.stays.site, case.stays.arrival, case.stays.departure, case.stays.max_charge_w)
+    local = replace(energy, wh=local_wh)
     rows = zip(*(column.tolist() for column in columns), structs.all_readings_of(energy), strict=True)
     return [
         abi.Stay(
@@ -172,6 +185,7 @@ def _stays(case: Case, energy: Energy, signers: list[_Signer], mandates: list[ab
             departure=departure,
             chargerW=charger_w,
             readings=readings,
+            local=structs.local_of(local.of(number)),
         )
         for number, (site, arrival, departure, charger_w, readings) in enumerate(rows)
     ]

@@ -1,5 +1,6 @@
 """Between the model and the structs of ISpotMarket.sol."""
 
+import math
 from collections.abc import Sequence
 from enum import IntEnum
 from itertools import pairwise
@@ -9,10 +10,11 @@ import numpy as np
 from plugbid.chain.days import column
 from plugbid.chain.profiles import BYTES_PER_SLOT, pack, unpack
 from plugbid.day import SLOT_SECONDS
+from plugbid.sites.model import Prices
 from plugbid.spot.accounts import BillingBasis
 from plugbid.spot.model import Charges, Energy
 from plugbid.spot.onchain import abi
-from plugbid.units import Ints
+from plugbid.units import MICRO, Ints
 
 BILLING_WINDOW = 16 * 24 * 3600
 """Seconds after a mandate's end in which its stays can still be billed."""
@@ -21,6 +23,8 @@ STILL_OPEN = 2**40 - 1
 NO_LIMIT = 2**32 - 1
 """In a site's published limits."""
 MAX_POWER_W = 2**24 - 1
+HIGHEST_CEILING = 5 * 10**9
+"""On a fleet's prices. Version 1 of the contract has this one for every fleet."""
 
 MandateId = tuple[str, int]
 """The owner and the nonce."""
@@ -33,7 +37,7 @@ class Standing(IntEnum):
 
 
 class Reason(IntEnum):
-    """Why the contract skipped a mandate or a stay."""
+    """Why the contract skipped a mandate or a stay. Only its version 1 gives the last three."""
 
     NONE = 0
     INVALID = 1
@@ -69,6 +73,19 @@ def id_of(struct: abi.Mandate | abi.Stay | abi.MandateRevoked | abi.ReserveRelea
     return struct["owner"], struct["nonce"]
 
 
+def standing_of(import_price: Ints, export_price: Ints) -> tuple[int, int]:
+    """The standing import and export price that some slots' prices suggest: their means."""
+    return round(import_price.mean()), round(export_price.mean())
+
+
+def ceiling_for(prices: Prices, price_ceiling: float | None) -> int:
+    """A new fleet's ceiling: the one given, or else ten times the highest of some prices, and at least 5 a kWh."""
+    if price_ceiling is not None:
+        return round(price_ceiling * MICRO)
+    units = math.ceil(10 * np.abs([prices.import_price, prices.export_price]).max() / MICRO)
+    return min(max(units, 5) * MICRO, HIGHEST_CEILING)
+
+
 def readings_of(wh: Ints | Sequence[int]) -> bytes:
     """A stay's `readings`, from its net Wh in each slot from that of its arrival to that of its last second."""
     return pack(np.asarray(wh, dtype=np.int64)[np.newaxis], column([len(wh)]))[0]
@@ -80,10 +97,21 @@ def all_readings_of(energy: Energy) -> list[bytes]:
     return [packed[start:end] for start, end in pairwise(bounds)]
 
 
+def local_of(local_wh: Ints) -> bytes:
+    """A stay's `local`, which is empty if it has no local energy."""
+    return readings_of(local_wh) if local_wh.any() else b""
+
+
 def energy_of(stays: Sequence[abi.Stay]) -> Energy:
     offsets = np.cumsum(column([0, *(len(stay["readings"]) // BYTES_PER_SLOT for stay in stays)]))
     wh = unpack([b"".join(stay["readings"] for stay in stays)])[0].astype(np.int64)
     return Energy(column([stay["arrival"] // SLOT_SECONDS for stay in stays]), offsets, wh)
+
+
+def local_wh_of(stays: Sequence[abi.Stay]) -> Ints:
+    """The local part of each entry of `energy_of`. A stay from version 1 of the contract has no such field."""
+    profiles = (stay.get("local") or bytes(len(stay["readings"])) for stay in stays)
+    return unpack([b"".join(profiles)]).ravel().astype(np.int64)
 
 
 def basis_of(stays: Sequence[abi.Stay], mandates: Sequence[abi.Mandate]) -> BillingBasis:
@@ -103,10 +131,21 @@ def charges_of(bills: Sequence[abi.Bill]) -> Charges:
     return Charges(
         plain_cost=column([bill["plainCost"] for bill in bills]),
         energy_cost=column([bill["energyCost"] for bill in bills]),
+        local_cost=column([local_cost_of(bill) for bill in bills]),
         battery_wear=column([bill["wear"] for bill in bills]),
         profit_share=column([bill["profitShare"] for bill in bills]),
         total=column([bill["total"] for bill in bills]),
     )
+
+
+def local_cost_of(bill: abi.Bill) -> int:
+    """A bill from version 1 of the contract has no such line."""
+    return bill.get("localCost", 0)
+
+
+def grid_cost_of(bill: abi.Bill) -> int:
+    """What the operator pays the dispatcher."""
+    return bill["energyCost"] - local_cost_of(bill)
 
 
 def fee_of(bill: abi.Bill) -> int:

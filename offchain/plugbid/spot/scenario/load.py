@@ -23,6 +23,7 @@ from plugbid.progress import Progress
 from plugbid.reports.tables import write_table
 from plugbid.sites.keys import MAX_SITE_KW, sites_of
 from plugbid.sites.model import Prices
+from plugbid.spot.accounts import losses_price
 from plugbid.spot.case import Case
 from plugbid.spot.model import Stays, Terms
 from plugbid.spot.options import SpotOptions
@@ -104,6 +105,10 @@ def _read(scenario: SpotScenario, options: SpotOptions) -> Case:
     if limited := [site_keys[site.name] for site in sites if compared_limits_w or site.is_limited]:
         assumed += [*one_limit_notes(sessions), *_room_notes(limited, stays)]
     assumed += [*idle_key_notes(sites), *_unused_notes(sessions, wholesale, market)]
+    prices, wear = prices_of(wholesale, day, market), round(market.wear * MICRO)
+    if "wear" not in market.model_fields_set and (losses := losses_price(stays, prices)):
+        wear += losses
+        assumed.append(f"The wear price is {wear / MICRO:g}, of which {losses / MICRO:g} pays drivers for losses.")
     return Case(
         day=day,
         last_date=last_date,
@@ -113,10 +118,10 @@ def _read(scenario: SpotScenario, options: SpotOptions) -> Case:
         sites=sites,
         site_keys=site_keys,
         building_w=building_w,
-        prices=prices_of(wholesale, day, market),
+        prices=prices,
         tariff=market,
         published_at=market.published_at,
-        terms=Terms(round(market.share * BASIS_POINTS), round(market.fee * MICRO), round(market.wear * MICRO)),
+        terms=Terms(round(market.share * BASIS_POINTS), round(market.fee * MICRO), wear),
         currency=money.currency,
         compared_limits_w=compared_limits_w,
         notes=[*sessions.notes, *site_notes, *assumed, *wholesale.notes, *money.notes, *load_notes],

@@ -75,7 +75,7 @@ def _reserve(fleet: Fleet, book: LedgerFleet, mandate: abi.Mandate) -> Reserve |
     return Reserve(
         fleet=fleet,
         mandate=mandate,
-        words=explain_mandate(mandate, book.opening["currency"], book.zone),
+        words=explain_mandate(mandate, book.opening["currency"], book.zone, book.price_ceiling),
         locked=enrolment["locked"],
         is_in_force=now < end,
         free_after=book.local(end + BILLING_WINDOW),

@@ -69,6 +69,7 @@ class PlanChart:
         most_w = max((w for *_, w in drawing), default=1)
         bars = (f"M{x(start)} {HEIGHT}v{-HEIGHT * w / most_w:.1f}H{x(until)}V{HEIGHT}z" for start, until, w in drawing)
         series, posted = fleet.prices(now // SLOT_SECONDS, (end - 1) // SLOT_SECONDS + 1)
+        posted[0] |= fleet.version > 1  # a slot that has begun keeps its standing price
         prices = series.import_price[posted.cumprod() > 0].tolist()
         low, high = min(prices, default=0), max(prices, default=0)
         points = (

@@ -113,7 +113,9 @@ def show_parts(driver: _Driver, ledger: OpenLedger, asking: Asking) -> dict[str,
             "size": (plan.WIDTH, plan.HEIGHT),
         }
         if not driver.has_mandate and offer.fleet.state()["closedAt"] == STILL_OPEN:
-            words = explain_mandate(offer.mandate(driver.owner, asking.power_kw), offer.currency, offer.zone)
+            words = explain_mandate(
+                offer.mandate(driver.owner, asking.power_kw), offer.currency, offer.zone, offer.fleet.price_ceiling
+            )
             context["proposal"] = {"words": words, "terms": actions.terms_of(offer), "power_kw": asking.power_kw}
     macros = _jinja.get_template("parts.html").make_module(context)
     return {part: str(getattr(macros, part)()).strip() for part in _PARTS}

@@ -43,7 +43,9 @@ def sign_mandate(me: Participant, url: str, power_kw: float) -> Iterator[str]:
         if outcome != ENROLLED:
             raise ChainError(f"Your mandate was {outcome}.")
         yield f"Your mandate is enrolled in fleet {fleet.id}. Plug in with your tag at any time."
-    yield from explained(explain_mandate(mandate, offer.currency, offer.zone), f"/fleet/{fleet.id}/{owner}")
+    yield from explained(
+        explain_mandate(mandate, offer.currency, offer.zone, fleet.price_ceiling), f"/fleet/{fleet.id}/{owner}"
+    )
 
 
 def revoke_mandates(me: Participant) -> Iterator[str]:

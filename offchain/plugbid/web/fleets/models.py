@@ -24,6 +24,7 @@ class DriverRow(BaseModel):
 
 class Fleet(FleetRow):
     parties: dict[str, Account]
+    price_ceiling: Money = Field(description="Per kWh. No price of the fleet is further from zero.")
     totals: StayTotals
     skipped_stays: int = Field(description="That the meter posted and the contract has not billed since.")
     sections: Sections
@@ -54,7 +55,8 @@ class StayRow(BaseModel):
     departure: dt.datetime
     energy_wh: int
     plain_cost: Money
-    energy_cost: Money = Field(description="What the operator paid the dispatcher.")
+    energy_cost: Money = Field(description="What the energy cost the operator.")
+    local_cost: Money = Field(description="The part of that for local energy. The dispatcher is paid the rest.")
     battery_wear: Money
     profit_share: Money
     fee: Money
@@ -66,6 +68,7 @@ class StayRow(BaseModel):
 
 class DriverStatement(DriverRow):
     fleet: FleetRow
+    owed: Money = Field(description="What the operator has not yet been able to pay the driver.")
     mandates: list[Mandate]
     sections: Sections
     stays: Paged[StayRow]
@@ -76,4 +79,5 @@ class Stay(StayRow):
     account: Account
     fleet: FleetRow
     readings_wh: list[int] = Field(description="For each 15-minute slot, from that of the arrival.")
+    local_wh: list[int] = Field(description="The part of each reading that never crossed the site's meter.")
     sections: Sections

@@ -43,6 +43,7 @@ def fleet(ledger: OpenLedger, number: Number, page: PageNumber = 1) -> models.Fl
             "dispatcher": rows.account(ledger, found.opening["dispatcher"]),
             "meter": rows.account(ledger, found.opening["meter"]),
         },
+        price_ceiling=money(found.price_ceiling),
         totals=_totals(billed),
         skipped_stays=len(skipped - {each["stay"]["number"] for each in billed}),
         sections=pages.fleet_page(found, billed),
@@ -67,6 +68,7 @@ def driver(
         account=rows.account(ledger, address),
         totals=_totals(billed),
         fleet=rows.fleet(found),
+        owed=money(found.owed_to_drivers(address).total()),
         mandates=_mandates(found, address),
         sections=pages.driver_page(found, billed),
         stays=paged(len(events), page, stays),
@@ -87,6 +89,7 @@ def stay(ledger: OpenLedger, number: Number, address: Owner, stay: Number) -> mo
         account=rows.account(ledger, address),
         fleet=rows.fleet(found),
         readings_wh=structs.energy_of([event.args["stay"]]).wh.tolist(),
+        local_wh=structs.local_wh_of([event.args["stay"]]).tolist(),
         sections=pages.stay_page(found, event),
     )
 
@@ -119,6 +122,7 @@ def _stay_row(found: LedgerFleet, event: Event[abi.StayBilled]) -> models.StayRo
         energy_wh=bill["energyWh"],
         plain_cost=money(bill["plainCost"]),
         energy_cost=money(bill["energyCost"]),
+        local_cost=money(structs.local_cost_of(bill)),
         battery_wear=money(bill["wear"]),
         profit_share=money(bill["profitShare"]),
         fee=money(structs.fee_of(bill)),

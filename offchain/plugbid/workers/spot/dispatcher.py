@@ -1,4 +1,4 @@
-"""The dispatcher opens the fleet, and posts each day's prices once they are published."""
+"""The dispatcher opens the fleet, posts each day's prices once they are published, and keeps a standing price."""
 
 import datetime as dt
 from collections.abc import Iterator
@@ -14,8 +14,9 @@ from plugbid.live.log import log
 from plugbid.options import Files
 from plugbid.sites.model import Prices
 from plugbid.spot.onchain.fleet import Fleet
+from plugbid.spot.onchain.structs import ceiling_for, standing_of
 from plugbid.units import Bools
-from plugbid.wording import counted
+from plugbid.wording import counted, exact_money
 from plugbid.workers.spot.prices import DayPrices, PriceSource
 
 _LATE_SECONDS = 2 * 3600
@@ -32,12 +33,9 @@ def published_days(now: int, timezone: str, published_at: dt.time) -> Iterator[D
 
 class Dispatcher:
     def __init__(self, live: LiveDeployment, sender: Sender, source: PriceSource, name: str) -> None:
-        """Open the fleet if it is new. Its currency is the one that was stated, or else that of today's prices."""
+        """Open the fleet if it is new. That raises InputError unless there are prices for today."""
         self._live, self._sender, self._source = live, sender, source
-        if (fleet := Fleet.find(live.node, live.deployment, fleet_key(name))) is None:
-            today = self._days(live.node.now())[0]
-            currency = source.currency or source.read(source.files_for(today), today).currency
-            fleet = Fleet.open(sender, live.deployment, fleet_key(name), source.timezone, currency)
+        fleet = Fleet.find(live.node, live.deployment, fleet_key(name)) or self._open(name)
         self.view = MarketView(fleet)
         self.warnings: list[str] = []
         """Which prices are missing, or have changed since they were posted."""
@@ -61,6 +59,20 @@ class Dispatcher:
                 log.warning("%s", warning)
         self.warnings = warnings
 
+    def _open(self, name: str) -> Fleet:
+        """The slot that has begun can get no price of its own, so its price is made the first standing price."""
+        source, now = self._source, self._live.node.now()
+        today = self._days(now)[0]
+        read = source.read(source.files_for(today), today)
+        prices, place = read.prices, now // SLOT_SECONDS - read.prices.first_slot
+        chosen = [place] if read.is_known[place] else read.is_known
+        standing = standing_of(prices.import_price[chosen], prices.export_price[chosen])
+        ceiling = ceiling_for(prices, source.tariff.price_ceiling)
+        key, deployment = fleet_key(name), self._live.deployment
+        fleet = Fleet.open(self._sender, deployment, key, source.timezone, read.currency, standing, ceiling)
+        log.info("Opened the fleet. No price in it can pass %s a kWh.", exact_money(fleet.price_ceiling, read.currency))
+        return fleet
+
     def _days(self, now: int) -> list[Day]:
         return list(published_days(now, self._source.market_timezone, self._source.published_at))
 
@@ -73,20 +85,28 @@ class Dispatcher:
         return self._looked_at[day.date][1]
 
     def _post(self, day: Day, read: DayPrices) -> Iterator[str]:
-        fleet, prices = self.view.fleet, read.prices
+        fleet = self.view.fleet
+        both = np.clip([read.prices.import_price, read.prices.export_price], -fleet.price_ceiling, fleet.price_ceiling)
+        prices = Prices(read.prices.first_slot, *both)
         if read.currency != fleet.opening["currency"]:
             raise InputError(f"They are in {read.currency}, and the fleet's in {fleet.opening['currency']}.")
         on_chain, is_posted = fleet.prices(prices.first_slot, prices.end_slot)
         new, missed = np.flatnonzero(read.is_known & ~is_posted), []
+        if (prices.first_slot + new > self._live.node.now() // SLOT_SECONDS).any():
+            fleet.keep_standing_price(self._sender, *standing_of(*both[:, read.is_known]))
         for run in np.split(new, np.flatnonzero(np.diff(new) > 1) + 1) if new.size else ():
             part = Prices(prices.first_slot + int(run[0]), prices.import_price[run], prices.export_price[run])
             missed += fleet.post_prices(self._sender, part)
-        if missed:
-            log.warning("%d slots from %s began without a price.", len(missed), clock(missed[0] * SLOT_SECONDS))
+        opened = fleet.state()["openedAt"] // SLOT_SECONDS
+        if late := [slot for slot in missed if slot > opened]:
+            since = clock(late[0] * SLOT_SECONDS)
+            log.warning("%d slots from %s began without a price, so %s.", len(late), since, fleet.when_unpriced)
         if new.size > len(missed):
             log.info("Posted the prices of %s.", day.date)
         if (lacking := ~read.is_known & ~is_posted).any():
             yield f"There is no price for {_slots_in(day, lacking)}. The rest of the day is posted."
+        if (capped := (np.abs(both) == fleet.price_ceiling).any(axis=0) & read.is_known).any():
+            yield f"The price of {_slots_in(day, capped)} is cut to the fleet's ceiling. Check its unit."
         differs = (on_chain.import_price != prices.import_price) | (on_chain.export_price != prices.export_price)
         if (changed := differs & read.is_known & is_posted).any():
             yield f"The price of {_slots_in(day, changed)} has changed since it was posted. Bills keep the posted one."

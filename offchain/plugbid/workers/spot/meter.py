@@ -2,19 +2,27 @@
 
 import time
 
+import numpy as np
+
 from plugbid.chain.sender import Sender
+from plugbid.day import SLOT_SECONDS
+from plugbid.gateway.loads import building_w
 from plugbid.gateway.market import MarketView
 from plugbid.gateway.metering import energy_by_slot
 from plugbid.gateway.store import BILLED, Stay, Store
 from plugbid.live.log import log
 from plugbid.sites.model import MAX_STAY_SECONDS
+from plugbid.spot.local import split_local
 from plugbid.spot.onchain import abi
 from plugbid.spot.onchain.fleet import Fleet
-from plugbid.spot.onchain.structs import Reason, readings_of
+from plugbid.spot.onchain.structs import Reason, local_of, readings_of
+from plugbid.units import Ints
 
 _WANT_COLLATERAL = (Reason.OPERATOR_SHORT, Reason.DISPATCHER_SHORT)
 _RETRY_SECONDS = 600
-"""The pause before a stay that lacked collateral is tried again, since each attempt costs gas."""
+"""Version 1 of the contract skips a stay that lacks collateral. This is the pause before it is tried again."""
+_REPORTED_SECONDS = 120
+"""By this long after a slot, the other chargers at a site have reported their energy in it."""
 _RELEASE_AFTER_SECONDS = 300
 """A reserve is freed this long after its mandate ends, so that a stay begun at the last moment is heard of first."""
 _WAIT_FOR_CHARGERS_SECONDS = 2 * 24 * 3600
@@ -30,7 +38,7 @@ class Meter:
         self._checked_after: int | None = None
 
     def step(self) -> None:
-        """Bill the stays that have ended, and then free the reserves of mandates that have ended.
+        """Bill the stays that have ended, pay what debts can be paid, and free the reserves of ended mandates.
 
         After a crash the store may not know that a stay was billed. It is sent again, and the contract skips it.
         """
@@ -40,7 +48,7 @@ class Meter:
             self._checked_after = rollbacks
         fleet, store = self.view.fleet, self._store
         now, heard_until, unbilled = fleet.node.now(), store.heard_until(), store.unbilled()
-        due = [each for each in unbilled if _end_of(each) < now and self._retry_at.get(each.id, 0) <= time.monotonic()]
+        due = [each for each in unbilled if self._is_due(each, now)]
         posted, skipped = [self._as_struct(stay) for stay in due], {}
         if posted:
             skipped = fleet.bill(self._sender, posted)
@@ -56,11 +64,41 @@ class Meter:
             else:
                 log.warning("Stay %d of %s is not billed, because %s.", stay.id, stay.owner, reason.in_words)
 
+        fleet.pay_debts(self._sender)
+
         in_use = {(stay.owner, stay.nonce) for stay in store.unbilled()}
         reported_until = min(max(heard_until, now - _WAIT_FOR_CHARGERS_SECONDS), now) - _RELEASE_AFTER_SECONDS
         if ended := [each for each in self.view.ended_before(reported_until) if each not in in_use]:
             fleet.release(self._sender, ended)
             log.info("Freed the reserves of %d mandates that have ended.", len(ended))
+
+    def _is_due(self, stay: Stay, now: int) -> bool:
+        """Where a site has a surplus to share, a stay waits until its last slot has ended and been reported."""
+        end = _end_of(stay)
+        if end >= now or self._retry_at.get(stay.id, 0) > time.monotonic():
+            return False
+        last_slot_ends = -(-end // SLOT_SECONDS) * SLOT_SECONDS
+        return now > last_slot_ends + _REPORTED_SECONDS or not self._may_have_local(stay)
+
+    def _may_have_local(self, stay: Stay) -> bool:
+        slots = stay.arrival // SLOT_SECONDS, _end_of(stay) // SLOT_SECONDS + 1
+        return self.view.fleet.version > 1 and bool(self._store.loads(stay.site, *slots))
+
+    def _local_wh(self, stay: Stay, wh: Ints) -> Ints:
+        """The stay's part of its site's surplus. A slot in which the site's meter was not heard has none."""
+        store, first_slot = self._store, stay.arrival // SLOT_SECONDS
+        end_slot = first_slot + len(wh)
+        present = store.stays_between(stay.site, first_slot * SLOT_SECONDS, end_slot * SLOT_SECONDS)
+        rows, places, own = [], [], 0
+        for each in sorted(present, key=lambda each: each.id):
+            until = min(_end_of(each), end_slot * SLOT_SECONDS)
+            row = energy_by_slot(store.readings(each), each.rating_w, each.arrival, until)
+            place = each.arrival // SLOT_SECONDS - first_slot + np.arange(len(row))
+            own += int((place >= 0).sum()) * (each.id < stay.id)
+            rows.append(row[place >= 0])
+            places.append(place[place >= 0])
+        load_w = np.nan_to_num(building_w(store, stay.site, first_slot, end_slot)).astype(np.int64)
+        return split_local(np.concatenate(rows), np.concatenate(places), load_w)[own : own + len(wh)]
 
     def _reopen_lost(self) -> None:
         """Mark a stay as unbilled again if the chain has no bill for it, as after a rollback."""
@@ -87,6 +125,7 @@ class Meter:
 
     def _as_struct(self, stay: Stay) -> abi.Stay:
         assert stay.owner is not None and stay.nonce is not None
+        wh = energy_by_slot(self._store.readings(stay), stay.rating_w, stay.arrival, _end_of(stay))
         return abi.Stay(
             number=self._number_of(stay),
             owner=stay.owner,
@@ -95,9 +134,8 @@ class Meter:
             arrival=stay.arrival,
             departure=_end_of(stay),
             chargerW=stay.rating_w,
-            readings=readings_of(
-                energy_by_slot(self._store.readings(stay), stay.rating_w, stay.arrival, _end_of(stay))
-            ),
+            readings=readings_of(wh),
+            local=local_of(self._local_wh(stay, wh)) if wh.any() and self._may_have_local(stay) else b"",
         )
 
 
