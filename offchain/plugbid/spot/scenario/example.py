@@ -37,25 +37,41 @@ taper_from = 0.8             # above this share, charging is planned
 taper_power = 0.5            # at this share of the power
 
 [sites]
-table = "sites.csv"          # its columns have the names of the keys below
+table = "sites.csv"          # its columns have the names of the keys below, and `parent` makes a row a circuit
 
 # What a site is like where the table does not say.
 # limit_kw = 30              # by default there is none
 # export_limit_kw = 30       # by default the same
-peak_price = 0               # for each kW of a calendar month's peak
+# limit_a = 63               # the fuse of each phase. A column `phase` in the sessions says which a car is on
 phases = 1
-# min_power_kw = 1.38        # by default 1.38 for each phase
+voltage = 230
+# min_power_kw = 1.38        # by default 6 A on each of a car's phases
+peak_price = 0               # for each kW of a calendar month's peak
+peak_minutes = 15            # a peak is the mean over this long
+peak_days = 1                # the mean of this many days' peaks is billed
+peak_floor_kw = 0            # the least that is billed
+margin_minutes = 0           # charging ends this long before a stated departure
 reserve = 1.25               # room left for later arrivals, as a multiple of what they usually draw
-# base_load = "load.csv"     # the site's load without the chargers
+# base_load = "load.csv"     # the site's load without the chargers, negative for surplus sun
 
 [market]
 prices = "prices.csv"
 published_at = 13:00:00      # when tomorrow's prices become known
 network_charge = 0           # added to the price of imported energy
 export_charge = 0            # taken off the price of exported energy
+vat = 0                      # such as 0.25, on imports and the peak
+subsidy_above = 0            # of the spot price above this,
+subsidy_share = 0            # this share is refunded
 share = 0.7                  # the driver's part of the saving
 fee = 0                      # from the driver to the operator, on net energy
 wear = 0.04                  # from the operator to the driver, on discharged energy
+
+# Times with another network charge. Leave out hours, days or months to mean all. The last that matches holds.
+# [[market.network_periods]]
+# hours = [[6, 22]]
+# days = ["mon", "tue", "wed", "thu", "fri"]
+# months = [11, 12, 1, 2, 3]
+# charge = 0.045
 """
 
 
