@@ -10,7 +10,7 @@ SOLIDITY := "contracts/**/*.sol"
 .PHONY: demo test test-all lint format contracts gas ape slither wheel platforms lowest bench pictures lock clean
 
 demo: .venv/.product  ## Deploy, replay and settle a day of the day-ahead market
-	@$(BIN)/plugbid replay day-ahead --out run-demo --overwrite
+	@$(BIN)/plugbid replay day-ahead --fallback off-peak --out run-demo --overwrite
 
 test: node_modules/.installed  ## Run the tests, all but the slow ones
 	$(PYTEST) -m "not slow"

@@ -52,7 +52,7 @@ def save(page: Page, path: Path, last: str, first: str | None = None) -> None:
 
 def take(page: Page, folder: Path) -> None:
     page.set_viewport_size({"width": DESKTOP, "height": 800})
-    run(["replay", "day-ahead", "--out", "run-demo"])
+    run(["replay", "day-ahead", "--fallback", "off-peak", "--out", "run-demo"])
     with serving(["explore", "run-demo"]) as url:
         page.goto(f"{url}/day/day-ahead/1")
         save(page, folder / "explorer.png", last="figure")

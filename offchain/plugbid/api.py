@@ -1,5 +1,6 @@
 """The Python API, which docs/python.md describes. Everything else in the package may change between releases."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,7 @@ _BOOKMARK = ".replay.json"
 
 def plan(
     market: str,
-    scenario: Path | str | None = None,
+    scenario: Path | str | Mapping[str, Any] | None = None,
     *,
     out: Path | str | None = None,
     overwrite: bool = False,
@@ -47,7 +48,7 @@ def plan_compactly(
 
 def replay(
     market: str,
-    scenario: Path | str | None = None,
+    scenario: Path | str | Mapping[str, Any] | None = None,
     *,
     out: Path | str,
     overwrite: bool = False,

@@ -88,6 +88,10 @@ class Options:
     """A scenario file and the flags that override it. None leaves a choice to the scenario, then to the paper."""
 
     scenario: Path | None = None
+    scenario_keys: Mapping[str, Any] = field(default_factory=dict)
+    """The tables of a scenario that was given as a dict, in place of a file."""
+    set: Mapping[str, Any] = field(default_factory=dict)
+    """Values that replace the scenario's, by keys such as `market.fee`: see `inputs.settings`."""
     date: Annotated[dt.date | None, Flag("YYYY-MM-DD", "The day. Of a file of sessions, those that arrive on it.")] = (
         None
     )
@@ -111,9 +115,13 @@ class Options:
 
     @classmethod
     def of(cls, **flags: Any) -> Self:
-        """Options from a command line or a caller, who may give paths and dates as text."""
+        """Options from a command line or a caller, who may give paths and dates as text, and a scenario as a dict."""
         kinds = {"scenario": Path} | {each.name: each.kind for each in cls.declared()}
         given = {name: value for name, value in flags.items() if value is not None}
+        if isinstance(given.get("scenario"), Mapping):
+            given["scenario_keys"] = given.pop("scenario")
+        if not isinstance(given.get("set", {}), Mapping):
+            raise InputError("`set` is not a dict.", 'Write it as in set={"market.fee": 0.2}.')
         for name, value in given.items():
             if kinds.get(name) is Path:
                 given[name] = Path(value)

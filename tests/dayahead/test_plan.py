@@ -92,6 +92,7 @@ def test_the_command_writes_tables_that_agree_with_each_other(cli, file, prices,
     assert list(bills[0])[-3:] == ["total", "fallback_cost", "deviation_charge"]
     assert set(json.loads((tmp_path / "run" / "summary.json").read_text())["strategies"]) == {
         "market",
+        "off-peak",
         "orderly",
         "disordered",
     }

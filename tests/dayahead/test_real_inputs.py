@@ -140,7 +140,7 @@ def test_a_scenario_s_own_keys_stand_beside_the_defaults(inputs, tmp_path):
     own = scenario(tmp_path, "[fleet]\ndischarge_kw = 7.5\n[market]\nfee = 0.3\nrunning_cost = 0.002")
     case, outcome = paper_case(1, scenario=own, **inputs), api.plan("day-ahead", own, **inputs)
     summary, strategies = outcome.summary, outcome.summary["strategies"]
-    assert (case.terms.fee, case.terms.wear, case.terms.compensation) == (300_000, 20_300, 60_600)
+    assert (case.terms.fee, case.terms.wear, case.terms.compensation) == (300_000, 20_300, 105_000)
     assert summary["discharged_kwh"] > 0 and summary["win_win"]
     saved = strategies["disordered"]["supply_cost"] - strategies["market"]["supply_cost"]
     costs = 2 * 0.0203 * summary["discharged_kwh"] + 0.002 * (48 + summary["discharged_kwh"])

@@ -33,7 +33,7 @@ from tests.dayahead.cases import (
 
 
 def subgroups(fleet):
-    return subgroups_of(stays_of(fleet, DAY.start), np.random.default_rng(0))
+    return subgroups_of(stays_of(fleet, DAY.start), np.random.default_rng(0), 3, 4)
 
 
 def true_gains(case, prices, subgroup):

@@ -11,9 +11,9 @@ from tests.vpp.cases import hand_case, ints, random_case, vehicles, with_rules
 
 
 def empty_plant_before_a_dear_slot(**rules):
-    """The driver needs 6 kWh in two slots, and the plant has nothing. The market opens only in the dear second."""
+    """The driver needs 6 kWh in each of two slots, and the plant has nothing. Only the dear second has a market."""
     case = hand_case()
-    stays = Stays(ints(2), ints(0), ints(2), ints(6_000), ints(25_000))
+    stays = Stays(ints(2), ints(0), ints(2), ints(12_000), ints(6_000))
     case = replace(case, plant=replace(case.plant, initial_wh=0), stays=stays, external_price=ints(90_000, 500_000))
     return run_day(with_rules(case, trickle_wh=0, **rules))
 
@@ -21,8 +21,8 @@ def empty_plant_before_a_dear_slot(**rules):
 def test_receding_horizon_buys_ahead_of_a_dear_slot_that_it_can_see():
     seeing, blind = empty_plant_before_a_dear_slot(look_ahead=1), empty_plant_before_a_dear_slot(look_ahead=0)
     assert (seeing.procured_wh.tolist(), blind.procured_wh.tolist()) == ([6_000, 0], [0, 0])
-    assert (external_cost(seeing), external_cost(blind)) == (540_000, 3_000_000)
-    assert perfect_foresight_cost(blind) == 540_000
+    assert (external_cost(seeing), external_cost(blind)) == (1_080_000, 3_540_000)
+    assert perfect_foresight_cost(blind) == 1_080_000
 
 
 @pytest.mark.parametrize("seed", range(40))

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from plugbid.errors import InputError
-from plugbid.inputs.scenario import load_scenario
+from plugbid.inputs.scenario import scenario_of
 from plugbid.markets import market_named
 from plugbid.options import Options, files_named, spelling
 from plugbid.reports.plain import to_plain
@@ -69,7 +69,7 @@ def _scenario_keys(market: str, options: Options) -> dict[str, Any]:
         for key, value in table.items():
             yield from flattened(value, f"{prefix}{key}.") if isinstance(value, dict) else [(prefix + key, value)]
 
-    return dict(flattened(load_scenario(options.scenario, market_named(market).planning().scenario).model_dump(), ""))
+    return dict(flattened(scenario_of(options, market_named(market).planning().scenario).model_dump(), ""))
 
 
 def _read(path: Path) -> bytes:

@@ -13,6 +13,7 @@ import typer
 from typer.core import TyperCommand
 
 from plugbid.inputs.hints import parse_columns
+from plugbid.inputs.settings import parse_settings
 from plugbid.markets import MARKETS, market_named, options_for
 from plugbid.options import Audience, Declared, Files, Options, spelling
 
@@ -30,6 +31,7 @@ DEPLOYMENTS = Path("deployments")
 
 _FILES, _PATHS = "plugbid.files", (Path, Files)
 _GATHERED = {
+    "set": typer.Option(metavar="KEY=VALUE", help="Override a key of the scenario, as in market.fee=0.2. Repeatable."),
     "column": typer.Option(metavar="FIELD=HEADER", help="Which column of a file holds a field. Repeatable."),
     "unit": typer.Option(metavar="[FIELD=]UNIT", help="For a column that states none, such as EUR/MWh. Repeatable."),
 }
@@ -76,6 +78,7 @@ def takes_options(
             files = _repeated_files(given["market"], context.meta.get(_FILES, {}))
             flags = {each.name: files.get(each.name, given.pop(each.name)) for each in shared}
             flags["columns"] = parse_columns(flags.pop("column") or ())
+            flags["set"] = parse_settings(flags["set"] or ())
             flags["unit"] = ",".join(flags["unit"] or ()) or None
             command(**given, options=options_for(given["market"], flags))
 

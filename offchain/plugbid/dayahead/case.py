@@ -81,4 +81,4 @@ class Case:
             periods = np.arange(len(periods))
         variance = float((supply.base_load_kw + disordered.fleet_load_kw).var())
         unscaled = Objective(self.terms, periods, self.load_slots, supply.base_load_kw)
-        return unscaled.against(cost, variance, self.scenario.market.variance_weight)
+        return unscaled.against(cost, variance, self.scenario.market.weights)

@@ -20,6 +20,6 @@ class DayAheadOptions(Options):
     base_load: Annotated[Files | None, Flag("FILE", "the grid's load without the fleet.", "parties")] = None
     grid: Annotated[Path | None, Flag("FILE", "generating units in the PGLib-UC format.", "parties")] = None
     cost_factor: Annotated[float | None, Flag("X", "multiplies the cost of supply.", "parties")] = None
-    fallback: Annotated[str | None, Flag("NAME", "disordered or orderly, what gains are measured against.")] = None
+    fallback: Annotated[str | None, Flag("NAME", "disordered, off-peak or orderly: what drivers do otherwise.")] = None
     solver: Annotated[str | None, Flag("NAME", "exact or pso-ga.", "parties")] = None
     time_limit: Annotated[float | None, Flag("SECONDS", "stop with the best plan so far.", "parties")] = None

@@ -5,7 +5,7 @@ import difflib
 import os
 import re
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, get_args
 
@@ -15,7 +15,8 @@ from pydantic_core import ErrorDetails
 from plugbid.errors import InputError
 from plugbid.inputs.formats.limits import check_toml
 from plugbid.inputs.formats.source import as_utf8, read_bytes
-from plugbid.options import Files, Options
+from plugbid.inputs.settings import leaves, value_of, with_settings
+from plugbid.options import Files, Options, spelling
 from plugbid.wording import did_you_mean
 
 FORMAT_VERSION = 1
@@ -43,7 +44,10 @@ class Section(BaseModel):
     @field_validator("*")
     @classmethod
     def _beside_the_file(cls, value: Any, info: ValidationInfo) -> Any:
-        return _resolved(value, info.context["folder"]) if info.context else value
+        if not info.context:
+            return value
+        typed = {path for name, path in info.context.get("typed", ()) if name == info.field_name}
+        return _resolved(value, info.context["folder"], typed)
 
     @field_validator("currency", check_fields=False)
     @classmethod
@@ -62,29 +66,57 @@ Model = TypeVar("Model", bound=Section)
 
 def load_scenario(path: Path | None, model: type[Model]) -> Model:
     """The scenario in a file, or with no file the model's defaults."""
-    if path is None:
-        return model()
-    path = Path(path)
+    return scenario_of(Options.of(scenario=path), model)
+
+
+def scenario_of(options: Options, model: type[Model]) -> Model:
+    """The scenario of a run: its file or dict, with the keys of `--set`, whose paths start in the working folder."""
+    path = options.scenario
+    text = _text_of(path) if path else ""
+    document = _parsed(text, path) if path else options.scenario_keys
+    version = document.get("format_version", FORMAT_VERSION)
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        cause = f"The scenario has format_version {version}, and this plugbid reads up to {FORMAT_VERSION}."
+        raise InputError(cause, "Upgrade plugbid.", file=path)
+    typed = []
+    if options.set:
+        _refuse_twice(options, {each.name: each.name for each in options.declared()})
+        document = with_settings(document, options.set, model().model_dump(by_alias=True, exclude_none=True))
+        given = leaves("", {key.rpartition(".")[2]: value_of(value) for key, value in options.set.items()})
+        typed = [(name, Path(value)) for name, value in given if isinstance(value, str | Path)]
+    try:
+        return model.model_validate(document, context={"folder": path.parent if path else Path(), "typed": typed})
+    except ValidationError as error:
+        problem = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
+        cause, remedy = _explained(problem, model)
+        at = "".join(f"{part}." for part in problem["loc"])
+        if keys := [key for key in options.set if at.startswith(f"{key}.") or f"{key}.".startswith(at)]:
+            raise InputError(cause, remedy, file=", ".join(f"{key}={options.set[key]}" for key in keys)) from None
+        raise InputError(cause, remedy, file=path, row=_line_of(problem["loc"], text)) from None
+
+
+def _text_of(path: Path) -> str:
     content = as_utf8(path, read_bytes(path))[0]
     check_toml(path, content)
     text = content.decode().replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
     if not text.strip():
         raise InputError("The scenario is empty.", "`plugbid example` writes one to start from.", file=path)
+    return text
+
+
+def _parsed(text: str, path: Path) -> dict[str, Any]:
     try:
-        document = tomllib.loads(text)
+        return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         remedy = "Write key = value, with quotation marks around text, a point in decimals and / in paths."
         raise InputError(f"This is not valid TOML: {error}.", remedy, file=path) from None
-    version = document.get("format_version", FORMAT_VERSION)
-    if isinstance(version, int) and version > FORMAT_VERSION:
-        cause = f"The scenario has format_version {version}, and this plugbid reads up to {FORMAT_VERSION}."
-        raise InputError(cause, "Upgrade plugbid.", file=path)
-    try:
-        return model.model_validate(document, context={"folder": path.parent})
-    except ValidationError as error:
-        problem = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
-        cause, remedy = _explained(problem, model)
-        raise InputError(cause, remedy, file=path, row=_line_of(problem["loc"], text)) from None
+
+
+def _refuse_twice(options: Options, flags: dict[str, str]) -> None:
+    """A flag overrides its key, so a key that is also set or varied would be ignored. `flags` is by key."""
+    for key in options.set:
+        if (flag := flags.get(key.rpartition(".")[2])) and getattr(options, flag) is not None:
+            raise InputError(f"{spelling(flag)} would override the value given for {key}.", "Leave one of them out.")
 
 
 def with_flags(section: Model, options: Options, *same: str, **renamed: str) -> Model:
@@ -93,6 +125,7 @@ def with_flags(section: Model, options: Options, *same: str, **renamed: str) -> 
     `same` are keys that have their option's name, and `renamed` gives the option of any other.
     """
     flags = {key: key for key in same} | renamed
+    _refuse_twice(options, {key: flag for key, flag in renamed.items() if key in section.model_fields_set})
     given = {key: value for key, flag in flags.items() if (value := getattr(options, flag)) is not None}
     try:
         return section.model_validate(dict(section) | given)
@@ -102,10 +135,12 @@ def with_flags(section: Model, options: Options, *same: str, **renamed: str) -> 
         raise InputError(f"--{flag} is {problem['input']}, but {problem['msg'].replace('Input', 'it')}.") from None
 
 
-def _resolved(value: Any, folder: Path) -> Any:
+def _resolved(value: Any, folder: Path, typed: Container[Path]) -> Any:
     if type(value) in (list, tuple, Files):
-        return type(value)(_resolved(each, folder) for each in value)
-    return folder / os.path.expanduser(value) if isinstance(value, Path) else value  # noqa: PTH111 (Path's may raise)
+        return type(value)(_resolved(each, folder, typed) for each in value)
+    if not isinstance(value, Path):
+        return value
+    return (Path() if value in typed else folder) / os.path.expanduser(value)  # noqa: PTH111 (Path's may raise)
 
 
 def _explained(problem: ErrorDetails, model: type[BaseModel]) -> tuple[str, str]:

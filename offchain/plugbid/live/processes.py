@@ -23,9 +23,10 @@ def flags_of(options: Options) -> list[str]:
     """The command line that gives these options."""
     flags = [str(options.scenario.resolve())] if options.scenario else []
     flags += [f"--column={field}={header}" for field, header in options.columns.items()]
+    flags += [f"--set={key}={value}" for key, value in options.set.items()]
     for name, value in vars(options).items():
         flag = spelling(name).removeprefix("--")
-        if name in ("scenario", "columns") or value is None:
+        if name in ("scenario", "scenario_keys", "set", "columns") or value is None:
             continue
         if isinstance(value, bool):
             flags.append(f"--{'' if value else 'no-'}{flag}")

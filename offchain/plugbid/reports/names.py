@@ -2,8 +2,17 @@
 
 import re
 
-WAYS_OF_CHARGING = {"disordered": "charging on arrival", "orderly": "charging in the cheapest hours"}
-_LABELS = {"market": "With the market", "disordered": "On arrival", "orderly": "In the cheapest hours"}
+WAYS_OF_CHARGING = {
+    "disordered": "charging on arrival",
+    "off-peak": "charging off-peak",
+    "orderly": "charging in the cheapest hours",
+}
+_LABELS = {
+    "market": "With the market",
+    "disordered": "On arrival",
+    "off-peak": "Off-peak",
+    "orderly": "In the cheapest hours",
+}
 
 
 def label_of(key: str) -> str:

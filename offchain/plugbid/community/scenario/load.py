@@ -18,7 +18,7 @@ from plugbid.inputs.columns.headers import currency_code
 from plugbid.inputs.currency import exchange
 from plugbid.inputs.hints import Hints
 from plugbid.inputs.meters import read_meters
-from plugbid.inputs.scenario import load_scenario, with_flags
+from plugbid.inputs.scenario import scenario_of, with_flags
 from plugbid.inputs.series import TimeSeries, read_prices
 from plugbid.units import Floats, money, to_micro
 
@@ -29,7 +29,7 @@ _TABLES = ("tariffs", "load", "pv", "trips")
 
 def load_case(options: CommunityOptions, *, spare_cheap_tariffs: bool = True) -> Case:
     """With `spare_cheap_tariffs`, the paper's price rule is no default where it would leave sellers nothing to gain."""
-    written = load_scenario(options.scenario, CommunityScenario)
+    written = scenario_of(options, CommunityScenario)
     scenario = _overridden(written, options)
     _require_consistent(scenario, options.scenario)
     timezone = scenario.timezone or ("UTC" if scenario.members else synthetic.DAY.timezone)

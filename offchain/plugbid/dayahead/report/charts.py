@@ -8,10 +8,10 @@ from plugbid.dayahead.report.delivery import Delivery
 from plugbid.dayahead.report.strategies import WAYS, Strategy
 from plugbid.dayahead.solver.objective import volumes
 from plugbid.dayahead.solver.solve import DayAheadPlan
-from plugbid.dayahead.solver.subgroups import CLUSTERS, QUARTILES
 from plugbid.reports.content import Block, Cell, Chart, Heatmap, Points, Scatter, Section, Series, Table, clock_labels
 from plugbid.reports.names import WAYS_OF_CHARGING, label_of
 from plugbid.units import MICRO, WH_PER_KWH, money
+from plugbid.wording import counted
 
 _MOST_POINTS = 1_500
 _MOST_BARS = 20
@@ -21,7 +21,7 @@ def sections_of(case: Case, plan: DayAheadPlan, delivery: Delivery, strategies: 
     load = "The chart runs on into the next day, until the last vehicle has left."
     if case.typical_day:
         load = "This is a typical day: charging after midnight is drawn in the same day's early hours."
-    prices = "Drivers pay the charging price to the grid."
+    market, prices = case.scenario.market, "Drivers pay the charging price to the grid."
     if case.fleet.max_discharge_w.any():
         prices += " For energy that vehicles feed back, the grid pays the agent the discharging price."
     return [
@@ -32,8 +32,9 @@ def sections_of(case: Case, plan: DayAheadPlan, delivery: Delivery, strategies: 
         Section(
             "Subgroups",
             [_clusters(case, plan), _volumes(case, plan), _subgroups(case, plan, delivery)],
-            "The agent shares its profit with drivers by subgroup. Vehicles fall into three clusters by when they "
-            "come and go, and each cluster into four subgroups by how full they arrive.",
+            "The agent shares its profit with drivers by subgroup. Vehicles fall into "
+            f"{counted(market.clusters, 'cluster')} by when they come and go, and each cluster into "
+            f"{counted(market.charge_groups, 'subgroup')} by how full they arrive.",
         ),
     ]
 
@@ -73,10 +74,10 @@ def _prices(case: Case, plan: DayAheadPlan) -> list[Block]:
 def _clusters(case: Case, plan: DayAheadPlan) -> Scatter:
     fleet, step = case.fleet, -(-len(case.fleet) // _MOST_POINTS)
     arrival, ready_by = ((moments[::step] - case.terms.start) / 3600 for moments in (fleet.arrival, fleet.ready_by))
-    cluster = plan.agreement.subgroup[::step] // QUARTILES
+    cluster = plan.agreement.subgroup[::step] // case.scenario.market.charge_groups
     groups = [
         Points(f"Cluster {each + 1}", arrival[cluster == each], ready_by[cluster == each])
-        for each in range(CLUSTERS)
+        for each in range(case.scenario.market.clusters)
         if each in cluster
     ]
     note = "Hours count on past midnight, so 31 is 07:00 the next morning."
@@ -102,7 +103,7 @@ def _subgroups(case: Case, plan: DayAheadPlan, delivery: Delivery) -> Table:
     rows: list[list[Cell]] = [
         [
             each,
-            each // QUARTILES + 1,
+            each // case.scenario.market.charge_groups + 1,
             int(members.sum()),
             f"{fleet.initial_wh[members].sum() / max(fleet.capacity_wh[members].sum(), 1):.0%}",
             charged[each, 0] / WH_PER_KWH,

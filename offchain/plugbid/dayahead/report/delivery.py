@@ -1,6 +1,7 @@
 """What a day comes to: as planned, or as the meter shows it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numba import njit
@@ -12,6 +13,7 @@ from plugbid.dayahead.scenario.keys import Fallback
 from plugbid.dayahead.solver.baselines import Baseline, baseline
 from plugbid.dayahead.solver.gains import Gains, gains_of
 from plugbid.dayahead.solver.solve import DayAheadPlan
+from plugbid.reports.against import Against
 from plugbid.units import BASIS_POINTS, Bools, Floats, Ints
 
 
@@ -29,6 +31,10 @@ class Delivery:
     """For the energy that each vehicle took, so that energy which was never taken does not count as saved."""
     fallback: Baseline
     gains: Gains
+
+    @cached_property
+    def drivers_against(self) -> dict[Fallback, Against]:
+        return {name: Against.of(each.cost - self.bills.total) for name, each in self.baselines.items()}
 
 
 def delivery_of(case: Case, plan: DayAheadPlan, bills: Bills, metered: Metered | None) -> Delivery:

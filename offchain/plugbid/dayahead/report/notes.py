@@ -2,12 +2,12 @@
 
 from plugbid.dayahead.case import Case
 from plugbid.dayahead.report.strategies import Strategy
-from plugbid.dayahead.report.words import amount, joined, power
 from plugbid.dayahead.solver.gains import Gains
 from plugbid.dayahead.solver.solve import DayAheadPlan
 from plugbid.dayahead.solver.supply import CALIBRATED_COST_FACTOR
 from plugbid.inputs.currency import PAPER_CURRENCY
 from plugbid.reports.names import WAYS_OF_CHARGING
+from plugbid.reports.words import amount, joined, power
 from plugbid.units import MICRO
 
 

@@ -66,13 +66,14 @@ def present(case: Case, plan: DayAheadPlan, bills: Bills, metered: Metered | Non
             "strategies": {
                 name: {key: getattr(each, key) for key in _STRATEGY_KEYS} for name, each in strategies.items()
             },
+            "drivers_against": {name: each._asdict() for name, each in delivery.drivers_against.items()},
             "net_kwh": net_kwh,
             "discharged_kwh": discharged_kwh,
             "shortfall_kwh": int(delivery.shortfall_wh.sum()) / WH_PER_KWH,
             "grid_scale": case.supply.scale,
             "cost_factor": case.grid.cost_factor,
         },
-        tables=tables_of(case, plan.agreement, delivery),
+        tables=tables_of(case, plan.agreement, delivery, strategies),
         gains=gains._asdict(),
         load=Load(
             case.day,
@@ -122,5 +123,6 @@ def _comparison(case: Case, strategies: dict[str, Strategy]) -> Table:
     rows: list[list[Cell]] = [
         [label_of(name), *(round(column[row], 2) for column in columns.values())] for row, name in enumerate(WAYS)
     ]
-    note += " The last two rows have no market: each driver charges alone at the tariff, and no agent is paid."
-    return Table(f"Three ways to charge, in {case.scenario.currency}", ("Charging", *columns), rows, note, key=1)
+    note += " The last three rows have no market: each driver charges alone at the tariff, and no agent is paid."
+    note += " Off-peak drivers charge at once, but sit out the dearest hours."
+    return Table(f"Four ways to charge, in {case.scenario.currency}", ("Charging", *columns), rows, note, key=1)

@@ -1,4 +1,4 @@
-"""The plan beside both baselines, as in Table 5 of Wang et al."""
+"""The plan beside the baselines, as in Table 5 of Wang et al."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,7 @@ from plugbid.dayahead.report.delivery import Delivery
 from plugbid.dayahead.solver.supply import Generation
 from plugbid.units import MICRO, Floats
 
-WAYS = ("market", "disordered", "orderly")
+WAYS = ("market", "disordered", "off-peak", "orderly")
 """The strategies in the order in which they are shown."""
 
 
@@ -36,7 +36,7 @@ class Strategy:
 
 
 def strategies_of(case: Case, delivery: Delivery) -> dict[str, Strategy]:
-    """By name: the market, orderly charging and disordered charging."""
+    """By name: the market, and each baseline."""
     supply, bills = case.supply, delivery.bills
 
     def strategy(fleet_load_kw: Floats, grid_income: int, wear: int, driver_cost: int, agent_profit: int) -> Strategy:
@@ -48,8 +48,7 @@ def strategies_of(case: Case, delivery: Delivery) -> dict[str, Strategy]:
 
     market = (bills.grid_income, bills.battery_wear.sum(), bills.total.sum(), bills.agent_profit)
     strategies = {"market": strategy(delivery.fleet_load_kw, *market)}
-    for name in ("orderly", "disordered"):
-        each = delivery.baselines[name]
+    for name, each in delivery.baselines.items():
         strategies[name] = strategy(
             each.fleet_load_kw, int(each.energy_cost.sum()), each.wear.sum(), each.cost.sum(), 0
         )

@@ -8,15 +8,18 @@ from numpy.typing import NDArray
 from plugbid.day import Day
 from plugbid.dayahead.accounts import Bills
 from plugbid.dayahead.case import Case
-from plugbid.dayahead.model import Agreement, Fleet, Prices, Profiles, Terms, slots_in_use
+from plugbid.dayahead.model import SLOTS_PER_HOUR, Agreement, Fleet, Prices, Profiles, Terms, slots_in_use
 from plugbid.dayahead.report.delivery import Delivery
+from plugbid.dayahead.report.strategies import Strategy
 from plugbid.pools import blocks
 from plugbid.reports.columns import Amounts, Coded
 from plugbid.reports.content import Columns
 from plugbid.units import BASIS_POINTS, Ints
 
 
-def tables_of(case: Case, agreement: Agreement, delivery: Delivery) -> dict[str, Columns]:
+def tables_of(
+    case: Case, agreement: Agreement, delivery: Delivery, strategies: dict[str, Strategy]
+) -> dict[str, Columns]:
     if len(case.ids) != len(case.fleet):
         raise ValueError(f"The case has {len(case.fleet)} bids and {len(case.ids)} ids: replace both together.")
     ids = np.array(case.ids, dtype=object)
@@ -30,7 +33,28 @@ def tables_of(case: Case, agreement: Agreement, delivery: Delivery) -> dict[str,
         "schedule": schedule_table(ids, day, case.fleet, agreement.schedule),
         "prices": {**prices, **loads, "tariff": Amounts(case.terms.tariff[:slots])},
         "bills": {**lines, "fallback_cost": Amounts(delivery.fallback.cost), **deviation},
+        "load": _load_table(case, strategies),
+        **({"commitment": _commitment_table(case, strategies)} if case.supply.wholesale is None else {}),
     }
+
+
+def _load_table(case: Case, strategies: dict[str, Strategy]) -> Columns:
+    base_kw = case.supply.base_load_kw
+    fleet_kw = {f"{name}_kw": (each.load_kw - base_kw).round(6) + 0.0 for name, each in strategies.items()}
+    slots = {"slot": np.arange(case.slots), "start": case.day.labels(case.slots)}
+    return {**slots, "base_load_kw": base_kw.round(6), **fleet_kw}
+
+
+def _commitment_table(case: Case, strategies: dict[str, Strategy]) -> Columns:
+    starts = case.day.labels(case.slots)[::SLOTS_PER_HOUR]
+    rows = [
+        (name, unit.name, hour, starts[hour], int(on[hour]), round(float(output_mw[hour]) * 1000, 6))
+        for name, strategy in strategies.items()
+        if (units := strategy.generation.commitment)
+        for unit, on, output_mw in zip(units.system.units, units.on, units.output_mw, strict=True)
+        for hour in range(len(on))
+    ]
+    return dict(zip(("strategy", "unit", "hour", "start", "on", "output_kw"), zip(*rows, strict=True), strict=True))
 
 
 def bids_table(ids: NDArray[Any], day: Day, fleet: Fleet, agreement: Agreement, shortfall_wh: Ints) -> Columns:

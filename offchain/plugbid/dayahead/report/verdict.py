@@ -5,10 +5,10 @@ import numpy as np
 from plugbid.dayahead.case import Case
 from plugbid.dayahead.report.delivery import Delivery, shortfall_wh
 from plugbid.dayahead.report.strategies import Strategy
-from plugbid.dayahead.report.words import amount, joined, power
 from plugbid.dayahead.solver.gains import Gains
 from plugbid.dayahead.solver.solve import DayAheadPlan
 from plugbid.reports.names import WAYS_OF_CHARGING
+from plugbid.reports.words import amount, joined, power
 from plugbid.units import BASIS_POINTS, MICRO, WH_PER_KWH, Bools
 from plugbid.wording import counted, listed
 
@@ -21,6 +21,10 @@ def verdict_of(case: Case, plan: DayAheadPlan, delivery: Delivery, strategies: d
         _on_gains(case, delivery.gains),
         _on_saving(case, delivery, strategies) if case.true_prices or not delivery.gains.win_win else "",
         _on_drivers(case, delivery),
+        *(
+            each.in_words("Drivers", WAYS_OF_CHARGING[name], case.scenario.currency)
+            for name, each in delivery.drivers_against.items()
+        ),
         _on_load(case, strategies["market"], strategies["disordered"]),
         _on_unreachable_targets(case, plan),
         _on_deviations(case, delivery),
@@ -60,20 +64,14 @@ def _on_saving(case: Case, delivery: Delivery, strategies: dict[str, Strategy]) 
 
 
 def _on_drivers(case: Case, delivery: Delivery) -> str:
-    currency, bills, fallback_cost = case.scenario.currency, delivery.bills, delivery.fallback.cost
-    paid, otherwise = (f"{each.mean() / MICRO:z,.2f}" for each in (bills.total, fallback_cost))
+    currency, bills = case.scenario.currency, delivery.bills
     who = "The driver" if len(case.fleet) == 1 else "The average driver"
     wear = ", battery wear included" if case.terms.wear else ""
-    instead = "either way" if paid == otherwise else f"instead of {otherwise}"
-    sentence = f"{who} pays {paid} {currency} {instead}{wear}."
-    if (more := (bills.total - fallback_cost).clip(0)).any():
-        whose, most = counted(int(np.count_nonzero(more)), "driver"), max(more.max() / MICRO, 0.01)
-        return f"{sentence} The market costs {whose} more, by up to {amount(most, currency)}."
-    sentence += " Nobody pays more than without the market"
+    sentence = f"{who} pays {bills.total.mean() / MICRO:z,.2f} {currency}{wear}."
     if not round(bills.cap_refund.sum() / MICRO, 2):
-        return f"{sentence}."
+        return sentence
     refunds, capped = amount(bills.cap_refund.sum() / MICRO, currency), int(np.count_nonzero(bills.cap_refund))
-    return f"{sentence}. To keep each bill within its cap, the agent refunds {refunds} to {counted(capped, 'driver')}."
+    return f"{sentence} To keep each bill within its cap, the agent refunds {refunds} to {counted(capped, 'driver')}."
 
 
 def _on_load(case: Case, market: Strategy, disordered: Strategy) -> str:

@@ -41,7 +41,7 @@ floor = 0.1                  # the share of the battery that is never discharged
 efficiency = 1.0             # one way
 
 [market]
-fallback = "disordered"      # what drivers do otherwise: charge on arrival, or "orderly" in the cheapest slots
+fallback = "disordered"      # what drivers do otherwise: charge on arrival, "off-peak", or "orderly" (cheapest slots)
 fee = 0.1                    # from each driver to the agent, for the day
 compensation = 0.5           # from the agent to the driver, on discharged energy
 wear = 0.14                  # the driver's cost, on charged and on discharged energy
@@ -50,6 +50,9 @@ deviation_price = 0.2        # on energy that a driver asked for and did not tak
 tolerance = 0.05             # how far the meter may be off without a deviation charge
 profit_share = 0.1           # of the agent's profit on each subgroup
 variance_weight = 0.5        # of flat load in the objective; drivers and agent share the rest equally
+# driver_weight = 0.25       # or give the drivers' part, `agent_weight`, or both
+clusters = 3                 # of vehicles that come and go at like times
+charge_groups = 4            # in each cluster, by charge on arrival. At most 12 subgroups together
 
 # Each quarter-hour belongs to one period: 6.5 is 06:30. `tariff` is the price without the market, and the
 # market agrees its two prices within the bands `charge` and `discharge`. With wholesale prices you may leave

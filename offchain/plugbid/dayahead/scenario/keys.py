@@ -2,12 +2,12 @@
 
 import datetime as dt
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from plugbid.dayahead.model import MAX_AMOUNT, MAX_PRICE, MAX_QUANTITY
+from plugbid.dayahead.model import MAX_AMOUNT, MAX_PRICE, MAX_QUANTITY, MAX_SUBGROUPS
 from plugbid.inputs.currency import PAPER_CURRENCY
 from plugbid.inputs.hours import DAY_MINUTES, Hours, in_hours
 from plugbid.inputs.scenario import Scenario, Section
@@ -18,7 +18,7 @@ MAX_VEHICLES = 1_000_000
 
 _SLOT_MINUTES = 15
 
-Fallback = Literal["disordered", "orderly"]
+Fallback = Literal["disordered", "off-peak", "orderly"]
 Solver = Literal["exact", "pso-ga"]
 
 _Price = Annotated[float, Field(ge=-MAX_PRICE // MICRO, le=MAX_PRICE // MICRO)]
@@ -26,6 +26,8 @@ _Charge = Annotated[float, Field(ge=0, le=MAX_PRICE // MICRO)]
 _Quantity = Annotated[float, Field(ge=0, le=MAX_QUANTITY // 1000)]
 _Share = Annotated[float, Field(ge=0, le=1)]
 _Positive = Annotated[float, Field(gt=0)]
+_Weight = Annotated[float, Field(gt=0, le=1)]
+_Groups = Annotated[int, Field(ge=1, le=MAX_SUBGROUPS)]
 
 
 class FleetSection(Section):
@@ -57,9 +59,43 @@ class MarketSection(Section):
     running_cost: _Charge = 0.1
     deviation_price: _Charge = 0.2
     profit_share: _Share = 0.1
+    driver_weight: _Weight | None = None
+    agent_weight: _Weight | None = None
     variance_weight: _Share = 0.5
+    clusters: _Groups = 3
+    charge_groups: _Groups = 4
     tolerance: _Share = 0.05
     network_charge: _Price = 0
+
+    @property
+    def weights(self) -> tuple[float, float, float]:
+        """λ₁, λ₂ and λ₃ of eq. 19. The drivers' and the agent's take what is left of 1, in equal parts by default."""
+        rest = 1 - self.variance_weight
+        drivers = self.driver_weight or (rest - self.agent_weight if self.agent_weight else rest / 2)
+        return drivers, self.agent_weight or rest - drivers, self.variance_weight
+
+    @model_validator(mode="before")
+    @classmethod
+    def _variance_takes_the_rest(cls, keys: Any) -> Any:
+        given = [keys.get(name) for name in ("driver_weight", "agent_weight")] if isinstance(keys, dict) else []
+        if len(numbers := [each for each in given if isinstance(each, int | float) and 0 < each <= 1]) == 2:
+            return {"variance_weight": max(round(1 - sum(numbers), 9), 0)} | keys
+        return keys
+
+    @model_validator(mode="after")
+    def _choices_fit(self) -> Self:
+        weights = self.weights
+        if (self.driver_weight or self.agent_weight) and (min(weights[:2]) < 1e-6 or abs(sum(weights) - 1) > 1e-6):
+            raise ValueError(
+                "driver_weight, agent_weight and variance_weight must add up to 1, with the first two above 0, and "
+                "come to {:z.3g}, {:z.3g} and {:z.3g}".format(*weights)
+            )
+        if self.clusters * self.charge_groups > MAX_SUBGROUPS:
+            raise ValueError(
+                f"{self.clusters} clusters of {self.charge_groups} charge_groups are more than the {MAX_SUBGROUPS} "
+                "subgroups that the contract holds"
+            )
+        return self
 
 
 class Period(Section):

@@ -12,7 +12,7 @@ from plugbid.dayahead.model import MAX_AMOUNT, Fleet, Terms, reachable_slots, sl
 from plugbid.dayahead.options import DayAheadOptions
 from plugbid.dayahead.scenario.fleets import paper_fleet, session_fleet
 from plugbid.dayahead.scenario.keys import MAX_VEHICLES, DayAheadScenario
-from plugbid.dayahead.scenario.terms import rates_to_suit, terms_of
+from plugbid.dayahead.scenario.terms import rates_to_suit, terms_of, with_rewarding_compensation
 from plugbid.dayahead.solver.baselines import baseline
 from plugbid.dayahead.solver.supply import CALIBRATED_COST_FACTOR, Grid
 from plugbid.errors import InputError
@@ -20,7 +20,7 @@ from plugbid.grid.pglib import read_system
 from plugbid.grid.reference import ten_units
 from plugbid.inputs.currency import PAPER_CURRENCY, PAPER_RATE, exchange
 from plugbid.inputs.hints import Hints
-from plugbid.inputs.scenario import load_scenario, with_flags
+from plugbid.inputs.scenario import scenario_of, with_flags
 from plugbid.inputs.series import TimeSeries, hints_beside, read_load, read_prices, series_days
 from plugbid.inputs.sessions import read_sessions
 from plugbid.options import Files
@@ -40,7 +40,7 @@ def load_case(options: DayAheadOptions, progress: Progress, default_vehicles: in
     inputs ask for a synthetic fleet.
     """
     with progress.stage("read", "Reading the input"):
-        written = load_scenario(options.scenario, DayAheadScenario)
+        written = scenario_of(options, DayAheadScenario)
         scenario = _with_defaults_for_wholesale(_with_flags(written, options), written)
         day, fleet, ids, stated_cost, notes = _load_fleet(scenario, options, default_vehicles)
         is_real = scenario.fleet.sessions or (live and scenario.grid.prices and not scenario.fleet.vehicles)
@@ -60,7 +60,10 @@ def load_case(options: DayAheadOptions, progress: Progress, default_vehicles: in
         limit = MAX_AMOUNT // MICRO
         stated = to_micro(np.nan_to_num(stated_cost).clip(-limit, limit))
         max_cost = np.where(np.isnan(stated_cost), default_max_cost(fleet, terms, scenario), stated)
-        return Case(day, replace(fleet, max_cost=max_cost), ids, terms, grid, scenario, [*notes, *read], typical_day)
+        case = Case(day, replace(fleet, max_cost=max_cost), ids, terms, grid, scenario, [*notes, *read], typical_day)
+        if scenario.periods or "compensation" in written.market.model_fields_set or not fleet.max_discharge_w.any():
+            return case
+        return with_rewarding_compensation(case)
 
 
 def default_max_cost(fleet: Fleet, terms: Terms, scenario: DayAheadScenario) -> Ints:
@@ -97,8 +100,6 @@ def _with_defaults_for_wholesale(scenario: DayAheadScenario, written: DayAheadSc
 
     Those defaults are no periods, no discharge and, without a base load, no weight on the load's variance. A key that
     the user has `written` is kept. A scenario that comes back without periods follows the prices.
-
-    A scenario that comes back without periods follows the prices.
     """
     keys, changes = scenario.grid, dict[str, object]()
     if keys.prices and "periods" not in written.model_fields_set:

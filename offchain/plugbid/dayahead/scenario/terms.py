@@ -1,15 +1,22 @@
 """A day's terms: from the scenario's periods, or following the wholesale prices."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from plugbid.day import Day
+from plugbid.dayahead.case import Case
 from plugbid.dayahead.model import MAX_PRICE, SLOTS_PER_HOUR, Terms, reachable_slots
 from plugbid.dayahead.scenario.keys import DayAheadScenario, MarketSection
+from plugbid.dayahead.solver.objective import volumes
+from plugbid.dayahead.solver.schedule import schedule
+from plugbid.dayahead.solver.stays import stays_of
 from plugbid.errors import InputError
 from plugbid.units import BASIS_POINTS, MICRO, Floats, Ints, to_micro
 
 _WEAR, _DEVIATION_PRICE, _FEE_KWH = 0.2, 0.25, 1.0
 """Times the mean wholesale price, so that the defaults suit any currency. The first two are near the paper's ratios."""
+_SAMPLE, _SAMPLE_GAP = 400, 0.01
 
 
 def terms_of(
@@ -62,6 +69,27 @@ def rates_to_suit(wholesale: Floats, written: MarketSection, *, two_way: bool) -
     }
     most = MAX_PRICE / MICRO
     return {key: min(float(f"{rate:.3g}"), most) for key, rate in rates.items() if key not in written.model_fields_set}
+
+
+def with_rewarding_compensation(case: Case) -> Case:
+    """The case with its compensation raised from what a cycle costs, half way to what the fleet's discharge fetches.
+
+    A sample is scheduled to find that. The day's highest price will not do, since no vehicle may be there to earn it.
+    """
+    assert case.true_prices
+    market, terms = case.scenario.market, case.terms
+    stays = stays_of(case.fleet, terms.start)
+    ranked = np.lexsort(stays)
+    sample = stays.take(ranked[:: -(-len(ranked) // _SAMPLE)])
+    objective = replace(case.objective.shrunk(len(sample.arrival) / len(ranked)), per_profit=1.0)
+    profiles = schedule(sample, objective, case.true_prices, _SAMPLE_GAP).profiles
+    discharged_wh = volumes(sample.first_slot, profiles, np.arange(len(terms.tariff)))[1][0]
+    if not discharged_wh.any():
+        return case
+    fetches = np.average(terms.tariff, weights=discharged_wh) / MICRO
+    rate = min(max(float(f"{(market.compensation + fetches) / 2:.3g}"), market.compensation), MAX_PRICE / MICRO)
+    scenario = case.scenario.model_copy(update={"market": market.model_copy(update={"compensation": rate})})
+    return replace(case, scenario=scenario, terms=replace(terms, compensation=round(rate * MICRO)))
 
 
 def _around(tariff: Ints) -> Ints:

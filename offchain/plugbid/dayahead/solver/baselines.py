@@ -25,10 +25,21 @@ class Baseline:
         return self.energy_cost + self.wear
 
 
+def preference(name: Fallback, tariff: Ints) -> Ints:
+    """A rank for each slot. Drivers charge in those of the lowest rank, and of equal ones in the earliest.
+
+    Disordered drivers charge on arrival, and orderly ones in the cheapest slots. Off-peak drivers charge at once but
+    sit out the peak, which is every slot in the top third of the tariff's range, as far as their stay allows.
+    """
+    if name == "off-peak":
+        return np.asarray(3 * tariff > tariff.min() + 2 * tariff.max(), dtype=np.int64)
+    return tariff if name == "orderly" else np.zeros_like(tariff)
+
+
 def baseline(
     name: Fallback, fleet: Fleet, terms: Terms, load_slots: Ints | None = None, energy_wh: Ints | None = None
 ) -> Baseline:
-    """Disordered drivers charge on arrival, and orderly ones in the cheapest slots. Neither discharge.
+    """The load and the bills of drivers who each charge alone at the tariff, and never discharge.
 
     They take `energy_wh` from the meter, or else what they ask for. Without `load_slots`, each slot has its own load.
     """
@@ -36,7 +47,7 @@ def baseline(
     if energy_wh is not None:
         lossless = np.full_like(energy_wh, BASIS_POINTS)
         stays = stays._replace(target_wh=stays.initial_wh + energy_wh, efficiency_bps=lossless)
-    order = price if name == "orderly" else np.zeros_like(price)
+    order = preference(name, price)
     bins = np.arange(len(price)) if load_slots is None else load_slots
     cost, charged_wh = np.zeros((2, len(fleet)), dtype=np.int64)
 

@@ -53,8 +53,10 @@ def fairness_score(gains: Floats | Gains) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """The whole fleet's gains in token units, and how they move. The first axis of every field is the party."""
+    """The whole fleet's gains in token units, and how they move. The first axis is the party, except in `bills`."""
 
+    bills: Floats
+    """Each representative's total."""
     gains: Floats
     by_price: Floats
     """For each price, with the schedules held."""
@@ -81,6 +83,7 @@ class _Split:
     """A row for drivers and one for the agent, by representative, as is `of_profit`."""
     of_profit: Floats
     caps_paid: Floats
+    bills: Floats
 
 
 class Sample:
@@ -93,6 +96,7 @@ class Sample:
         self.objective = case.objective.shrunk(1 / self.weight)
         self._terms, self._first_slot = case.terms, self.stays.first_slot
         self._cap = np.minimum(fleet.max_cost, case.baselines["disordered"].cost[members] + case.terms.fee)
+        self.fallback_cost = fallback.cost[members]
         self._supply = case.supply.estimate
         dispatch_cost = self._supply(fallback.fleet_load_kw)[0] * MICRO - int(fallback.energy_cost.sum())
         self._offset = np.array([fallback.cost.sum(), 0, dispatch_cost], dtype=np.float64)
@@ -131,6 +135,7 @@ class Sample:
             return np.vstack([to_drivers_and_agent, np.broadcast_to(to_grid, (1, *charged.shape))])
 
         return Estimate(
+            bills=split.bills,
             gains=gains + self._offset,
             by_price=by_price * self.weight,
             by_charge=worth_of_a_kwh(cost.per_charge, profit.per_charge, charge_price - marginal_cost),
@@ -173,6 +178,7 @@ class Sample:
             of_cost=-np.array([~capped, capped], dtype=np.float64),
             of_profit=np.array([paid_out, 1 - paid_out]),
             caps_paid=np.array([-caps, caps]),
+            bills=np.minimum(cost - rate * subgroup_profit, self._cap),
         )
 
     def _cost_of_supply(self, metered: Floats) -> tuple[float, Floats]:

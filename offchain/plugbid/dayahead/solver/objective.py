@@ -8,7 +8,7 @@ import numpy as np
 from plugbid.dayahead.model import SLOTS_PER_HOUR, Prices, Profiles, Terms
 from plugbid.dayahead.solver.sweep import Costs, add_volumes
 from plugbid.pools import blocks, in_parallel
-from plugbid.units import MICRO, WH_PER_KWH, Floats, Ints
+from plugbid.units import BASIS_POINTS, MICRO, WH_PER_KWH, Floats, Ints
 
 WH_PER_KW = WH_PER_KWH / SLOTS_PER_HOUR
 """What a kW comes to in one slot."""
@@ -46,11 +46,12 @@ def relative_gap(objective: float, bound: float) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Objective:
-    """λ₁ × drivers' cost / C − λ₂ × agent's profit / C + λ₃ × load variance / D, with λ₁ = λ₂.
+    """λ₁ × drivers' cost / C − λ₂ × agent's profit / C + λ₃ × load variance / D.
 
-    With equal weights, whatever passes between drivers and agent cancels: fee, compensation, profit share and cap
-    refunds. That leaves energy bought and sold, wear and running cost, which are linear in the schedule.
-    At wholesale prices the same sum is the true cost.
+    With λ₁ = λ₂, whatever passes between drivers and agent cancels: fee, compensation, profit share and cap refunds.
+    That leaves energy bought and sold, wear and running cost, which are linear in the schedule. At wholesale prices
+    the same sum is the true cost. With other weights it stays linear because the fees, which are fixed, and the cap
+    refunds are left out, and a loss counts as shared like a profit.
     """
 
     terms: Terms
@@ -62,15 +63,22 @@ class Objective:
     """λ₁ / C, for a unit of currency."""
     per_variance: float = 1.0
     """λ₃ / D, for a kW²."""
+    per_profit: float = 1.0
+    """What a unit of profit before sharing counts, where a unit of the drivers' cost counts 1."""
 
-    def against(self, cost: float, variance: float, variance_weight: float) -> Self:
+    def against(self, cost: float, variance: float, weights: tuple[float, float, float]) -> Self:
         """Scaled by C and D, the cost and the load variance of disordered charging.
 
         C is at least the price of one kWh at the top of the bands, and D at least (0.1 kW)², so neither is zero.
         """
         least_cost = max(int(np.abs([self.terms.charge_low, self.terms.charge_high]).max()), 1) / MICRO
-        per_money = (1 - variance_weight) / 2 / max(abs(cost), least_cost)
-        return replace(self, per_money=per_money, per_variance=variance_weight / max(variance, _LEAST_VARIANCE_KW2))
+        (drivers, agent, flatness), kept = weights, 1 - self.terms.profit_share_bps / BASIS_POINTS
+        return replace(
+            self,
+            per_money=drivers / max(abs(cost), least_cost),
+            per_variance=flatness / max(variance, _LEAST_VARIANCE_KW2),
+            per_profit=1 + kept * (agent / drivers - 1) if drivers else 1.0,
+        )
 
     def shrunk(self, share: float) -> Self:
         """The same objective for a sample of the fleet, on that share of the base load."""
@@ -79,10 +87,12 @@ class Objective:
 
     def costs(self, charge_price: Floats | Ints, discharge_price: Floats | Ints) -> Costs:
         """Prices are in token units per kWh, by period or by vehicle and period."""
-        per_wh = self.per_money / MICRO / WH_PER_KWH
+        terms, per_wh = self.terms, self.per_money / MICRO / WH_PER_KWH
+        buy = charge_price + terms.wear + self.per_profit * terms.running_cost
+        sell = self.per_profit * discharge_price + (1 - self.per_profit) * terms.compensation - terms.wear
         return Costs(
-            buy=np.array(charge_price + self.terms.wear + self.terms.running_cost, np.float64, ndmin=2) * per_wh,
-            sell=np.array(discharge_price - self.terms.wear, np.float64, ndmin=2) * per_wh,
+            buy=np.array(buy, np.float64, ndmin=2) * per_wh,
+            sell=np.array(sell, np.float64, ndmin=2) * per_wh,
             weight=self.per_variance / WH_PER_KW**2 / len(self.base_load_kw),
             periods=np.array(self.periods, dtype=np.int64),
             load_slots=self.load_slots,

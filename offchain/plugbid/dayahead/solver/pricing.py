@@ -122,15 +122,18 @@ class GradientSearch:
     def _through_schedules(self, trial: _Trial) -> Floats:
         """How each party's gain moves with each price because the fleet reschedules, by central differences."""
         estimate, (charge, discharge) = trial.estimate, np.split(trial.price_vector, 2)
+        # The objective weighs a discharging price by `per_profit`, and the Jacobian is symmetric in weighted prices.
+        weight = self._sample.objective.per_profit
+        by_discharge = estimate.by_discharge / weight
         spreads = np.ptp([estimate.by_charge, -estimate.by_discharge], axis=(0, 2, 3))
         nudges = {party: _NUDGE * self._bands.scale / spread for party, spread in enumerate(spreads) if spread}
 
         def traded(party_and_nudge: tuple[int, float]) -> Floats:
             (party, nudge), scheduler = party_and_nudge, trial.scheduler.copy()
-            nudged = charge + nudge * estimate.by_charge[party], discharge - nudge * estimate.by_discharge[party]
+            nudged = charge + nudge * estimate.by_charge[party], discharge - nudge * by_discharge[party]
             scheduler.improve(self._sample.objective.costs(*nudged), self._passes)
             charged, discharged = self._sample.kwh_by_period(scheduler.metered)
-            return np.concatenate([charged.sum(axis=0), -discharged.sum(axis=0)])
+            return np.concatenate([charged.sum(axis=0), -weight * discharged.sum(axis=0)])
 
         found = in_parallel(traded, [(party, side * nudge) for party, nudge in nudges.items() for side in (1, -1)])
         slopes = np.zeros_like(estimate.by_price)

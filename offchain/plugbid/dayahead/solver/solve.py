@@ -94,7 +94,7 @@ def _agree(case: Case, prices: Prices | None, progress: Progress) -> DayAheadPla
     with progress.stage("cluster", "Forming subgroups"):
         order = _mixed_order(case.fleet, random)
         stays = stays_of(case.fleet, case.terms.start).take(order)
-        subgroup = subgroups_of(stays, random)
+        subgroup = subgroups_of(stays, random, case.scenario.market.clusters, case.scenario.market.charge_groups)
     if case.true_prices:
         return _at_wholesale(case, case.true_prices, stays, order, subgroup, prices, progress)
     if prices is None:
@@ -157,7 +157,7 @@ def _at_wholesale(
     if prices:
         return _plan(case, subgroup, found, prices)
     with progress.stage("prices", "Dividing the saving"):
-        division = Division(sample, case.terms, of_members)
+        division = Division(sample, case, of_members)
         plans = [_plan(case, subgroup, found, division.fairest())]
         if len(members) < len(order):
             division.learn(plans[0].gains, plans[0].generation)

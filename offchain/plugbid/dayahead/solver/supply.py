@@ -150,7 +150,7 @@ def _demand_kw(system: System, day: Day, slots: int) -> Floats:
 def _fitted_scale(grid: Grid, shape_kw: Floats, baseline_loads_kw: Sequence[Floats]) -> float:
     """The size of the ten units: in proportion to the base load, or else to the fleet's energy, to two digits.
 
-    It is raised where either baseline would leave them short of reserve, which one fast charger can.
+    It is raised where any baseline would leave them short of reserve, which one fast charger can.
     """
     most_kw = grid.system.capacity_mw * KW_PER_MW / (1 + grid.system.reserve_share)
     fleet_kw = np.max([hourly(load) for load in baseline_loads_kw], axis=0)

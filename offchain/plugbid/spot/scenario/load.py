@@ -13,7 +13,7 @@ from plugbid.day import SLOT_SECONDS, Day
 from plugbid.errors import InputError
 from plugbid.inputs.currency import exchange
 from plugbid.inputs.hints import Hints
-from plugbid.inputs.scenario import load_scenario, with_flags
+from plugbid.inputs.scenario import scenario_of, with_flags
 from plugbid.inputs.series import TimeSeries, hints_beside, read_load, read_prices, series_days, series_timezone
 from plugbid.inputs.sessions import Sessions, read_sessions
 from plugbid.inputs.times.stamps import DAY_SECONDS
@@ -63,7 +63,7 @@ def scenario_with_flags(options: SpotOptions) -> SpotScenario:
     if options.jobs is not None and options.jobs < 1:
         raise InputError(f"--jobs {options.jobs} leaves nothing to plan with.", "Give 1 or more.")
     check_one_pool(options.jobs, options.scheduler)
-    scenario = load_scenario(options.scenario, SpotScenario)
+    scenario = scenario_of(options, SpotScenario)
     sites = with_flags(scenario.sites, options, "base_load", "peak_price", "min_power_kw", limit_kw="site_limit")
     scenario = with_flags(scenario, options, "timezone", "seed").model_copy(
         update={

@@ -6,6 +6,7 @@ from decimal import Decimal
 
 import numpy as np
 
+from plugbid.reports.against import Against
 from plugbid.reports.content import Block, Cell, Chart, Figure, Figures, Outcome, Section, Series, Table, tone_of
 from plugbid.units import MICRO, WH_PER_KWH, money
 from plugbid.vpp.model import DRIVER, HOME, PROSUMER
@@ -43,7 +44,7 @@ def _verdict(results: VppResults) -> list[str]:
     currency = results.case.currency
     phrases = {
         HOME: "Homes earn {} more than by selling to the grid.",
-        DRIVER: "Drivers pay {} less than for charging from the grid.",
+        DRIVER: "Drivers pay {} less than for the same charging from the grid.",
         PROSUMER: "Prosumers, who are drivers with a home battery of their own, gain {}.",
     }
     gain, profit = sum(each.gain for each in results.gains.values()), money(results.plant.profit)
@@ -56,6 +57,7 @@ def _verdict(results: VppResults) -> list[str]:
         for kind, each in results.gains.items()
         if each.members
     ]
+    lines += _against_arrival(results)
     if results.limits:
         causes = ", ".join(
             f"{count:,} {'drew less than was awarded' if limit == BY_THE_METER else f'because of the {limit}'}"
@@ -73,6 +75,16 @@ def _verdict(results: VppResults) -> list[str]:
     if unbilled_wh := results.unbilled_wh.sum():
         lines.append(f"Vehicles drew {unbilled_wh / WH_PER_KWH:,.2f} kWh more than awarded, which the plant pays for.")
     return lines
+
+
+def _against_arrival(results: VppResults) -> list[str]:
+    case, sentences = results.case, []
+    for kind in (DRIVER, PROSUMER):
+        drives = np.intersect1d(case.stays.member, np.flatnonzero(case.members.types == kind))
+        if len(saved := (results.on_arrival_cost - results.bills.total)[drives]):
+            who = TYPE_NAMES[kind]
+            sentences.append(Against.of(saved).in_words(who, "charging from the grid on arrival", case.currency))
+    return sentences
 
 
 def _headline(results: VppResults) -> Figures:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from plugbid.reports.content import Columns
-from plugbid.units import WH_PER_KWH, Ints, money, worth
+from plugbid.units import WH_PER_KWH, Ints, money, toward_zero, worth
 from plugbid.vpp.accounts import NO_READING, TRADE_KINDS, Bills, Flows, readings_for, trades
 from plugbid.vpp.case import Case
 from plugbid.vpp.model import DRIVER, HOME, PROSUMER, Awards, total_by
@@ -31,6 +31,8 @@ class Gain:
     """The gain as a share of the fallback."""
     paper_percent: float | None
     """As the paper counts: the change in revenue (type 1) or cost, including what full home batteries export."""
+    on_arrival_cost: Decimal
+    """The fallback, had each vehicle charged at full power from its arrival."""
 
 
 @dataclass(frozen=True)
@@ -103,6 +105,19 @@ class VppResults:
         member, slot = np.nonzero(drawn_wh * np.isin(np.arange(len(drawn_wh)), stays.member)[:, None])
         latest = np.searchsorted(stays.member * case.slots + stays.arrival, member * case.slots + slot, "right") - 1
         return np.maximum(latest, np.searchsorted(stays.member, member)), slot, drawn_wh[member, slot]
+
+    @cached_property
+    def on_arrival_cost(self) -> Ints:
+        """By member: the fallback, with each stay's billed energy taken as early as its charger allows."""
+        case, stays, paid = self.case, self.case.stays, self.paid
+        order = stays.member * case.slots + stays.arrival
+        charged = paid.charged_wh > 0
+        stay = np.searchsorted(order, (paid.member * case.slots + paid.slot)[charged], "right") - 1
+        taken_wh = total_by(stay, paid.charged_wh[charged], len(order))
+        so_far = ((np.arange(case.slots + 1)[:, None] - stays.arrival) * stays.charger_wh).clip(0, taken_wh)
+        bought = total_by(stays.member, case.external_price @ np.diff(so_far, axis=0), len(case.members))
+        sold = total_by(paid.member, paid.delivered_wh * case.feed_in_price[paid.slot], len(case.members))
+        return toward_zero(bought - sold, WH_PER_KWH)
 
     @cached_property
     def gains(self) -> dict[int, Gain]:
@@ -214,6 +229,7 @@ class VppResults:
             "shortfall_limit": limits,
             "needed_wh": total_by(stays.member, stays.needed_wh, len(members)),
             "exported_wh": self.study.plan.exported_wh.sum(axis=0),
+            "on_arrival_cost": _amounts(self.on_arrival_cost),
         }
 
     def _gain(self, user_type: int) -> Gain:
@@ -230,6 +246,7 @@ class VppResults:
             gain=money(fallback - total),
             percent=100 * (fallback - total) / abs(fallback) if fallback else None,
             paper_percent=100 * (total - exports - before) / before if before else None,
+            on_arrival_cost=money(self.on_arrival_cost[group].sum()),
         )
 
 

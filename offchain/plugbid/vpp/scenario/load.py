@@ -10,7 +10,7 @@ from plugbid.errors import InputError
 from plugbid.inputs.currency import exchange
 from plugbid.inputs.hints import Hints
 from plugbid.inputs.meters import read_meters
-from plugbid.inputs.scenario import load_scenario
+from plugbid.inputs.scenario import scenario_of
 from plugbid.inputs.series import TimeSeries, read_prices, read_renewables, series_days, series_timezone
 from plugbid.inputs.table import Table
 from plugbid.units import WH_PER_KWH, Floats, Ints, money, to_micro
@@ -31,7 +31,7 @@ _IMPORT_KW, _LARGEST_CASE = 160.0, 200
 
 def load_case(options: VppOptions, least_slots: int = 0) -> Case:
     """The series cover the day and its stays, and at least `least_slots`."""
-    scenario, notes = _overridden(load_scenario(options.scenario, VppScenario), options), list[str]()
+    scenario, notes = _overridden(scenario_of(options, VppScenario), options), list[str]()
     timezone = scenario.timezone or _declared_timezone(scenario, Hints.of(options)) or "UTC"
     hints = Hints.of(options, timezone)
     stay_table = tables.read_stay_table(scenario.stays, hints, timezone) if scenario.stays else None

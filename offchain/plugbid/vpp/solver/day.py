@@ -12,6 +12,7 @@ from plugbid.vpp.solver.auction import Auction
 from plugbid.vpp.solver.bidding import asking_prices, bid, swap_requests
 from plugbid.vpp.solver.plant import PlantOperator
 from plugbid.vpp.solver.procurement import ProcurementOutlook, buyer_for
+from plugbid.vpp.solver.topup import grid_energy
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,9 @@ def with_look_ahead(plan: VppPlan, slots: int) -> VppPlan:
     buyer = buyer_for(case.plant, case.rules)
     for index, slot in enumerate(plan.slots):
         procured_wh, buyer = buyer.buy(replace(slot.outlook, prices=case.external_price[index : index + 1 + slots]))
-        if procured_wh != slot.clearing.procured_wh:
+        cleared = slot.clearing
+        grid_wh = grid_energy(case, index, slot.book.vehicles, cleared.bought_wh + cleared.swapped_wh)
+        if procured_wh != cleared.procured_wh or not np.array_equal(grid_wh, cleared.grid_wh):
             return run_day(case)
     return replace(plan, case=case)
 

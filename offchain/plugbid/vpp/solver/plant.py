@@ -9,14 +9,14 @@ from plugbid.vpp.case import Case
 from plugbid.vpp.model import Band, Clearing, Offers, OrderBook, Quote, Vehicles, fill_in_turn, ration, total_by
 from plugbid.vpp.solver.auction import Auction
 from plugbid.vpp.solver.procurement import ProcurementOutlook, buyer_for
-from plugbid.vpp.solver.topup import top_up
+from plugbid.vpp.solver.topup import grid_energy
 
 
 class PlantOperator:
     """Runs the plant through a day: for each slot in turn, `quote`, `clear` and `advance`."""
 
     def __init__(self, case: Case, areas: int) -> None:
-        self._plant, self._rules = case.plant, case.rules
+        self._case, self._plant, self._rules = case, case.plant, case.rules
         self._prices, self._renewable_wh = case.external_price, case.renewable_wh
         self._buyer = self._next_buyer = buyer_for(case.plant, case.rules)
         self.slot = 0
@@ -43,7 +43,7 @@ class PlantOperator:
         """Lines 4 to 6 of Algorithm 1."""
         swapped, auction = self.auction(book)
         sold, bought = auction.solve()
-        grid = top_up(book.vehicles, swapped + bought, self._plant.import_wh, self._rules.trickle_wh)
+        grid = grid_energy(self._case, self.slot, book.vehicles, swapped + bought)
         clearing = Clearing(sold, bought, swapped, grid, procured_wh=0)
         procured_wh, self._next_buyer = self._buyer.buy(self.outlook(book, clearing))
         return replace(clearing, procured_wh=procured_wh)

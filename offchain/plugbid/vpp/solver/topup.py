@@ -3,13 +3,39 @@
 import numpy as np
 
 from plugbid.units import Ints
-from plugbid.vpp.model import Vehicles, ration
+from plugbid.vpp.case import Case
+from plugbid.vpp.model import Band, Vehicles, ration
+
+_RISE = 0.05
+"""The share by which the external price must be set to rise, for vehicles to stop waiting for the market."""
 
 
 def due_within(slots: int, needed_wh: Ints, vehicles: Vehicles) -> Ints:
     """Row h is what each vehicle must have been given h slots from now, if its charger runs flat out after that."""
     later: Ints = np.maximum(vehicles.slots_left - 1 - np.arange(slots)[:, None], 0)
     return np.maximum(needed_wh - vehicles.charger_wh * later, 0)
+
+
+def cheaper_now(vehicles: Vehicles, received_wh: Ints, band: Band, prices: Ints) -> Ints:
+    """What each vehicle had better take from the grid now. `prices` are the external price now and in the look-ahead.
+
+    Waiting cannot pay while the market is closed, since the grid then sells for less than any home. Nor does it where
+    the last price known of a stay is clearly higher. Left for later are what the market would supply at the present
+    pace, and what fits into slots that are known to be cheaper still.
+    """
+    known = np.minimum(vehicles.slots_left, len(prices)) - 1
+    is_cheap = (prices[known] > prices[0] + _RISE * abs(prices[0])) | (not band.is_open)
+    cheaper_slots = np.cumsum(prices < prices[0])[known]
+    later_wh = received_wh * (vehicles.slots_left - 1 - cheaper_slots) + vehicles.charger_wh * cheaper_slots
+    return np.asarray((np.minimum(vehicles.needed_wh - later_wh, vehicles.room_wh) - received_wh).clip(0) * is_cheap)
+
+
+def grid_energy(case: Case, slot: int, vehicles: Vehicles, received_wh: Ints) -> Ints:
+    """What each vehicle imports in a slot: what cannot wait, and then what would cost more later."""
+    import_wh, prices = case.plant.import_wh, case.external_price[slot : slot + 1 + case.rules.look_ahead]
+    grid = top_up(vehicles, received_wh, import_wh, case.rules.trickle_wh)
+    early = cheaper_now(vehicles, received_wh, case.band(slot), prices)
+    return grid + ration((early - grid).clip(0), import_wh - int(grid.sum()))
 
 
 def top_up(vehicles: Vehicles, received_wh: Ints, import_wh: int, trickle_wh: int) -> Ints:
