@@ -3,8 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from plugbid.gateway.metering import RegisterReading, energy_by_slot
-from plugbid.gateway.protocol.samples import readings_in
-from plugbid.gateway.station import Refused
+from plugbid.gateway.protocol.samples import Register
 
 
 def by_slot(*registers_wh):
@@ -19,10 +18,12 @@ def by_slot(*registers_wh):
         pytest.param((50_000, 52_000, 700, 1700), [2000, 700, 1000], id="reset to zero"),
         pytest.param((50_000, 52_000, 700), [2000, 700], id="reset at the end"),
         pytest.param((50_000, 0, 52_000, 53_000), [1000, 1000, 1000], id="one zero"),
-        pytest.param((50_000, 0, 0, 53_000, 54_000), [0, 0, 0, 1000], id="two zeros"),
+        pytest.param((50_000, 0, 0, 53_000, 54_000), [1000, 1000, 1000, 1000], id="two zeros"),
         pytest.param((50_000, 51_000_000, 52_000), [1000, 1000], id="one value off by 1,000"),
         pytest.param((500, 1500, 1499), [1000, 0], id="rounded down"),
         pytest.param((50_000, 51_000, 900_000, 901_000), [1000, 0, 1000], id="another meter"),
+        pytest.param((50_000, 49_999, 49_999, 52_000), [0, 0, 2000], id="idle, just under the start"),
+        pytest.param((0, 12_000, 24_000, 36_000), [12_000] * 3, id="a charger that is listed far too low"),
     ],
 )
 def test_a_register_that_misbehaves_never_overcharges(registers_wh, expected):
@@ -69,21 +70,35 @@ def test_a_reading_from_before_the_arrival_is_not_billed(garage):
     assert energy_by_slot(site.store.readings(stay), 11_000, start, stay.departure).tolist() == [500]
 
 
-def registers(*samples):
-    return [wh for _, wh in readings_in([{"timestamp": "2026-01-01T00:00:00Z", "sampled_value": samples}], int)]
+def registers(*samples, register=None, with_start=False):
+    register = register or Register(on_unreadable=lambda: None)
+    values = [{"timestamp": "2026-01-01T00:00:00Z", "sampledValue": list(samples)}]
+    return [wh for _, wh in register.readings(values, int, with_start)]
 
 
 def test_a_register_is_read_in_its_own_unit_and_from_its_phases():
     assert registers({"value": "12.5", "unit": "kWh"}, {"value": "7", "measurand": "Voltage"}) == [12_500]
-    assert registers({"value": 125, "unit_of_measure": {"unit": "kWh", "multiplier": -1}}) == [12_500]
-    assert registers(*({"value": "10", "phase": phase} for phase in ("L1", "L2", "L3"))) == [30]
+    assert registers({"value": 125, "unitOfMeasure": {"unit": "kWh", "multiplier": -1}}) == [12_500]
+    assert registers(*({"value": "10", "phase": phase} for phase in ("L1-N", "L2", "L3", "N"))) == [30]
     assert registers({"value": "10", "phase": "L1"}, {"value": "30"}) == [30]
     assert registers({"value": "AB01", "format": "SignedData"}) == []
 
 
+def test_the_starts_value_counts_only_at_the_start_and_then_first():
+    samples = {"value": "900"}, {"value": "100", "context": "Transaction.Begin"}
+    assert (registers(*samples), registers(*samples, with_start=True)) == ([900], [100, 900])
+
+
+def test_a_worse_place_or_fewer_phases_are_not_mixed_in():
+    own, inlet = Register(on_unreadable=lambda: None), {"value": "99", "location": "Inlet"}
+    assert registers(inlet, {"value": "5", "location": "EV"}, register=own) == [99]
+    assert registers(inlet, *({"value": "10", "phase": f"L{n}"} for n in (1, 2, 3)), register=own) == [30]
+    assert registers(inlet, register=own) == registers({"value": "10", "phase": "L1"}, register=own) == []
+
+
 @pytest.mark.parametrize(
-    "sample", [{"value": "nan"}, {"value": "-1"}, {"value": "1e99"}, {"value": "x"}, {"value": "1", "unit": "A"}]
+    "sample", [{"value": "nan"}, {"value": "-1"}, {"value": "1e99"}, {"value": "x"}, {"value": "1", "unit": "A"}, {}]
 )
-def test_a_register_that_is_no_energy_is_refused(sample):
-    with pytest.raises(Refused):
-        registers(sample)
+def test_a_register_that_is_no_energy_is_left_out_with_a_word(sample):
+    words = []
+    assert registers(sample, register=Register(lambda: words.append(1))) == [] and words

@@ -190,7 +190,7 @@ def test_a_transaction_may_name_its_outlet_and_its_driver_late_but_the_tag_that_
 
 
 @VERSIONS
-def test_malformed_messages_are_refused_one_by_one_and_too_many_close_only_that_connection(garage, version):
+def test_only_what_cannot_be_used_is_refused_and_too_much_of_it_closes_only_that_connection(garage, version, caplog):
     site = garage()
     malformed = "FormationViolation" if version == "1.6" else "FormatViolation"
     outlet = "connectorId" if version == "1.6" else "evseId"
@@ -201,17 +201,16 @@ def test_malformed_messages_are_refused_one_by_one_and_too_many_close_only_that_
         return json.dumps([2, "1", "MeterValues", payload]).replace('"NUMBER"', value)
 
     with site.serving() as url, socket_of(url, version=version) as bad, socket_of(url, "c1", version=version) as good:
-        assert answer_to(bad, meter_values())[0] == 3
+        for text in [
+            *(meter_values(), meter_values(time="yesterday"), meter_values(value="1e400")),
+            *('[2, "1", "Heartbeat", {"extra": NaN}]', '[2, 1, "Heartbeat", null]', b'[2, "1", "Heartbeat"]'),
+            *('[2, "1", "Authorize", {"idTag": "\\ud800"}]', '[2, "1", "Authorize", {}]'),
+        ]:
+            assert answer_to(bad, text)[0] == 3, text
         for text, code in [
-            *((text, malformed) for text in ("", "{", "[]", "[9]", b"\0", "[" * 30_000, '[2, 1, "Heartbeat", {}]')),
-            ('[2, "1", "Heartbeat", {"a": NaN}]', malformed),
-            ('[2, "1", "Authorize", {"idTag": "\\ud800"}]', malformed),
-            ('[2, "1", "Heartbeat", {"extra": 1}]', malformed),
-            ('[2, "1", "Authorize", {}]', "ProtocolError"),
+            *((text, malformed) for text in ("", "{", "[]", "[9]", b"\0", "[" * 30_000, '[2, [], "Heartbeat", {}]')),
             ('[2, "1", "Teleport", {}]', "NotSupported"),
             (meter_values(number=7), "PropertyConstraintViolation"),
-            (meter_values(time="yesterday"), "PropertyConstraintViolation"),
-            (meter_values(value="1e400"), "PropertyConstraintViolation"),
         ]:
             assert answer_to(bad, text)[::2][:2] == [4, code], text[:80]
         assert call(bad, "Heartbeat")[0] == 3
@@ -219,6 +218,8 @@ def test_malformed_messages_are_refused_one_by_one_and_too_many_close_only_that_
             for _ in range(limits.FAULTS + 1):
                 answer_to(bad, "{")
         assert call(good, "Heartbeat")[0] == 3
+    for words in ("It is not OCPP-J. Set the", "no use for 'Teleport'", "no connector 7. Set", "too many of its"):
+        assert caplog.text.count(words) == 1
 
 
 def test_an_oversized_message_closes_only_that_connection(garage):

@@ -10,6 +10,7 @@ import pytest
 from plugbid.chain.replay import ReplayChain
 from plugbid.chain.sender import Sender
 from plugbid.charging.ocpp import utc
+from plugbid.gateway.limits import LATE_READINGS_SECONDS
 from plugbid.gateway.metering import RegisterReading
 from plugbid.gateway.store import ENROLLED, Store
 from plugbid.live.deployment import LiveDeployment
@@ -69,6 +70,7 @@ def test_each_mandate_is_enrolled_and_each_stay_billed_once_wherever_a_worker_is
         arrival, site.clock.now = site.clock.now, site.clock.now + HOUR
         stay = station.plug_in(str(moment), 1, "ann", arrival, [RegisterReading(arrival, 0)])
         station.plug_out(stay, site.clock.now, [RegisterReading(site.clock.now, 1000)])
+        site.clock.now += LATE_READINGS_SECONDS
         chain.node.advance_to(site.clock.now + 1)
         have_finished = []
         for started in workers:
@@ -98,6 +100,7 @@ def stay_for_an_hour(site, tag, wh):
     station, arrival, site.clock.now = site.stations[0], site.clock.now, site.clock.now + HOUR
     stay = station.plug_in(str(arrival), 1, tag, arrival, [RegisterReading(arrival, 0)])
     station.plug_out(stay, site.clock.now, [RegisterReading(site.clock.now, wh)])
+    site.clock.now += LATE_READINGS_SECONDS
     site.market.chain.node.advance_to(site.clock.now + 1)
 
 
@@ -167,7 +170,7 @@ def test_a_register_that_runs_wild_does_not_hold_up_the_bills_of_others(site):
     station.plug_out(wild, now + 60, [])
     stay_for_an_hour(site, "ann", 1000)
     meter_of(site).step()
-    assert billed_wh(site) == [103_437, 1000]
+    assert billed_wh(site) == [106_875, 1000]
 
 
 def test_a_reserve_is_kept_for_a_stay_that_a_silent_charger_has_yet_to_report(site):

@@ -26,11 +26,13 @@ class Profile:
     transaction: str | None = None
     stack_level: int = 0
     one_phase_below_w: float = 0
+    is_relative: bool = False
+    """It names no start, and the charger counts from one of its own choice."""
 
     def request(self, version: str) -> dict[str, Any]:
         start = self.periods[0][0]
         timetable = {
-            "startSchedule": utc(start),
+            **({} if self.is_relative else {"startSchedule": utc(start)}),
             **({} if self.end is None else {"duration": self.end - start}),
             "chargingRateUnit": self.supply.unit,
             "chargingSchedulePeriod": self._periods(start),
@@ -38,7 +40,7 @@ class Profile:
         profile: dict[str, Any] = {
             "stackLevel": self.stack_level,
             "chargingProfilePurpose": "TxProfile" if self.transaction else "TxDefaultProfile",
-            "chargingProfileKind": "Absolute",
+            "chargingProfileKind": "Relative" if self.is_relative else "Absolute",
         }
         if self.transaction:
             profile["transactionId"] = int(self.transaction) if version == "1.6" else self.transaction
@@ -62,7 +64,7 @@ class Profile:
             {
                 "startPeriod": moment - start,
                 **({"setpoint": limit, **bounds} if discharges else {"limit": limit}),
-                "numberPhases": supply.phases,
+                **({} if supply.is_dc else {"numberPhases": supply.phases}),
             }
             for (moment, _), limit, supply in zip(self.periods, limits, supplies, strict=True)
         ]

@@ -28,6 +28,8 @@ class Supply:
     phases: int = 1
     voltage: int = VOLTAGE
     """Between a phase and neutral."""
+    is_dc: bool = False
+    """A DC charger draws on its phases, but its limit names none."""
 
     @property
     def min_power_w(self) -> int:

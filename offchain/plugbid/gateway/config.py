@@ -15,6 +15,7 @@ from pydantic import AfterValidator, Field, model_validator
 from plugbid.charging.supply import Unit
 from plugbid.day import SLOT_SECONDS, zone_named
 from plugbid.errors import InputError
+from plugbid.gateway.settings import Pauses, Profiles, Starts
 from plugbid.inputs.scenario import ClockTime, Section, load_scenario
 from plugbid.sites.keys import MAX_SITE_KW, Phase, SiteKeys, phase_bits, places_in, sites_of
 from plugbid.sites.model import Site
@@ -25,6 +26,7 @@ FORMAT_VERSION = 1
 DEFAULT_FLEET = "main"
 
 _HASHED = "sha256:"
+_OCPP_KEYS = {"without_password", "tag", "profiles", "pauses", "starts"}
 _POLLING_KEYS = {"token", "poll_seconds", "power", "power_unit", "currents"}
 
 
@@ -131,7 +133,9 @@ class SiteConfig(SiteKeys):
 class ChargerConfig(Section):
     id: Annotated[str, Field(pattern=r"^[A-Za-z0-9*_=+|@.-]{1,48}$")]
     site: str
-    password: Annotated[str, AfterValidator(_password)]
+    password: Annotated[str, AfterValidator(_password)] | None = None
+    without_password: bool = False
+    installed: bool = True
     max_kw: _Kw
     connectors: Annotated[int, Field(ge=1, le=16)] = 1
     protocol: Literal["ocpp", "http"] = "ocpp"
@@ -140,6 +144,20 @@ class ChargerConfig(Section):
     max_periods: Annotated[int, Field(ge=1)] | None = None
     min_kw: _Kw | None = None
     phase: Phase | None = None
+    dc: bool | None = None
+    tag: Annotated[str, Field(min_length=1, max_length=20)] | None = None
+    """For a car that comes with none."""
+    profiles: Profiles | None = None
+    pauses: Pauses | None = None
+    starts: Starts | None = None
+
+    @model_validator(mode="after")
+    def _is_guarded(self) -> Self:
+        if (self.password is not None) == self.without_password:
+            raise ValueError("give a password, or without_password = true for a charger that has none, and not both")
+        if self.protocol == "http" and (unused := sorted(key for key in _OCPP_KEYS if getattr(self, key))):
+            raise ValueError(f"only a charger on OCPP has {unused[0]}")
+        return self
 
     @model_validator(mode="after")
     def _phases_agree(self) -> Self:
@@ -156,7 +174,7 @@ class ChargerConfig(Section):
         return round(self.max_kw * 1000)
 
     def has_password(self, given: bytes) -> bool:
-        return _is_password(given, self.password)
+        return self.password is not None and _is_password(given, self.password)
 
 
 class TagConfig(Section):
@@ -218,12 +236,13 @@ class Config(Section):
         return self
 
     def wired(self) -> list[tuple[SiteConfig, Site, list[ChargerConfig]]]:
-        """Each site without a parent: its keys, the site with its circuits, and all chargers behind it."""
+        """Each site without a parent: its keys, the site with its circuits, and all installed chargers behind it."""
         rows = {each.name: each for each in self.sites}
         sites = sites_of(rows, self.timezone)
         wired, places = [(rows[site.name], site, list[ChargerConfig]()) for site in sites], places_in(sites)
         for charger in self.chargers:
-            wired[places[charger.site][0]][2].append(charger)
+            if charger.installed:
+                wired[places[charger.site][0]][2].append(charger)
         return wired
 
     def checked_charger(self, keys: dict[str, Any]) -> ChargerConfig:

@@ -70,8 +70,15 @@ class Journal:
         rows = self._sql.execute("SELECT * FROM notices WHERE at >= ? ORDER BY at DESC, charger, kind", (since,))
         return [Notice(*row) for row in rows]
 
-    def add_unbilled(self, energy: UnbilledEnergy) -> None:
-        self._sql.execute("REPLACE INTO unbilled_energy VALUES (?, ?, ?, ?, ?, ?)", energy)
+    def replace_unbilled(
+        self, charger: str, connector: int, since: int, stays: list[int], entries: list[UnbilledEnergy]
+    ) -> list[UnbilledEnergy]:
+        """Replace a connector's entries for those stays, and for no stay after `since`. Returns the new ones."""
+        old = f"charger = ? AND connector = ? AND (stay IN ({', '.join(map(str, stays))}) OR NOT stay AND at > ?)"
+        delete = f"DELETE FROM unbilled_energy WHERE {old} RETURNING stay, at, reason"
+        known = set(self._sql.execute(delete, (charger, connector, since)))
+        self._sql.executemany("REPLACE INTO unbilled_energy VALUES (?, ?, ?, ?, ?, ?)", entries)
+        return [each for each in entries if (each.stay, each.at, each.reason) not in known]
 
     def unbilled_energy(self, since: int = 0) -> list[UnbilledEnergy]:
         """The newest first."""

@@ -19,10 +19,20 @@ READINGS_PER_STAY = 25_000
 
 ANSWER_SECONDS = 10
 RETRY_SECONDS = 60
+GIVE_UP_SECONDS = 300
+"""A charger that takes no profile for this long is stopped and started instead."""
+SILENT_SECONDS: float = 360
+"""A charger that has said nothing for this long is asked, and disconnected if it does not answer."""
+CARD_SECONDS = 60
+"""A car waits this long for a card before it is started under its charger's own tag."""
+LATE_READINGS_SECONDS = 900
+"""A stay with gaps in its readings is billed no sooner than this after its end was reported."""
 POLL_SECONDS = 120
 """A charger on HTTP counts as silent if it has not fetched its profile, or confirmed a new one, for this long."""
 CLOCK_AHEAD_SECONDS, CLOCK_BEHIND_SECONDS = 300, 30 * 24 * 3600
 """A time beyond these comes from a clock that was never set, and is replaced by the gateway's."""
+CLOCK_OFF_SECONDS = 120
+"""A clock that is off by more is corrected."""
 
 
 @dataclass

@@ -79,3 +79,11 @@ CREATE TABLE passes (hash TEXT PRIMARY KEY, kind TEXT NOT NULL, holder TEXT NOT 
 
 -- Alerts that the webhook has taken, or that the operator has dismissed.
 CREATE TABLE handled_alerts (key TEXT NOT NULL, how TEXT NOT NULL, PRIMARY KEY (key, how));
+
+-- store.py explains the first three. The meter's worker writes the energy that it has billed.
+ALTER TABLE stays ADD COLUMN switch TEXT NOT NULL DEFAULT 'on';
+ALTER TABLE stays ADD COLUMN later_reference TEXT;
+ALTER TABLE stays ADD COLUMN bill_after INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE stays ADD COLUMN billed_wh INTEGER;
+CREATE INDEX stays_by_connector ON stays (charger, connector, arrival);
+CREATE INDEX later_references ON stays (charger, later_reference) WHERE later_reference IS NOT NULL;

@@ -5,16 +5,20 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from zoneinfo import ZoneInfo
 
-from plugbid.charging.supply import Supply, Unit, phases_for
 from plugbid.gateway import limits
+from plugbid.gateway.adaptation import Adaptation, supply_of
+from plugbid.gateway.attention import Attention
+from plugbid.gateway.clock import ChargerClock
 from plugbid.gateway.config import ChargerConfig, SiteConfig, TagConfig
 from plugbid.gateway.control.connector import Connector, Visit
 from plugbid.gateway.control.fuse import Hold
 from plugbid.gateway.control.site import SiteControl
 from plugbid.gateway.market import MarketView
-from plugbid.gateway.metering import RegisterReading
+from plugbid.gateway.metering import RegisterReading, has_gaps
+from plugbid.gateway.settings import Abilities
 from plugbid.gateway.standing import StandingPlan, Usual
 from plugbid.gateway.store import Stay, Store, ToldBy
+from plugbid.gateway.unbilled import account_for
 from plugbid.live.log import log
 from plugbid.sites.model import MAX_STAY_SECONDS
 from plugbid.spot.onchain import abi
@@ -26,15 +30,6 @@ _TAGS_REMEMBERED = 20
 
 class Refused(Exception):
     """A charger's message makes no sense, and nothing of it was stored."""
-
-
-@dataclass(frozen=True)
-class Abilities:
-    """What a charger says of itself. None where it does not say."""
-
-    unit: Unit | None = None
-    phases: int | None = None
-    max_periods: int | None = None
 
 
 @dataclass
@@ -49,12 +44,10 @@ class Shared:
     """By their id in upper case, as OCPP compares them."""
     held_up: dict[str, tuple[str, int]] = field(default_factory=dict)
     """The newest tags that had no mandate, each with the charger and the time."""
-
-
-def supply_of(charger: ChargerConfig, site: SiteConfig, said: Abilities) -> Supply:
-    """The configuration prevails over the charger. If neither says: amperes, and the phases that the rating needs."""
-    phases = charger.phase_count or said.phases or phases_for(charger.rating_w)
-    return Supply(charger.unit or said.unit or "A", phases, site.voltage)
+    strangers: set[str] = field(default_factory=set)
+    """The unknown chargers that the operator has been told of."""
+    sample_seconds: int = 300
+    """How often chargers are asked to report their register."""
 
 
 def connectors_of(charger: ChargerConfig, site: SiteConfig, store: Store) -> list[Connector]:
@@ -86,6 +79,13 @@ class Station:
     heard_until: int = 0
     """The last time at which it had been in touch for long enough to send what it had queued."""
     _in_touch_since: int | None = None
+    _unaccounted: dict[int, int] = field(default_factory=dict)
+    """By connector, the time of the oldest reading outside a running stay that has come since the last look."""
+
+    def __post_init__(self) -> None:
+        self.attention = Attention(self.config.id, self.shared.store.journal, self.shared.clock)
+        self.adaptation = Adaptation(self)
+        self.clock = ChargerClock(self.adaptation.learnt.clock_offset)
 
     @property
     def now(self) -> int:
@@ -93,28 +93,31 @@ class Station:
 
     def connector(self, number: int) -> Connector:
         if not 1 <= number <= len(self.connectors):
-            raise Refused(f"The configuration gives {self.config.id} no connector {number}.")
+            raise Refused(f"The configuration gives {self.config.id} no connector {number}. Set `connectors`.")
         return self.connectors[number - 1]
 
-    def believed(self, moment: float) -> int:
-        """A charger's time, unless its clock was never set."""
-        now = self.now
-        return int(moment) if -limits.CLOCK_BEHIND_SECONDS <= moment - now <= limits.CLOCK_AHEAD_SECONDS else now
+    def connector_or_only(self, number: int | None) -> Connector | None:
+        """A charger with one connector need not name it."""
+        return None if number is None and len(self.connectors) > 1 else self.connector(1 if number is None else number)
 
-    def learn(self, said: Abilities) -> None:
-        supply = supply_of(self.config, self.site.config, said)
-        for connector in self.connectors:
-            connector.wire(supply, self.config.max_periods or said.max_periods)
+    def believed(self, moment: float | None) -> int:
+        """A charger's time, corrected if its clock is known to be off."""
+        return self.clock.believed(moment, self.now)
 
     def reach(self, is_reachable: bool) -> None:
         for connector in self.connectors:
             self.site.reach(connector, is_reachable)
+            if connector.settings.is_switched and not is_reachable:  # nothing would stop a car now
+                self.site.forget(connector, self.now)
 
     def rebooted(self) -> None:
+        self.attention.note_boot()
         for connector in self.connectors:
             self.site.forget(connector, self.now)
 
     def allows(self, tag: str) -> bool:
+        """An empty tag stands for the charger's own, if it has one."""
+        tag = tag or self.config.tag or ""
         if not (has_mandate := self._mandate(tag, self.now) is not None):
             self._remember(tag)
         return has_mandate or self.site.config.unknown_tags == "plain"
@@ -122,9 +125,13 @@ class Station:
     def find(self, known_by: int | str) -> Stay | None:
         """A stay of this charger, running or ended, by its id or its reference."""
         for connector in self.connectors:
-            if connector.visit and known_by in (connector.visit.stay.id, connector.visit.stay.reference):
-                return connector.visit.stay
+            stay = connector.visit and connector.visit.stay
+            if stay and known_by in (stay.id, stay.reference, stay.later_reference):
+                return stay
         return self.shared.store.stay(self.config.id, known_by)
+
+    def visit_of(self, stay: Stay | None) -> Visit | None:
+        return next((each.visit for each in self.connectors if each.visit and each.visit.stay is stay), None)
 
     def plug_in(
         self, reference: str, number: int | None, tag: str | None, at: int, readings: list[RegisterReading]
@@ -133,8 +140,7 @@ class Station:
 
         One that began before the running stay is only being reported late, and leaves that one and its profile alone.
         """
-        number = 1 if number is None and len(self.connectors) == 1 else number
-        connector, store = None if number is None else self.connector(number), self.shared.store
+        connector, store = self.connector_or_only(number), self.shared.store
         stay = self.find(reference) or Stay(
             site=self.site.number,
             charger=self.config.id,
@@ -150,11 +156,13 @@ class Station:
                 if connector.visit and connector.visit.stay.arrival <= stay.arrival:
                     self.end_unreported(connector.visit.stay, stay.arrival)
                 stay.connector = connector.number
-            if stay.departure is None and tag is not None and not stay.is_allowed:
-                self._identify(stay, tag)
+            if stay.departure is None and tag is not None and self._takes_tag(stay, tag):
+                self._identify(stay, tag or self.config.tag or "")
             if stay != before or not stay.id:
                 store.save(stay)
             self.record(stay, stay.connector, readings)
+            if stay.connector != before.connector:
+                account_for(store, stay.charger, stay.connector, stay.arrival)
         if connector and stay.connector != before.connector and not connector.visit:
             self.site.attach(connector, stay, self.now)
         elif stay != before:
@@ -163,7 +171,7 @@ class Station:
 
     def record(self, stay: Stay | None, number: int, readings: list[RegisterReading]) -> None:
         """Readings that name their transaction. A new one shows that it goes on, though a status has said free."""
-        visit = self._visit_of(stay)
+        visit = self.visit_of(stay)
         if visit and visit.vacated_at is not None and any(each.at > visit.vacated_at for each in readings):
             self.report_status(visit.stay.connector, is_free=False)
         self._keep(stay, number, readings)
@@ -181,14 +189,31 @@ class Station:
         if stay.departure is not None:
             self.record(stay, stay.connector, readings)
             return
-        store, visit = self.shared.store, self._visit_of(stay)
+        store, visit = self.shared.store, self.visit_of(stay)
         with store.writing():
             store.add_readings(stay.charger, stay.connector, stay.id, readings)
             stay.departure = max(at, stay.arrival + 1, *(each.at for each in readings))
+            stay.bill_after = self.now + limits.LATE_READINGS_SECONDS if has_gaps(store.readings(stay)) else 0
             store.save(stay)
+            account_for(store, stay.charger, stay.connector, stay.arrival)
             if visit:
                 self.site.detach(self.connector(stay.connector), self.now)
         log.info("%s/%d: stay %d has ended.", stay.charger, stay.connector, stay.id)
+
+    def move_times(self, after: tuple[int, int], seconds: int) -> None:
+        """Move what was stored `after` under a clock that has since proved to be off."""
+        store, now = self.shared.store, self.now
+        with store.writing():
+            for stored in store.move_times(self.config.id, after, seconds, now):
+                stay = self.find(stored.id) or stored
+                if stay.id > after[1]:
+                    stay.arrival = min(stay.arrival + seconds, now)
+                    if stay.tag and stay.departure is None and not stay.wishes:
+                        self._identify(stay, stay.tag)
+                stay.departure = stay.departure and max(min(stay.departure + seconds, now), stay.arrival + 1)
+                store.save(stay)
+                if self.visit_of(stay):
+                    self.site.attach(self.connector(stay.connector), stay, now)
 
     def end_unreported(self, stay: Stay, by: int) -> None:
         log.warning("%s: stay %d was never stopped, and ends at its last reading.", stay.charger, stay.id)
@@ -230,6 +255,12 @@ class Station:
                 self.end_unreported(connector.visit.stay, now)
             if self.config.protocol == "http" and now > self.polled_at.get(connector.number, 0) + limits.POLL_SECONDS:
                 self.site.reach(connector, False)
+            if self.hang_up and connector.tag_to_start(now):
+                self.wake.set()
+        while self._unaccounted:
+            account_for(self.shared.store, self.config.id, *self._unaccounted.popitem())
+        self.adaptation.look()
+        self.attention.look_for(self.connectors, self.site)
         if not any(each.is_reachable for each in self.connectors):
             self._in_touch_since = None
         elif self._in_touch_since is None:
@@ -241,25 +272,31 @@ class Station:
         """Keep every reading. Those with no stay, or from its end on, are kept apart and never billed."""
         store, name = self.shared.store, self.config.id
         own = [each for each in readings if stay and (stay.departure is None or each.at < stay.departure)]
-        visit = self._visit_of(stay)
+        visit = self.visit_of(stay)
         if visit and visit.readings + len(own) > limits.READINGS_PER_STAY:
             raise Refused(f"A stay may have {limits.READINGS_PER_STAY:,} readings.")
         with store.writing():
             store.add_readings(name, number, 0, set(readings) - set(own))
             if stay:
                 store.add_readings(name, stay.connector, stay.id, own)
+        if apart := [each.at for each in readings if number and not (visit and own)]:
+            self._unaccounted[number] = min(self._unaccounted.get(number, apart[0]), *apart)
         if visit and own:
             visit.readings += len(own)
             self.site.observe(self.connector(visit.stay.connector), visit, self.now)
 
-    def _visit_of(self, stay: Stay | None) -> Visit | None:
-        return next((each.visit for each in self.connectors if each.visit and each.visit.stay is stay), None)
+    def _takes_tag(self, stay: Stay, tag: str) -> bool:
+        """A stay that began with no card goes to the first card that has a mandate."""
+        had_no_card = stay.tag in ("", self.config.tag) and tag != stay.tag
+        return not stay.is_allowed or (had_no_card and self._mandate(tag, stay.arrival) is not None)
 
     def _mandate(self, tag: str, moment: int) -> abi.Mandate | None:
         known = self.shared.tags.get(tag.upper())
         return self.shared.market.mandate(known.owner, moment, known.mandate) if known else None
 
     def _remember(self, tag: str) -> None:
+        if not tag:
+            return
         held_up = self.shared.held_up
         held_up[tag.upper()] = self.config.id, self.now
         if len(held_up) > _TAGS_REMEMBERED:
@@ -278,7 +315,8 @@ class Station:
         if mandate is None:
             self._remember(tag)
             outcome = "charges plainly, with no bill" if stay.is_allowed else "is refused"
-            log.info("%s: the tag %r has no mandate, and %s.", stay.charger, tag, outcome)
+            who = f"the tag {tag!r} has no mandate, and" if tag else "a car with no tag"
+            log.info("%s: %s %s.", stay.charger, who, outcome)
             return
         stay.owner, stay.nonce, stay.power_w = mandate["owner"], mandate["nonce"], min(mandate["powerW"], stay.rating_w)
         self.usual(stay).begin(stay)

@@ -42,6 +42,14 @@ class ToldBy(StrEnum):
     """That version of the store did not say, and kept its guesses in the same columns."""
 
 
+class Switch(StrEnum):
+    """Whether the gateway has stopped a stay's transaction, to start another when the stay's turn comes."""
+
+    ON = "on"
+    STOPPING = "stopping"
+    OFF = "off"
+
+
 class Lesson(NamedTuple):
     """What an ended stay's readings teach. `PastStays` explains each."""
 
@@ -83,6 +91,17 @@ class Stay:
     charge_now: bool = False
     wishes: int = 0
     """How many signed wishes it has taken."""
+    switch: str = Switch.ON
+    later_reference: str | None = None
+    """That of its newest transaction, once it has had more than one."""
+    bill_after: int = 0
+    """Until then, readings that are missing may still come."""
+
+    @property
+    def billed_until(self) -> int:
+        """Its departure, or the end of its 14th day, which is the most that the contract takes."""
+        longest = self.arrival + MAX_STAY_SECONDS
+        return longest if self.departure is None else min(self.departure, longest)
 
     @property
     def most_wh(self) -> int:
@@ -220,8 +239,16 @@ class Store:
         """By its id, or by its reference."""
         if isinstance(known_by, int) and not 0 < known_by < _STAYS_PER_STORE:
             return None
-        column = "id" if isinstance(known_by, int) else "reference"
-        return next(iter(self._stays(f"charger = ? AND {column} = ?", charger, known_by)), None)
+        columns = ["id"] if isinstance(known_by, int) else ["reference", "later_reference"]
+        found = (stay for column in columns for stay in self._stays(f"charger = ? AND {column} = ?", charger, known_by))
+        return next(found, None)
+
+    def stays_on(self, charger: str, connector: int, since: int) -> list[Stay]:
+        """In order of arrival, from the last that began before `since` and has a reading."""
+        own, read = "charger = ?1 AND connector = ?2", "EXISTS (SELECT 1 FROM readings WHERE stay = id)"
+        first = f"SELECT arrival FROM stays WHERE {own} AND arrival < ?3 AND {read} ORDER BY arrival DESC LIMIT 1"
+        found = self._stays(f"{own} AND arrival >= ifnull(({first}), ?3)", charger, connector, since)
+        return sorted(found, key=lambda each: each.arrival)
 
     def open_stays(self) -> list[Stay]:
         return self._stays("departure IS NULL")
@@ -262,9 +289,16 @@ class Store:
     def billed(self) -> list[Stay]:
         return self._stays("outcome = ?", BILLED)
 
-    def conclude(self, stay: Stay, outcome: str | None) -> None:
+    def bill_of(self, stay: Stay) -> tuple[str | None, int | None]:
+        """Its outcome, and the Wh that were billed. Version 1 did not keep those."""
+        outcome, billed_wh = self._sql.execute(
+            "SELECT outcome, billed_wh FROM stays WHERE id = ?", (stay.id,)
+        ).fetchone()
+        return outcome, billed_wh
+
+    def conclude(self, stay: Stay, outcome: str | None, billed_wh: int | None = None) -> None:
         """With None it is to be billed again."""
-        self._sql.execute("UPDATE stays SET outcome = ? WHERE id = ?", (outcome, stay.id))
+        self._sql.execute("UPDATE stays SET outcome = ?, billed_wh = ? WHERE id = ?", (outcome, billed_wh, stay.id))
 
     def add_readings(self, charger: str, connector: int, stay: int, readings: Iterable[RegisterReading]) -> None:
         rows = [(stay, charger, connector, *reading) for reading in readings]
@@ -278,6 +312,34 @@ class Store:
             (stay.id, stay.arrival, stay.departure),
         )
         return [RegisterReading(*row) for row in rows]
+
+    def outermost_idle_readings(self, charger: str, connector: int) -> list[RegisterReading]:
+        """The first and the last outside any stay, or none."""
+        idle = "SELECT at, register_wh FROM readings WHERE stay = 0 AND charger = ? AND connector = ? ORDER BY at"
+        ends = (self._sql.execute(f"{idle} {order} LIMIT 1", (charger, connector)) for order in ("ASC", "DESC"))
+        return [RegisterReading(*row) for rows in ends for row in rows]
+
+    def newest_rows(self) -> tuple[int, int]:
+        """The last reading and the last stay so far, for `move_times`."""
+        query = "SELECT (SELECT ifnull(max(rowid), 0) FROM readings), (SELECT ifnull(max(id), 0) FROM stays)"
+        reading, stay = self._sql.execute(query).fetchone()
+        return reading, stay
+
+    def move_times(self, charger: str, after: tuple[int, int], seconds: int, now: int) -> list[Stay]:
+        """Move a charger's readings that were stored `after`. Returns the stays that they belong to, unless billed."""
+        newer = "rowid > ?1 AND charger = ?2"
+        stays = self._stays(f"outcome IS NULL AND id IN (SELECT stay FROM readings WHERE {newer})", after[0], charger)
+        billed = "EXISTS (SELECT 1 FROM stays WHERE id = stay AND outcome NOT NULL)"
+        move = f"UPDATE OR REPLACE readings SET at = min(at + ?3, ?4) WHERE {newer} AND NOT {billed}"
+        self._sql.execute(move, (after[0], charger, seconds, now))
+        return stays
+
+    def learnt(self, charger: str) -> Any:
+        row = self._sql.execute("SELECT facts FROM learnt WHERE charger = ?", (charger,))
+        return json.loads((row.fetchone() or ("null",))[0])
+
+    def save_learnt(self, charger: str, facts: object) -> None:
+        self._sql.execute("REPLACE INTO learnt VALUES (?, ?)", (charger, json.dumps(facts)))
 
     def hold(self, charger: str, connector: int) -> Any:
         row = self._sql.execute("SELECT hold FROM holds WHERE charger = ? AND connector = ?", (charger, connector))

@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from plugbid.simulation.oddities import Oddity
+
 _VOLTAGE = 230
 _LEAST_AMPERES = 6
 _LEAST_IN_TAPER = 0.1
@@ -44,6 +46,17 @@ class Outlet:
     circuit: str | None = None
     phase: str | None = None
     """Such as `L2+L3+L1`, in the order of its own terminals. Where nobody knows, it begins with L1."""
+    oddities: frozenset[Oddity] = frozenset()
+    now: int = 0
+    started_at: int = 0
+    """Of its transaction. A relative profile counts from then."""
+    is_stopped: bool = False
+    """Whether the car has no transaction to draw under."""
+
+    @property
+    def holds_zero(self) -> bool:
+        periods = (period for schedule in self.profiles.values() for period in schedule["chargingSchedulePeriod"])
+        return any(period["limit"] == 0 for period in periods)
 
     @property
     def wires(self) -> list[str]:
@@ -59,16 +72,23 @@ class Outlet:
             return False
         if schedule["chargingRateUnit"] not in self.units or len(schedule["chargingSchedulePeriod"]) > self.max_periods:
             return False
-        self.profiles[purpose] = schedule
+        if Oddity.RELATIVE_ONLY in self.oddities and "startSchedule" in schedule:
+            return False
+        if Oddity.IGNORES_PROFILES not in self.oddities:
+            self.profiles[purpose] = schedule
         return True
 
     def allowed_w(self, now: int) -> float:
         """The limit in force: that of the transaction's profile, or else of the default, or else the rating."""
         for schedule in filter(None, map(self.profiles.get, ("TxProfile", "TxDefaultProfile"))):
-            elapsed = now - dt.datetime.fromisoformat(schedule["startSchedule"]).timestamp()
+            elapsed: float = max(now - self.started_at, 0)
+            if start := schedule.get("startSchedule"):
+                elapsed = now - dt.datetime.fromisoformat(start).timestamp()
+            if start and Oddity.SECOND_BEHIND in self.oddities and elapsed < 1:
+                continue  # by its clock the profile has not begun. Later periods are not played a second late
             if 0 <= elapsed < schedule.get("duration", float("inf")):
                 period = [each for each in schedule["chargingSchedulePeriod"] if each["startPeriod"] <= elapsed][-1]
-                phases = min(period.get("numberPhases", 3), self.phases)
+                phases = min(3 if Oddity.UNDERRATED in self.oddities else period.get("numberPhases", 3), self.phases)
                 # A limit is whole watts or tenths of an ampere, so this is exact, and so is a sum of such powers.
                 watts = round(period["limit"] * (phases * _VOLTAGE if schedule["chargingRateUnit"] == "A" else 1), 3)
                 least_w = _LEAST_AMPERES * phases * _VOLTAGE if self.least_w is None else self.least_w
@@ -76,10 +96,13 @@ class Outlet:
         return self.rating_w
 
     def power_w(self, now: int) -> float:
-        return self.car.takes_w(self.allowed_w(now) * (len(self.wires) / self.phases)) if self.car else 0
+        if self.car is None or self.is_stopped:
+            return 0
+        return self.car.takes_w(self.allowed_w(now) * (len(self.wires) / self.phases))
 
     def run(self, start: int, end: int) -> None:
         """Charge from `start` to `end`, at the power of `start`. No period of a profile may begin in between."""
+        self.now = end
         if self.car:
             wh = min(self.power_w(start) * (end - start) / 3600, self.car.room_wh - self.car.charged_wh)
             self.car.charged_wh += wh

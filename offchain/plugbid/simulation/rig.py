@@ -60,13 +60,7 @@ def write_config(path: Path, world: World, timezone: str, terms: TermsConfig) ->
         for site, chargers in world.sites.items():
             yield from _site_tables(site, world.limits_w[site], world.premises.get(site))
             for each in chargers:
-                outlet = each.outlet
-                keys = {"id": each.name, "site": outlet.circuit or site, "password": each.password}
-                least_kw = outlet.least_w / 1000 if outlet.least_w else None
-                yield (
-                    "[[chargers]]",
-                    {**keys, "max_kw": outlet.rating_w / 1000, "min_kw": least_kw, "phase": outlet.phase},
-                )
+                yield "[[chargers]]", each.entry | {"site": each.outlet.circuit or site, "phase": each.outlet.phase}
         for tag, trip in {trip.tag: trip for trip in world.trips}.items():
             yield "[[tags]]", {"id": tag, "owner": trip.key.address, **trip.tag_keys}
 

@@ -11,6 +11,7 @@ from plugbid.chain.keys import Key, development_key
 from plugbid.gateway.client import GatewayClient, GatewayUnreachable
 from plugbid.simulation.charger import SimulatedCharger
 from plugbid.simulation.hardware import Car
+from plugbid.simulation.oddities import Oddity
 from plugbid.simulation.premises import Premises
 
 STEP_SECONDS = 300
@@ -80,6 +81,8 @@ class World:
         if moment % STEP_SECONDS == 0:
             for charger in self.chargers:
                 charger.read_meter(moment)
+                if Oddity.REBOOTS in charger.oddities:
+                    await charger.reboot()
         for trip in self.trips:
             if trip.arrival == moment:
                 trip.charger.plug_in(trip.car, trip.tag, moment)
@@ -105,13 +108,16 @@ class World:
                 if self.now >= trip.departure or await asyncio.to_thread(self._say_wish, trip, client):
                     self._unsaid.remove(trip)
             await asyncio.to_thread(set_clock)
+            while started := [each for each in self.chargers if each.has_news]:  # by the gateway, just now
+                await asyncio.gather(*(charger.catch_up(url) for charger in started))
+                await asyncio.to_thread(set_clock)
 
     async def disconnect(self) -> None:
         await asyncio.gather(*(charger.disconnect() for charger in self.chargers))
 
     def _say_wish(self, trip: Trip, client: GatewayClient) -> bool:
         for stay in client.read(trip.key, self.now)["stays"]:
-            if (stay["charger"], stay["arrival"]) == (trip.charger.name, trip.arrival):
+            if stay["charger"] == trip.charger.name and stay["arrival"] >= trip.arrival - 1:  # its clock may be behind
                 limit = {"energy_wh": trip.wanted_wh} if trip.told == "all" else {}
                 client.wish(trip.key, self.now, stay, departure=trip.stated_departure, **limit)
                 return True

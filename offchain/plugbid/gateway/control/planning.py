@@ -35,14 +35,14 @@ def lacks_wh(visit: Visit, now: int) -> float:
     """Infinite for a car that is to charge until it is full."""
     if not visit.stay.is_allowed or visit.vacated_at is not None:
         return 0
-    if _is_at_once(visit) or visit.stay.wanted_wh == UNKNOWN:
+    if is_at_once(visit) or visit.stay.wanted_wh == UNKNOWN:
         return math.inf
     lacking_wh = visit.stay.wanted_wh - visit.draw.energy_wh(now)
     is_running = any(visit.plan_w[:1]) and not visit.draw.is_full
     return lacking_wh if lacking_wh >= (1 if is_running else ENOUGH_WH) else 0
 
 
-def _is_at_once(visit: Visit) -> bool:
+def is_at_once(visit: Visit) -> bool:
     return visit.stay.charge_now or visit.stay.owner is None
 
 
@@ -108,7 +108,7 @@ def _vehicle(connector: Connector, visit: Visit, outlook: Outlook) -> dict[str, 
     at_once_wh = max(stay.minimum_wh - charged_wh, 0) / draw.takes
     if departure == UNKNOWN:
         departure = stay.arrival + stay.believed_seconds
-    if need_wh == math.inf and not _is_at_once(visit) and charged_wh + ENOUGH_WH < stay.believed_wh:
+    if need_wh == math.inf and not is_at_once(visit) and charged_wh + ENOUGH_WH < stay.believed_wh:
         need_wh = (stay.believed_wh - charged_wh) / draw.takes
     if need_wh == math.inf:
         departure = outlook.horizon * SLOT_SECONDS

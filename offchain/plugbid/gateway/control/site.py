@@ -200,6 +200,31 @@ class SiteControl:
         if connector.hold.default:
             self._set_hold(connector, replace(connector.hold, default=None), now)
 
+    def start_anew(self, connector: Connector, now: int) -> None:
+        """It is to be steered in another way, so all is sent again. What it may still hold goes on being counted."""
+        connector.offered, connector.confirmed, connector.failed_at = {}, {}, None
+        connector.place(self._site)
+        self._fuse.set(connector, self._fuse.ceiling(connector), connector.shares)
+        if connector.settings.is_switched:
+            self.count_running(connector, now)
+            self.forget(connector, now)
+        self.outdate()
+
+    def count_running(self, connector: Connector, now: int) -> None:
+        """A charger that only a stop holds back may draw its rating from any start on, until it confirms less."""
+        if connector.visit:
+            connector.offered.pop(Purpose.STAY, None)
+            connector.confirmed.pop(Purpose.STAY, None)
+            self._set_hold(connector, replace(connector.hold, stay=Limits(0, (connector.charger.rating_w,))), now)
+            self._needs_targets = True
+            self.on_change()
+
+    def retry(self, connector: Connector) -> None:
+        """What it failed to do in time, it has done after all."""
+        if connector.failed_at is not None:
+            connector.failed_at = None
+            self.outdate()
+
     def attach(self, connector: Connector, stay: Stay, now: int) -> None:
         energy = energy_since_first(self._store.readings(stay), stay.rating_w) or [(stay.arrival, 0)]
         connector.visit = Visit(stay, Draw(stay.rating_w, energy[-1], watched_since=now - limits.RETRY_SECONDS))

@@ -12,6 +12,7 @@ import numpy as np
 from plugbid.gateway.control.connector import Connector, Purpose, Visit
 from plugbid.gateway.control.fuse import Limits, watts_within
 from plugbid.gateway.control.planning import Outlook, is_hungry, lacks_wh
+from plugbid.gateway.control.turns import flat_powers, take_for_good
 from plugbid.units import Ints
 
 
@@ -23,13 +24,21 @@ def set_targets(connectors: Sequence[Connector], outlook: Outlook, capacity: Int
     steerable, slots = [each for each in connectors if each.is_steerable], outlook.horizon - outlook.slot
     hungry = {each: each.visit for each in steerable if each.visit and is_hungry(each.visit, outlook.now)}
     room = np.maximum(capacity - taken, 0)
+    flat_w = flat_powers({each: hungry.pop(each) for each in [*hungry] if each.settings.is_flat}, outlook.now, room)
     watts = _planned(hungry, outlook.slot, room[:slots])
     for each in steerable:
         if each.visit and each.visit.draw.is_full and lacks_wh(each.visit, outlook.now):
             # A car that takes nothing is offered the minimum where there is room, so that it is noticed when it wakes.
-            watts[each] = _take(each, [each.min_w] * slots, room[:slots])
+            if each.settings.is_flat:
+                flat_w[each] = take_for_good(each, each.min_w, room)
+            else:
+                watts[each] = _take(each, [each.min_w] * slots, room[:slots])
+    for each in steerable:
+        if each.settings.is_flat:
+            each.targets = {Purpose.DEFAULT: Limits(outlook.slot, (0,))}
+            each.targets |= {Purpose.STAY: Limits(outlook.slot, (flat_w.get(each, 0),))} if each.visit else {}
 
-    waiting_first = sorted(steerable, key=lambda each: each not in hungry)
+    waiting_first = sorted((each for each in steerable if not each.settings.is_flat), key=lambda e: e not in hungry)
     shares_w = _safe_shares(waiting_first, connectors, capacity[-1], room[slots:].min(axis=0))
     for connector, share_w in shares_w.items():
         connector.targets = {Purpose.DEFAULT: Limits.of(outlook.slot, [0] * slots + [share_w])}

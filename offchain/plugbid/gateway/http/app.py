@@ -23,8 +23,13 @@ from plugbid.gateway.store import Store
 from plugbid.live.serving.guards import GuardedPosts, RequestAllowance
 from plugbid.live.serving.reference import add_reference
 
-SOCKET_SETTINGS = {"ws_max_size": limits.MESSAGE_BYTES, "ws_per_message_deflate": False, "ws_ping_interval": 30}
-"""For uvicorn. A charger that leaves a ping unanswered is disconnected."""
+SOCKET_SETTINGS = {
+    "ws_max_size": limits.MESSAGE_BYTES,
+    "ws_per_message_deflate": False,
+    "ws_ping_interval": 30,
+    "ws_ping_timeout": None,
+}
+"""For uvicorn. Pings keep routers from dropping a quiet connection, and need no answer."""
 
 
 class _AfterFlush:

@@ -1,77 +1,80 @@
-"""Times and the energy register, out of either version's messages."""
+"""The energy register, out of either version's meter values."""
 
-import datetime as dt
-from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
-from typing import Any
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
 
 from plugbid.gateway.metering import MAX_REGISTER_WH, RegisterReading
-from plugbid.gateway.station import Refused
+from plugbid.gateway.protocol.fields import Payload, integer, number, part, parts, seconds, text
 
 REGISTER = "Energy.Active.Import.Register"
 
-Payload = Mapping[str, Any]
-"""As the `ocpp` library hands it over: checked against the schema, with its keys in snake case."""
-
+_PLACES = {"inlet": 1, "body": 2, "cable": 3, "outlet": 4, "": 4}
+"""The nearer to the car, the better. The car's own count is not the charger's."""
+_WH_PER_UNIT = {"": 1, "wh": 1, "kwh": 1000}
+_PHASES = ("L1", "L2", "L3")
 _LARGEST_MULTIPLIER = 12
 
 
-def seconds_of(text: str) -> float:
-    """Unix seconds. A time with no offset is in UTC."""
-    try:
-        moment = dt.datetime.fromisoformat(text)
-        return moment.replace(tzinfo=moment.tzinfo or dt.UTC).timestamp()
-    except (ValueError, OverflowError):
-        raise Refused("A timestamp is not in ISO 8601.") from None
+@dataclass
+class Register:
+    """Chooses among one connector's samples. Once it has seen a better place, or more phases, it takes no less."""
+
+    on_unreadable: Callable[[], None]
+    _place: int = 1
+    _phases: int = 1
+
+    def reading(self, at: int, wh: object) -> list[RegisterReading]:
+        """That one reading, or none if it is no energy."""
+        if (value := self._checked(number(wh))) is None:
+            return []
+        return [RegisterReading(at, value)]
+
+    def readings(
+        self, meter_values: object, believed: Callable[[float | None], int], with_start: bool
+    ) -> list[RegisterReading]:
+        """Some chargers repeat the start's value under a later time, so it counts only `with_start`."""
+        found: dict[tuple[bool, float | None, int], dict[str, float]] = defaultdict(dict)
+        for meter_value in parts(meter_values):
+            stamp = seconds(meter_value.get("timestamp"))
+            for sample in parts(meter_value.get("sampledValue")):
+                is_start = text(sample.get("context")) == "Transaction.Begin"
+                place, phase = _PLACES.get(text(sample.get("location")).lower(), 0), text(sample.get("phase")).upper()
+                is_wanted = _is_register(sample) and place and (with_start or not is_start)
+                if is_wanted and self._checked(wh := _wh(sample)) is not None:
+                    found[not is_start, stamp, place][phase.removesuffix("-N")] = wh or 0
+                    self._place = max(self._place, place)
+        best = [(key, by_phase) for key, by_phase in found.items() if key[2] == self._place]
+        self._phases = max([self._phases, *(len(by_phase.keys() & _PHASES) for _, by_phase in best)])
+        readings = []
+        for (_, stamp, _), by_phase in sorted(best, key=lambda each: each[0][0]):
+            each_wh = [by_phase[phase] for phase in _PHASES if phase in by_phase]
+            if "" in by_phase or len(each_wh) == self._phases:
+                readings += self.reading(believed(stamp), by_phase.get("", sum(each_wh)))
+        return readings
+
+    def _checked(self, wh: float | None) -> int | None:
+        if wh is None or not 0 <= wh <= MAX_REGISTER_WH:
+            self.on_unreadable()
+            return None
+        return round(wh)
 
 
-def _checked_register(wh: float) -> int:
-    if not 0 <= wh <= MAX_REGISTER_WH:
-        raise Refused("An energy register is out of range.")
-    return round(wh)
-
-
-def readings_in(meter_values: Iterable[Payload] | None, believed: Callable[[float], int]) -> list[RegisterReading]:
-    """The register for all phases, or else the sum of those for each. Other measurands are passed over."""
-    readings = []
-    for meter_value in meter_values or ():
-        by_phase = {each.get("phase"): _wh(each) for each in meter_value["sampled_value"] if _is_register(each)}
-        if by_phase:
-            wh = by_phase[None] if None in by_phase else sum(by_phase.values())
-            readings.append(RegisterReading(believed(seconds_of(meter_value["timestamp"])), _checked_register(wh)))
-    return readings
-
-
-def sound_reading(at: int, wh: float) -> list[RegisterReading]:
-    """That one reading, or none if it makes no sense."""
-    try:
-        return [RegisterReading(at, _checked_register(wh))]
-    except Refused:
-        return []
-
-
-def sound_readings_in(
-    meter_values: Iterable[Payload] | None, believed: Callable[[float], int]
-) -> list[RegisterReading]:
-    """Passes over those that make no sense, since a charger gives up on a start or a stop that is refused."""
-    readings = []
-    for meter_value in meter_values or ():
-        with suppress(Refused):
-            readings += readings_in([meter_value], believed)
-    return readings
+def newest_stamp(message: Payload) -> float | None:
+    """The message's own time, or else that of its newest meter value."""
+    stamps = [seconds(each.get("timestamp")) for each in parts(message.get("meterValue"))]
+    return seconds(message.get("timestamp")) or max(filter(None, stamps), default=None)
 
 
 def _is_register(sample: Payload) -> bool:
-    is_readable = sample.get("format") != "SignedData" and sample.get("location", "Outlet") == "Outlet"
-    return bool(sample.get("measurand", REGISTER) == REGISTER and is_readable)
+    measurand = text(sample.get("measurand")) or REGISTER
+    return measurand.lower() == REGISTER.lower() and sample.get("format") != "SignedData"
 
 
-def _wh(sample: Payload) -> float:
-    measure = sample.get("unit_of_measure", sample)  # in 1.6 the unit stands beside the value
-    unit, multiplier = measure.get("unit", "Wh"), measure.get("multiplier", 0)
-    if unit not in ("Wh", "kWh") or abs(multiplier) > _LARGEST_MULTIPLIER:
-        raise Refused("An energy register should be in Wh or kWh.")
-    try:
-        return float(float(sample["value"]) * 10.0**multiplier * (1000 if unit == "kWh" else 1))
-    except (ValueError, OverflowError):
-        raise Refused("An energy register is not a number.") from None
+def _wh(sample: Payload) -> float | None:
+    measure = part(sample.get("unitOfMeasure")) or sample  # in 1.6 the unit stands beside the value
+    value, multiplier = number(sample.get("value")), integer(measure.get("multiplier")) or 0
+    scale = _WH_PER_UNIT.get(text(measure.get("unit")).lower())
+    if value is None or scale is None or abs(multiplier) > _LARGEST_MULTIPLIER:
+        return None
+    return float(value * 10.0**multiplier * scale)

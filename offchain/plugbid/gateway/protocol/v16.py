@@ -1,24 +1,15 @@
 """OCPP 1.6J."""
 
 import re
-from typing import Any
-
-from ocpp import v16
-from ocpp.v16 import call_result
 
 from plugbid.charging.supply import Unit
 from plugbid.day import SLOT_SECONDS
-from plugbid.gateway.protocol.link import SAMPLE_SECONDS, Link, handles, positive_number
-from plugbid.gateway.protocol.samples import (
-    REGISTER,
-    Payload,
-    readings_in,
-    seconds_of,
-    sound_reading,
-    sound_readings_in,
-)
-from plugbid.gateway.station import Abilities
-from plugbid.gateway.store import Stay
+from plugbid.gateway.protocol.fields import Payload, integer, parts, positive, text
+from plugbid.gateway.protocol.link import Link
+from plugbid.gateway.protocol.rpc import Handler
+from plugbid.gateway.protocol.samples import REGISTER
+from plugbid.gateway.settings import Abilities
+from plugbid.gateway.station import Refused
 
 _UNITS, _PERIODS, _ROTATION = (
     "ChargingScheduleAllowedChargingRateUnit",
@@ -26,10 +17,11 @@ _UNITS, _PERIODS, _ROTATION = (
     "ConnectorPhaseRotation",
 )
 _SAMPLED = {"MeterValuesAlignedData": "ClockAlignedDataInterval", "MeterValuesSampledData": "MeterValueSampleInterval"}
+_MAKE = ("chargePointVendor", "chargePointModel", "firmwareVersion")
 
 
-class Link16(Link, v16.ChargePoint):  # type: ignore[misc]
-    MALFORMED = "FormationViolation"
+class Link16(Link):
+    VERSION = "1.6"
     NOTICES = (
         "DiagnosticsStatusNotification",
         "FirmwareStatusNotification",
@@ -38,63 +30,84 @@ class Link16(Link, v16.ChargePoint):  # type: ignore[misc]
         "SignedFirmwareStatusNotification",
     )
 
+    def handlers(self) -> dict[str, Handler]:
+        return {
+            "Authorize": lambda message: _tag_info(self.station.allows(text(message.get("idTag")))),
+            "BootNotification": self._on_boot,
+            "MeterValues": self._on_meter_values,
+            "StartTransaction": self._on_start,
+            "StatusNotification": self._on_status,
+            "StopTransaction": self._on_stop,
+        }
+
     async def ask_abilities(self) -> Abilities:
-        answer = await self.ask("GetConfiguration", key=[_UNITS, _PERIODS, _ROTATION])
-        said = {each["key"]: each.get("value", "") for each in (answer and answer.configuration_key) or ()}
+        answer = await self.ask("GetConfiguration", {"key": [_UNITS, _PERIODS, _ROTATION]})
+        said = {text(each.get("key")): text(each.get("value")) for each in parts(answer.get("configurationKey"))}
         units = re.findall(r"\w+", said.get(_UNITS, "").lower())
         unit: Unit | None = "A" if {"current", "a"} & {*units} else "W" if {"power", "w"} & {*units} else None
-        # The other values, NotApplicable and Unknown, do not prove that there is only one phase.
-        phases = 3 if re.search(r"\b[RST]{3}\b", said.get(_ROTATION, "")) else None
-        return Abilities(unit, phases, positive_number(said.get(_PERIODS)))
+        has_rotation = bool(re.search(r"\b[RST]{3}\b", said.get(_ROTATION, "")))
+        return Abilities(unit, None, positive(said.get(_PERIODS)), has_rotation=has_rotation)
 
-    async def ask_for_readings(self) -> None:
-        for (measurands, interval), seconds in zip(_SAMPLED.items(), (SLOT_SECONDS, SAMPLE_SECONDS), strict=True):
-            await self.ask("ChangeConfiguration", key=measurands, value=REGISTER)
-            await self.ask("ChangeConfiguration", key=interval, value=str(seconds))
+    async def ask_for_readings(self, every: int) -> None:
+        for (measurands, interval), seconds in zip(_SAMPLED.items(), (SLOT_SECONDS, every), strict=True):
+            await self.ask("ChangeConfiguration", {"key": measurands, "value": REGISTER})
+            await self.ask("ChangeConfiguration", {"key": interval, "value": str(seconds)})
 
     async def clear_profiles(self, purpose: str) -> None:
-        await self.ask("ClearChargingProfile", charging_profile_purpose=purpose)
+        await self.ask("ClearChargingProfile", {"chargingProfilePurpose": purpose})
 
-    def transaction_of(self, stay: Stay) -> str:
-        return str(stay.id)
+    async def start(self, connector: int, tag: str) -> Payload:
+        return await self.ask("RemoteStartTransaction", {"connectorId": connector, "idTag": tag})
 
-    @handles("Authorize")
-    def on_authorize(self, id_tag: str) -> Any:
-        return call_result.Authorize(_tag_info(self.station.allows(id_tag)))
+    async def stop(self, transaction: str) -> Payload:
+        return await self.ask("RemoteStopTransaction", {"transactionId": int(transaction)})
 
-    @handles("StatusNotification")
-    def on_status(self, connector_id: int, status: str, **_: Any) -> Any:
-        self.station.report_status(connector_id, is_free=status == "Available")
-        return call_result.StatusNotification()
+    def _on_boot(self, message: Payload) -> Payload:
+        return self.booted(*(text(message.get(key)) for key in _MAKE))
 
-    @handles("StartTransaction")
-    def on_start(self, connector_id: int, id_tag: str, meter_start: int, timestamp: str, **_: Any) -> Any:
-        at = self.station.believed(seconds_of(timestamp))
-        first = sound_reading(at, meter_start)
-        reference = f"{connector_id} {timestamp} {meter_start} {id_tag}"
-        stay = self.station.find(reference) or self.station.plug_in(reference, connector_id, id_tag, at, first)
-        return call_result.StartTransaction(stay.id, _tag_info(stay.is_allowed))
+    def _on_status(self, message: Payload) -> Payload:
+        code, *more = (text(message.get(key)) for key in ("errorCode", "vendorErrorCode", "info"))
+        fault = None if code in ("", "NoError") else ", ".join(filter(None, [code, *more]))
+        self.transactions.note_status(integer(message.get("connectorId")) or 0, text(message.get("status")), fault)
+        return {}
 
-    @handles("MeterValues")
-    def on_meter_values(self, connector_id: int, meter_value: list[Payload], transaction_id: int | None = None) -> Any:
-        readings = readings_in(meter_value, self.station.believed)
-        if transaction_id is None:
-            self.station.record_on(connector_id, readings)
+    def _on_start(self, message: Payload) -> Payload:
+        at, number, tag = self.time_of(message), positive(message.get("connectorId")), text(message.get("idTag"))
+        if self.station.connector_or_only(number) is None:
+            raise Refused("It names no connector, and its entry has several. Check `connectors`.")
+        first = self.register(number).reading(at, message.get("meterStart"))
+        stamp = text(message.get("timestamp")) or at
+        reference = f"{number} {stamp} {text(message.get('meterStart'))} {tag}"
+        stay = self.station.find(reference) or self.transactions.begin(reference, number, tag, at, first)
+        return {"transactionId": stay.id, **_tag_info(stay.is_allowed)}
+
+    def _on_meter_values(self, message: Payload) -> Payload:
+        station, number = self.station, integer(message.get("connectorId")) or 0
+        self.time_of(message)
+        stay = station.find(transaction) if (transaction := positive(message.get("transactionId"))) else None
+        register = self.register(stay.connector if stay else number)
+        readings = register.readings(message.get("meterValue"), station.believed, self.lacks_start(stay))
+        if stay:
+            station.record(stay, stay.connector, readings)
+        elif transaction:  # another system's, from before the charger was pointed here
+            station.record(None, station.connector(number).number if number else 0, readings)
         else:
-            self.station.record(self.station.find(transaction_id), 0, readings)
-        return call_result.MeterValues()
+            station.record_on(number, readings)
+        return {}
 
-    @handles("StopTransaction")
-    def on_stop(self, transaction_id: int, meter_stop: int, timestamp: str, **rest: Any) -> Any:
-        at = self.station.believed(seconds_of(timestamp))
-        readings = sound_readings_in(rest.get("transaction_data"), self.station.believed)
-        readings += sound_reading(at, meter_stop)
-        if stay := self.station.find(transaction_id):
-            self.station.plug_out(stay, at, readings)
+    def _on_stop(self, message: Payload) -> Payload:
+        station, at = self.station, self.time_of(message)
+        stay = station.find(integer(message.get("transactionId")) or 0)
+        number = stay.connector if stay else int(len(station.connectors) == 1)
+        register = self.register(number)
+        readings = register.readings(message.get("transactionData"), station.believed, self.lacks_start(stay))
+        readings += register.reading(at, message.get("meterStop"))
+        if stay:
+            self.transactions.end(stay, at, readings, text(message.get("reason")))
         else:
-            self.station.record(None, 0, readings)
-        return call_result.StopTransaction(_tag_info(True) if "id_tag" in rest else None)
+            station.record(None, number, readings)
+        return _tag_info(True) if "idTag" in message else {}
 
 
-def _tag_info(is_allowed: bool) -> dict[str, str]:
-    return {"status": "Accepted" if is_allowed else "Invalid"}
+def _tag_info(is_allowed: bool) -> Payload:
+    return {"idTagInfo": {"status": "Accepted" if is_allowed else "Invalid"}}

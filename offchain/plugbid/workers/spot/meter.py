@@ -10,8 +10,8 @@ from plugbid.gateway.loads import building_w
 from plugbid.gateway.market import MarketView
 from plugbid.gateway.metering import energy_by_slot
 from plugbid.gateway.store import BILLED, Stay, Store
+from plugbid.gateway.unbilled import account_for
 from plugbid.live.log import log
-from plugbid.sites.model import MAX_STAY_SECONDS
 from plugbid.spot.local import split_local
 from plugbid.spot.onchain import abi
 from plugbid.spot.onchain.fleet import Fleet
@@ -49,7 +49,8 @@ class Meter:
         fleet, store = self.view.fleet, self._store
         now, heard_until, unbilled = fleet.node.now(), store.heard_until(), store.unbilled()
         due = [each for each in unbilled if self._is_due(each, now)]
-        posted, skipped = [self._as_struct(stay) for stay in due], {}
+        slots_wh = {s.id: energy_by_slot(store.readings(s), s.rating_w, s.arrival, s.billed_until) for s in due}
+        posted, skipped = [self._as_struct(stay, slots_wh[stay.id]) for stay in due], {}
         if posted:
             skipped = fleet.bill(self._sender, posted)
             self.view.refresh()  # so that a rollback of these blocks is noticed
@@ -58,7 +59,9 @@ class Meter:
             if reason in _WANT_COLLATERAL:
                 self._retry_at[stay.id] = time.monotonic() + _RETRY_SECONDS
             else:
-                store.conclude(stay, BILLED if reason is None else reason.in_words)
+                with store.writing():
+                    store.conclude(stay, BILLED if reason is None else reason.in_words, int(slots_wh[stay.id].sum()))
+                    account_for(store, stay.charger, stay.connector, stay.arrival)
             if reason is None:
                 log.info("Stay %d of %s is billed.", stay.id, stay.owner)
             else:
@@ -74,14 +77,14 @@ class Meter:
 
     def _is_due(self, stay: Stay, now: int) -> bool:
         """Where a site has a surplus to share, a stay waits until its last slot has ended and been reported."""
-        end = _end_of(stay)
-        if end >= now or self._retry_at.get(stay.id, 0) > time.monotonic():
+        end = stay.billed_until
+        if max(end, stay.bill_after) >= now or self._retry_at.get(stay.id, 0) > time.monotonic():
             return False
         last_slot_ends = -(-end // SLOT_SECONDS) * SLOT_SECONDS
         return now > last_slot_ends + _REPORTED_SECONDS or not self._may_have_local(stay)
 
     def _may_have_local(self, stay: Stay) -> bool:
-        slots = stay.arrival // SLOT_SECONDS, _end_of(stay) // SLOT_SECONDS + 1
+        slots = stay.arrival // SLOT_SECONDS, stay.billed_until // SLOT_SECONDS + 1
         return self.view.fleet.version > 1 and bool(self._store.loads(stay.site, *slots))
 
     def _local_wh(self, stay: Stay, wh: Ints) -> Ints:
@@ -91,7 +94,7 @@ class Meter:
         present = store.stays_between(stay.site, first_slot * SLOT_SECONDS, end_slot * SLOT_SECONDS)
         rows, places, own = [], [], 0
         for each in sorted(present, key=lambda each: each.id):
-            until = min(_end_of(each), end_slot * SLOT_SECONDS)
+            until = min(each.billed_until, end_slot * SLOT_SECONDS)
             row = energy_by_slot(store.readings(each), each.rating_w, each.arrival, until)
             place = each.arrival // SLOT_SECONDS - first_slot + np.arange(len(row))
             own += int((place >= 0).sum()) * (each.id < stay.id)
@@ -123,23 +126,16 @@ class Meter:
             number += _RENUMBER_BY
         return number
 
-    def _as_struct(self, stay: Stay) -> abi.Stay:
+    def _as_struct(self, stay: Stay, wh: Ints) -> abi.Stay:
         assert stay.owner is not None and stay.nonce is not None
-        wh = energy_by_slot(self._store.readings(stay), stay.rating_w, stay.arrival, _end_of(stay))
         return abi.Stay(
             number=self._number_of(stay),
             owner=stay.owner,
             nonce=stay.nonce,
             site=stay.site,
             arrival=stay.arrival,
-            departure=_end_of(stay),
+            departure=stay.billed_until,
             chargerW=stay.rating_w,
             readings=readings_of(wh),
             local=local_of(self._local_wh(stay, wh)) if wh.any() and self._may_have_local(stay) else b"",
         )
-
-
-def _end_of(stay: Stay) -> int:
-    """When the billed part of a stay ends: at its departure, or after 14 days, the most that the contract takes."""
-    longest = stay.arrival + MAX_STAY_SECONDS
-    return longest if stay.departure is None else min(stay.departure, longest)
