@@ -11,7 +11,7 @@ from typing import Any
 from plugbid.charging.ocpp import MAX_INTEGER, VERSIONS, Profile
 from plugbid.charging.schedule import Run, Schedule, SiteLimit
 from plugbid.charging.shaping import Bounds, peak_w, periods_of, shaped
-from plugbid.charging.sharing import within_limit
+from plugbid.charging.sharing import within_limits
 from plugbid.charging.supply import VOLTAGE, Supply, Unit, phases_for
 from plugbid.errors import InputError
 
@@ -58,11 +58,11 @@ class Requests:
         )
 
     def site_peaks_w(self) -> dict[SiteLimit, float]:
-        """The most that these requests draw together at each site that has a limit."""
+        """The most that these requests draw together at each site, phase and circuit that has a limit."""
         runs: dict[SiteLimit, list[Run]] = defaultdict(list)
         for each in self.made.values():
-            if each.schedule.shares:
-                runs[each.schedule.shares] += each.runs
+            for limit, part in each.schedule.parts.items():
+                runs[limit] += [run._replace(power_w=part * run.power_w) for run in each.runs]
         return {site: peak_w(own) for site, own in runs.items()}
 
 
@@ -114,8 +114,8 @@ class Charger:
                 requests.refused[key] = refusal
         vehicles = list(usable.values())
         fleet = [runs for first in range(0, len(vehicles), GROUP) for runs in shaped(vehicles[first : first + GROUP])]
-        if vehicles and (site := vehicles[0][0].shares):
-            fleet = within_limit(vehicles, fleet, site.limit_w)
+        if vehicles and vehicles[0][0].shares:
+            fleet = within_limits(vehicles, fleet)
         for key, runs in zip(usable, fleet, strict=True):
             schedule, bounds = usable[key]
             profile = self._profile(schedule, bounds, runs)
@@ -137,9 +137,10 @@ class Charger:
         charge_w = schedule.max_charge_w or max(powers_w, default=0)
         discharge_w = schedule.max_discharge_w or -min(powers_w, default=0)
         three = Supply(self.unit, 3, self.voltage)
+        phases = schedule.phases or self.phases
         has_three = (self.min_power_w or 0) >= three.min_power_w
-        supply = replace(three, phases=self.phases or (3 if has_three else phases_for(max(charge_w, discharge_w))))
-        least_w = replace(supply, phases=self.phases or 1).min_power_w if self.min_power_w is None else self.min_power_w
+        supply = replace(three, phases=phases or (3 if has_three else phases_for(max(charge_w, discharge_w))))
+        least_w = replace(supply, phases=phases or 1).min_power_w if self.min_power_w is None else self.min_power_w
         unrated_w = supply.rounded_up(least_w)
         return Bounds(
             supply,
@@ -159,7 +160,7 @@ class Charger:
             end=schedule.departure,
             transaction=self.transaction,
             stack_level=self.stack_level,
-            one_phase_below_w=0 if self.phases else bounds.supply.min_power_w,
+            one_phase_below_w=0 if schedule.phases or self.phases else bounds.supply.min_power_w,
         )
 
 

@@ -1,7 +1,7 @@
 """A vehicle's agreed energy by slot."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from plugbid.chain.stages import Stage
@@ -31,6 +31,8 @@ class Run(NamedTuple):
 
 
 class SiteLimit(NamedTuple):
+    """A limit on the power of a site, or of a phase or circuit within one."""
+
     site: str
     limit_w: int
 
@@ -49,6 +51,19 @@ class Schedule:
     max_discharge_w: int | None = None
     shares: SiteLimit | None = None
     """The limit that this vehicle keeps together with the others at its site."""
+    wires: Mapping[SiteLimit, int | None] = field(default_factory=dict)
+    """The phases and circuits that it loads. For a phase, over how many its power is spread."""
+
+    @property
+    def phases(self) -> int | None:
+        """On how many phases the plan has counted it, if that mattered."""
+        return next(filter(None, self.wires.values()), None)
+
+    @property
+    def parts(self) -> dict[SiteLimit, float]:
+        """For each limit that it keeps, the part of its power that counts."""
+        parts = {limit: 1 / (phases or 1) for limit, phases in self.wires.items()}
+        return parts | ({self.shares: 1.0} if self.shares else {})
 
     @property
     def discharges(self) -> bool:

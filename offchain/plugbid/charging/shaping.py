@@ -77,9 +77,9 @@ class PowerBySecond:
     def between(self, start: int, end: int) -> Floats:
         return self.watts[start - self._start : end - self._start]
 
-    def add(self, runs: Sequence[Run], sign: int = 1) -> None:
+    def add(self, runs: Sequence[Run], times: float = 1) -> None:
         for run in runs:
-            self.between(run.start, run.end)[:] += sign * run.power_w
+            self.between(run.start, run.end)[:] += times * run.power_w
 
 
 def shaped(vehicles: Sequence[tuple[Schedule, Bounds]]) -> list[list[Run]]:

@@ -1,10 +1,11 @@
-"""Runs that keep a site's limit at every moment.
+"""Runs that keep the limits of a site, its phases and its circuits at every moment.
 
 A plan's table holds only each slot's energy. Spread over their slots, a car that leaves at 07:05 and one that was to
 take over from it draw together for those five minutes. Raising a weak slot to the least power can pass the limit too.
 """
 
 from collections.abc import Sequence
+from functools import reduce
 from itertools import pairwise
 
 import numpy as np
@@ -17,22 +18,34 @@ ROUNDING_W = 1e-3
 """The floating-point error to allow for in a sum of many powers."""
 
 
-def within_limit(vehicles: Sequence[tuple[Schedule, Bounds]], fleet: list[list[Run]], limit_w: int) -> list[list[Run]]:
+def within_limits(vehicles: Sequence[tuple[Schedule, Bounds]], fleet: list[list[Run]]) -> list[list[Run]]:
     """The runs of one site's vehicles. Where their sum is too high, those that stay longest give way first.
 
     A vehicle that discharges keeps its runs, since moving its charge could empty its battery.
     """
-    load, fleet = PowerBySecond([schedule for schedule, _ in vehicles]), list(fleet)
-    for runs in fleet:
-        load.add(runs)
-    for index in sorted(range(len(fleet)), key=lambda index: -vehicles[index][0].departure):
+    schedules, fleet = [schedule for schedule, _ in vehicles], list(fleet)
+    loads = {limit: PowerBySecond(schedules) for limit in {limit for each in schedules for limit in each.parts}}
+
+    def add(index: int, sign: int) -> None:
+        for limit, part in schedules[index].parts.items():
+            loads[limit].add(fleet[index], sign * part)
+
+    def room_w(schedule: Schedule, start: int, end: int) -> Floats:
+        left_w = (
+            (limit.limit_w + ROUNDING_W - loads[limit].between(start, end)) / part
+            for limit, part in schedule.parts.items()
+        )
+        return reduce(np.minimum, left_w)
+
+    for index in range(len(fleet)):
+        add(index, 1)
+    for index in sorted(range(len(fleet)), key=lambda index: -schedules[index].departure):
         (schedule, bounds), runs = vehicles[index], fleet[index]
-        if schedule.discharges or all(load.between(run.start, run.end).max() <= limit_w + ROUNDING_W for run in runs):
+        if schedule.discharges or all(room_w(schedule, run.start, run.end).min() >= 0 for run in runs):
             continue
-        load.add(runs, -1)
-        room_w = limit_w + ROUNDING_W - load.between(schedule.arrival, schedule.departure)
-        fleet[index] = _giving_way(schedule, bounds, runs, room_w)
-        load.add(fleet[index])
+        add(index, -1)
+        fleet[index] = _giving_way(schedule, bounds, runs, room_w(schedule, schedule.arrival, schedule.departure))
+        add(index, 1)
     return fleet
 
 

@@ -189,7 +189,7 @@ def _limits(peaks_w: dict["SiteLimit", float]) -> str:
     ]
     if over:
         return f"Warning: these profiles pass a limit: {listed(over)}. Vehicles that discharge do not give way."
-    return "At every moment the profiles keep their site's limit. Its other load is not counted."
+    return "At every moment the profiles keep their site's limits. Its other load is not counted."
 
 
 def _write(document: dict[str, Any], out: Path | None, overwrite: bool) -> None:

@@ -153,7 +153,9 @@ class Rig(Venue):
             self._wait_for_prices()
 
     def wait_for_bills(self) -> None:
-        self.chain.node.advance_to(self.world.now + 1)
+        """At a site with a meter, a stay is billed only some minutes after its last slot."""
+        has_meter = any(each.building_w for each in self.world.premises.values())
+        self.chain.node.advance_to(self.world.now + (2 * SLOT_SECONDS if has_meter else 1))
         self.wait_until(lambda: len(self.view.fleet.billed()) >= len(self.world.trips))
 
     def wait_until(self, condition: Callable[[], bool]) -> None:

@@ -18,6 +18,7 @@ from plugbid.spot.onchain import abi, structs
 from plugbid.spot.onchain.books import LedgerFleet
 from plugbid.spot.onchain.debts import Purses, checked_purses
 from plugbid.spot.onchain.structs import BILLING_WINDOW, NO_LIMIT, grid_cost_of, id_of
+from plugbid.spot.onchain.wiring import wiring_remarks
 from plugbid.units import WH_PER_KWH, money
 from plugbid.wording import counted
 
@@ -162,6 +163,7 @@ def _remarks(fleet: LedgerFleet, billed: _Billed) -> Iterator[str]:
         yield f"{passed}, most by {most} on {when:%Y-%m-%d %H:%M}"
     elif any(min(load.import_limit_w.min(), load.export_limit_w.min()) < NO_LIMIT for load in loads):
         yield "every site kept within its published limit"
+    yield from wiring_remarks(fleet, stays)
     if unpaid := [short for each in billed if (short := each.args["bill"]["total"] - each.args["paid"])]:
         yield f"the operator bore {money(sum(unpaid)):,} of {counted(len(unpaid), 'stay')} over the reserve"
     alike = Counter((stay["owner"], stay["site"], stay["arrival"]) for stay in stays)

@@ -20,6 +20,7 @@ from plugbid.spot.model import Charges, Energy
 from plugbid.spot.onchain import abi, structs
 from plugbid.spot.onchain.fleet import Fleet
 from plugbid.spot.onchain.structs import STILL_OPEN, Reason
+from plugbid.spot.onchain.wiring import wiring_labels
 from plugbid.spot.options import NAME, SpotOptions
 from plugbid.spot.report.outcome import present
 from plugbid.spot.scenario.load import load_case
@@ -127,7 +128,8 @@ def _open(case: Case, energy: Energy, chain: ReplayChain) -> Fleet:
     standing = structs.standing_of(prices.import_price, prices.export_price)
     ceiling = structs.ceiling_for(prices, case.tariff.price_ceiling)
     fleet = Fleet.open(chain.dispatcher, deployment, key, case.day.timezone, case.currency, standing, ceiling)
-    chain.played = Played(NAME, fleet.id, {"site": [site.name for site in case.sites], "stay": case.ids})
+    names = {"site": [site.name for site in case.sites], "stay": case.ids}
+    chain.played = Played(NAME, fleet.id, names | wiring_labels(case))
     return fleet
 
 

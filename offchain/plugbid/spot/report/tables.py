@@ -1,15 +1,20 @@
 """The tables of a run."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from plugbid.day import SLOT_SECONDS
 from plugbid.reports.content import Columns
 from plugbid.spot.report.results import Results
+from plugbid.spot.wires import Wire, wires_of
 from plugbid.units import WH_PER_KWH, Ints, money, to_micro
 
 
 def tables(results: Results) -> dict[str, Columns]:
     found = {"schedule": _schedule(results), "bills": _bills(results), "sites": _sites(results)}
+    if any(wires := wires_of(results.case)):
+        found["wiring"] = _wiring(results.case.ids, wires)
     return found | ({"limits": limits(results)} if results.compared else {})
 
 
@@ -71,6 +76,16 @@ def _sites(results: Results) -> Columns:
         "billed_peak_kw": [results.actual.billed_peak_kw(site) for site in range(len(sites))],
         "site_bill": _money(to_micro([bill.total for bill in results.actual.bills])),
         "plain_site_bill": _money(to_micro([bill.total for bill in results.baseline.bills])),
+    }
+
+
+def _wiring(ids: Sequence[str], wires: list[list[Wire]]) -> Columns:
+    rows = [(name, wire) for name, own in zip(ids, wires, strict=True) for wire in own]
+    return {
+        "vehicle_id": [name for name, _ in rows],
+        "limit": [wire.name for _, wire in rows],
+        "limit_kw": [wire.limit_w / WH_PER_KWH for _, wire in rows],
+        "phases": [wire.phases for _, wire in rows],
     }
 
 
