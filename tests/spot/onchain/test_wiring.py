@@ -49,8 +49,8 @@ def test_profiles_keep_each_phase_and_circuit_at_every_moment(cli, files, tmp_pa
     [(500, "every phase and circuit kept"), (600, "circuit in 1 slot, most by 0.400 kW at shed on 2020-01-22 12:00")],
 )
 def test_the_audit_reports_a_circuit_that_was_passed(files, tmp_path, on_anvil, beside_wh, words):
-    readings = {"first": (12, 300), "second": (12, 620), "beside": (12, beside_wh), "later": (13, 500)}
-    rows = "".join(f"{name},2020-01-22T{hour}:00Z,{wh}\n" for name, (hour, wh) in readings.items())
+    readings = {"first,12:00": 300, "second,12:15": 920, "beside,12:00": beside_wh, "later,13:00": 500}
+    rows = "".join(f"{key.replace(',', ',2020-01-22T')}Z,{wh}\n" for key, wh in readings.items())
     (meters := tmp_path / "meters.csv").write_text("vehicle_id,start,energy_wh\n" + rows)
     api.replay("spot", **files, meters=meters, accept_readings=True, out=tmp_path / "run", **on_anvil)
     assert words in " ".join(api.audit(tmp_path / "run", **on_anvil))

@@ -27,7 +27,7 @@ _LAST_MOMENT = 253_402_000_000
 
 @dataclass(frozen=True, eq=False)
 class SiteLoad:
-    """What a site's chargers drew in the slots in which a stay was there, beside its published limits."""
+    """What a site's chargers drew from the grid in the slots in which a stay was there, and its published limits."""
 
     site: int
     stays: int
@@ -100,7 +100,7 @@ class LedgerFleet(Book, FleetHistory):
         for site, own in sorted(at_site.items()):
             energy = structs.energy_of(own)
             slots, places = np.unique(energy.slot, return_inverse=True)
-            power_w = np.bincount(places, energy.wh).astype(np.int64) * _SLOTS_PER_HOUR
+            power_w = np.bincount(places, energy.wh - structs.local_wh_of(own)).astype(np.int64) * _SLOTS_PER_HOUR
             limits = [(opened_at, NO_LIMIT, NO_LIMIT), *published.get(site, [])]
             since, import_w, export_w = (column(list(each)) for each in zip(*limits, strict=True))
             held = np.searchsorted(since, slots * SLOT_SECONDS, side="right") - 1
