@@ -19,6 +19,7 @@ from plugbid.cli import (
     ocpp,
     participant,
     runs,
+    service,
     statement,
 )
 from plugbid.errors import PlugbidError
@@ -39,6 +40,7 @@ for command in (
     explore.explore,
     audit.audit,
     ocpp.ocpp,
+    service.run,
     network.devnet,
     network.deploy,
     live.pilot,

@@ -64,6 +64,10 @@ def _url(text: str) -> str:
     return text
 
 
+Address = Annotated[str, AfterValidator(_address)]
+Url = Annotated[str, AfterValidator(_url)]
+
+
 class MeterConfig(Section):
     """A site's meter, which either posts its readings or is polled."""
 
@@ -73,7 +77,7 @@ class MeterConfig(Section):
     worst_a: Annotated[float, Field(ge=0, le=100_000)] | None = None
     silent_seconds: Annotated[int, Field(ge=1, le=SLOT_SECONDS)] = 30
     password: Annotated[str, AfterValidator(_password)] | None = None
-    url: Annotated[str, AfterValidator(_url)] | None = None
+    url: Url | None = None
     token: Annotated[str, Field(pattern=r"^[!-~]+$")] | None = None
     poll_seconds: Annotated[float, Field(ge=0.1, le=SLOT_SECONDS)] = 2
     power: Annotated[str, Field(min_length=1)] = "power_w"
@@ -179,7 +183,7 @@ class ChargerConfig(Section):
 
 class TagConfig(Section):
     id: Annotated[str, Field(min_length=1, max_length=36)]
-    owner: Annotated[str, AfterValidator(_address)]
+    owner: Address
     mandate: Annotated[int, Field(ge=0, lt=2**32)] | None = None
     energy_kwh: _Kwh | None = None
     minimum_kwh: _Kwh = 0
@@ -253,21 +257,26 @@ class Config(Section):
 AnyConfig = TypeVar("AnyConfig", bound=Config)
 
 
-def load_config(path: Path, model: type[AnyConfig] = Config) -> AnyConfig:  # type: ignore[assignment]
+def load_config(path: Path, model: type[AnyConfig] = Config, command: str = "gateway") -> AnyConfig:  # type: ignore[assignment]
     try:
         return load_scenario(path, model)
     except InputError as error:
-        remedy = (error.remedy or "").replace("plugbid example", "plugbid gateway FILE --example")
+        remedy = (error.remedy or "").replace("plugbid example", f"plugbid {command} FILE --example")
         cause, _, rest = error.cause.partition("The scenario ")
         cause += rest and f"The configuration {rest}"
         raise InputError(cause, remedy.replace("scenario", "configuration")) from None
 
 
 def write_example(path: Path) -> None:
-    """A file to start from, with fresh passwords, that only its owner can read."""
+    """A file to start from, with fresh passwords."""
+    write_private(path, _EXAMPLE.format(*(secrets.token_hex(16) for _ in range(2))))
+
+
+def write_private(path: Path, text: str) -> None:
+    """A new file that only its owner can read."""
     try:
         path.touch(mode=0o600, exist_ok=False)
-        path.write_text(_EXAMPLE.format(*(secrets.token_hex(16) for _ in range(2))), encoding="utf-8")
+        path.write_text(text, encoding="utf-8")
     except OSError as error:
         raise InputError(f"{error.strerror}.", "Give the name of a new file.", file=path) from None
 

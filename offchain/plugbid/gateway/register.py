@@ -1,10 +1,11 @@
-"""The part of the store that the operator's page writes: drivers, their cards, and chargers.
+"""The part of the store that the operator's page writes: drivers, cards, chargers, and who may sign in.
 
-The gateway adds these to what its file lists, and follows each change without a restart.
+The gateway adds the cards and chargers to what its file lists, and follows each change without a restart.
 """
 
 import json
 import sqlite3
+import time
 from typing import Any, NamedTuple
 
 
@@ -31,6 +32,7 @@ class Register:
 
     def remove_member(self, address: str) -> None:
         self._sql.execute("DELETE FROM cards WHERE owner = ?", (address,))
+        self.revoke_passes(address)
         self._sql.execute("UPDATE drivers SET is_removed = 1 WHERE address = ?", (address,))
 
     def cards(self) -> dict[str, str]:
@@ -52,6 +54,32 @@ class Register:
 
     def remove_charger(self, charger: str) -> None:
         self._sql.execute("DELETE FROM added_chargers WHERE id = ?", (charger,))
+
+    def add_pass(self, hashed: str, kind: str, holder: str, expires: int) -> None:
+        self._sql.execute("DELETE FROM passes WHERE expires < ?", (time.time(),))
+        self._sql.execute("INSERT INTO passes VALUES (?, ?, ?, ?)", (hashed, kind, holder, expires))
+
+    def holder_of(self, hashed: str, kind: str) -> str | None:
+        """None unless there is such a pass, and it has not expired."""
+        query = "SELECT holder FROM passes WHERE hash = ? AND kind = ? AND expires > ?"
+        return next((holder for (holder,) in self._sql.execute(query, (hashed, kind, time.time()))), None)
+
+    def passes(self, kind: str) -> dict[str, int]:
+        """By holder, when the last valid one expires."""
+        query = "SELECT holder, max(expires) FROM passes WHERE kind = ? AND expires > ? GROUP BY holder"
+        return dict(self._sql.execute(query, (kind, time.time())))
+
+    def revoke_passes(self, hashed_or_holder: str) -> None:
+        self._sql.execute("DELETE FROM passes WHERE ? IN (hash, holder)", (hashed_or_holder,))
+
+    def handled_alerts(self, how: str) -> set[str]:
+        return {key for (key,) in self._sql.execute("SELECT key FROM handled_alerts WHERE how = ?", (how,))}
+
+    def handle_alert(self, key: str, how: str) -> None:
+        self._sql.execute("INSERT OR IGNORE INTO handled_alerts VALUES (?, ?)", (key, how))
+
+    def forget_alert(self, key: str) -> None:
+        self._sql.execute("DELETE FROM handled_alerts WHERE key = ?", (key,))
 
     def revision(self) -> int:
         """It changes whenever another process has written to the store."""

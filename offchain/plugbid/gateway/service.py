@@ -63,7 +63,7 @@ class Gateway:
             site = SiteControl(place, connectors, store, market.prices, wired, clock())
             self._at_site[site] = [Station(charger, site, own, self.shared) for charger, own in outlets.items()]
             self.stations |= {station.config.id: station for station in self._at_site[site]}
-        self._file_tags = config.tags
+        self.listed_tags = config.tags
         self._added: dict[str, dict[str, Any]] = {}
         self._read_register()
         for stay in sorted(store.open_stays(), key=lambda each: each.arrival):  # the newest keeps its connector
@@ -172,14 +172,14 @@ class Gateway:
 
     async def _follow_tags(self, path: Path) -> None:
         async for tags in follow_tags(path, self.config):
-            self._file_tags = tags
+            self.listed_tags = tags
             self._read_register()
 
     def _read_register(self) -> None:
         """Take on the cards and chargers that were added on the operator's page, and drop those that were removed."""
         register, self._register_read = self.store.register, self.store.register.revision()
         cards = [TagConfig(id=card, owner=owner) for card, owner in register.cards().items()]
-        self.shared.tags = _by_id([*cards, *self._file_tags])
+        self.shared.tags = _by_id([*cards, *self.listed_tags])
         self.members = {address for address, member in register.members().items() if not member.is_removed}
         before, self._added = self._added, register.chargers()
         for name, keys in before.items():

@@ -286,6 +286,11 @@ class Store:
         """Those under a mandate, running or ended."""
         return self._stays("owner IS NOT NULL AND outcome IS NULL")
 
+    def not_billed(self, since: int) -> list[Stay]:
+        """Those under a mandate that ended after that time, and that have no bill or none yet."""
+        ended = "site IN (SELECT number FROM sites) AND departure > ?"
+        return self._stays(f"{ended} AND owner IS NOT NULL AND outcome IS NOT ?", since, BILLED)
+
     def billed(self) -> list[Stay]:
         return self._stays("outcome = ?", BILLED)
 

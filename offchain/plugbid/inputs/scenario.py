@@ -153,7 +153,9 @@ def _explained(problem: ErrorDetails, model: type[BaseModel]) -> tuple[str, str]
     message = problem["msg"].removeprefix("Value error, ").replace("Input should", "it should").rstrip(".")
     if isinstance(problem["input"], dict):
         return f"{f'In [{key}]: ' if key else ''}{message}.", "Correct the scenario."
-    value = "set" if location[-1:] == ("password",) else repr(problem["input"])  # errors end up in logs
+    value = (
+        "set" if location[-1:] in (("password",), ("key",), ("webhook",)) else repr(problem["input"])
+    )  # errors end up in logs
     return f"{key} is {value}, but {message}.", "Correct it."
 
 

@@ -59,13 +59,13 @@ class Processes:
         for guard in self._guards.values():
             guard.dismiss()
 
-    def start(self, name: str, key: Key, arguments: Sequence[object]) -> None:
+    def start(self, name: str, key: Key | None, arguments: Sequence[object]) -> None:
         """Run `plugbid ARGUMENTS` with this key. A name may be used again once its process has ended."""
         environment = {variable: value for variable, value in os.environ.items() if variable != PASSWORD_VARIABLE}
         with self.log_of(name).open("ab") as output:
             self._running[name] = subprocess.Popen(
                 [sys.executable, "-m", "plugbid", *map(str, arguments)],
-                env=environment | {KEY_VARIABLE: to_hex(key.secret)},
+                env=environment | {KEY_VARIABLE: to_hex(key.secret) if key else ""},
                 stdin=subprocess.DEVNULL,
                 stdout=output,
                 stderr=output,
@@ -76,6 +76,10 @@ class Processes:
 
     def id_of(self, name: str) -> int:
         return self._running[name].pid
+
+    def exit_code(self, name: str) -> int | None:
+        """None while it runs."""
+        return self._running[name].poll()
 
     def describe(self, name: str, detail: str = "") -> str:
         """A line for the pilot's list of processes."""

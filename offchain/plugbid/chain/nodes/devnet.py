@@ -62,6 +62,9 @@ class _Supervisor:
     def wait(self) -> None:
         while self._watcher.is_alive():
             time.sleep(0.2)
+        self.check()
+
+    def check(self) -> None:
         if self._failure:
             raise self._failure
 
@@ -126,6 +129,10 @@ class Devnet:
         """Until Ctrl-C. Raises if anvil stops and cannot be started again."""
         self._supervisor.wait()
 
+    def check(self) -> None:
+        """Raises if anvil has stopped and cannot be started again."""
+        self._supervisor.check()
+
 
 @contextmanager
 def devnet(
@@ -136,8 +143,12 @@ def devnet(
     *,
     fresh: bool = False,
     say: Callable[[str], None] = lambda line: None,
+    deploy: Callable[[RpcNode], Deployment] | None = None,
 ) -> Iterator[Devnet]:
-    """Run anvil with the contracts deployed. Leaving the block stops it and saves its chain. Port 0 is any free one."""
+    """Run anvil with the contracts deployed. Leaving the block stops it and saves its chain. Port 0 is any free one.
+
+    `deploy` takes the place of deploying `markets` with the public development keys.
+    """
     journal, log = Journal(folder), folder / "anvil.log"
     with Front(port, journal) as front, _only_user_of(folder):
         supervisor = _Supervisor(front, journal, log, say)
@@ -150,7 +161,7 @@ def devnet(
             deployment = _surviving(node, records) if resumed else None
             if deployment is None:
                 require_folder(records)
-                deployment = deploy_for_development(node, markets, records)
+                deployment = deploy(node) if deploy else deploy_for_development(node, markets, records)
                 say(f"Deployed the contracts, recorded in {record(deployment, records)}.")
             yield Devnet(front.url, node, deployment, log, supervisor)
 

@@ -62,8 +62,8 @@ class Overview(BaseModel):
     now: int
     is_priced: bool
     sites: list[SiteNow]
-    tags: dict[str, str]
-    """Each tag's owner."""
+    listed_tags: dict[str, str]
+    """The owner of each tag in the gateway's file."""
     held_up: dict[str, tuple[str, int]]
     """The newest tags that were held up with no mandate, each with the charger and the time."""
 
@@ -77,13 +77,13 @@ def add_overview(app: FastAPI, token: str) -> None:
 
 
 def overview_of(gateway: Gateway) -> Overview:
-    now, shared = gateway.clock(), gateway.shared
+    now = gateway.clock()
     return Overview(
         now=now,
         is_priced=gateway.market.is_priced(now // SLOT_SECONDS),
         sites=[_site(gateway, site, now) for site in gateway.sites],
-        tags={name: tag.owner for name, tag in shared.tags.items()},
-        held_up=shared.held_up,
+        listed_tags={tag.id.upper(): tag.owner for tag in gateway.listed_tags},
+        held_up=gateway.shared.held_up,
     )
 
 

@@ -1,0 +1,122 @@
+"""The file of `plugbid run`. It has the gateway's keys, and those of the prices and of the service."""
+
+import datetime as dt
+import secrets
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import Field, ValidationInfo, model_validator
+
+from plugbid.gateway.config import Address, ChargerConfig, Config, Url, load_config, write_private
+from plugbid.inputs.hints import Hints
+from plugbid.inputs.scenario import ClockTime, Section
+from plugbid.options import Files
+from plugbid.sites.tariff import TariffKeys
+from plugbid.workers.spot.feeds import Feed, FeedKeys
+from plugbid.workers.spot.prices import PriceSource
+
+STORE = "gateway.sqlite"
+
+_Port = Annotated[int, Field(ge=1, le=65535)]
+
+
+class MarketKeys(TariffKeys):
+    prices: Files | None = None
+    feed: FeedKeys | None = None
+    published_at: ClockTime = dt.time(13)
+    node: str | None = None
+    unit: str | None = None
+    columns: dict[str, str] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _one_origin(self) -> Self:
+        if (self.prices is None) == (self.feed is None):
+            raise ValueError("give the files of `prices`, or a [market.feed], and not both")
+        return self
+
+
+class ServiceKeys(Section):
+    password: Annotated[str, Field(min_length=16)]
+    host: str = "127.0.0.1"
+    port: _Port = 8000
+    gateway_host: str = "127.0.0.1"
+    gateway_port: _Port = 9000
+    chain_port: _Port = 8545
+    url: Url | None = None
+    """Where drivers reach the pages. By default, where the operator does."""
+    webhook: Url | None = None
+    public_explorer: bool = False
+    public_rpc: Url | None = None
+    token: Address | None = None
+    """A 6-decimal ERC-20. By default the service deploys one of its own, which only keeps the accounts."""
+    collateral: Annotated[float, Field(gt=0, le=1e9)] = 100
+
+    @model_validator(mode="after")
+    def _ports_differ(self) -> Self:
+        if len({self.port, self.gateway_port, self.chain_port}) < 3:
+            raise ValueError("port, gateway_port and chain_port should differ")
+        return self
+
+
+class RunConfig(Config):
+    state: Annotated[Path, Field(validate_default=True)] = Path("state")
+    currency: Annotated[str, Field(min_length=1, max_length=12)]
+    service: ServiceKeys
+    market: MarketKeys
+    chargers: list[ChargerConfig] = Field(default_factory=list)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _store_in_state(cls, keys: dict[str, Any], info: ValidationInfo) -> dict[str, Any]:
+        if info.context and "store" in keys:
+            raise ValueError("The store is kept in the `state` folder, so leave out the key `store`")
+        return {"store": Path(str(keys.get("state", "state")), STORE)} | keys
+
+    def price_source(self) -> PriceSource:
+        market, is_known = self.market, self.market.feed and self.market.feed.service
+        origin = Feed(market.feed, self.state / "prices") if market.feed else Files.of(market.prices)
+        hints = Hints(None if is_known else self.timezone, market.columns, unit=market.unit, node=market.node)
+        return PriceSource(origin, market, self.timezone, market.published_at, self.currency, hints)
+
+
+def load_run_config(path: Path) -> RunConfig:
+    return load_config(path, RunConfig, "run")
+
+
+def write_example(path: Path) -> None:
+    write_private(path, _EXAMPLE.format(password=secrets.token_urlsafe(18)))
+
+
+_EXAMPLE = """\
+# An invented garage. docs/garage.md explains every key.
+format_version = 1
+timezone = "Europe/Oslo"
+currency = "NOK"
+state = "state"  # the folder for the chain, the keys and the readings
+
+[service]
+password = "{password}"  # of the operator's page
+host = "127.0.0.1"
+port = 8000
+gateway_host = "127.0.0.1"  # "0.0.0.0" lets chargers on your network connect
+gateway_port = 9000
+# webhook = "https://..."  # gets each alert
+
+[market]
+network_charge = 0.40  # for each kWh, before VAT
+vat = 0.25
+
+[market.feed]
+service = "hvakosterstrommen"  # or entsoe, energinet, elprisetjustnu
+area = "NO1"
+
+[terms]
+share = 0.7    # the driver's part of a saving
+fee = 0.0      # for each kWh
+reserve = 500  # more than the dearest stay
+
+# Chargers, drivers and cards are added on the operator's page.
+[[sites]]
+name = "garage"
+limit_kw = 15  # for all its chargers together
+"""
