@@ -257,7 +257,12 @@ class Config(Section):
 AnyConfig = TypeVar("AnyConfig", bound=Config)
 
 
-def load_config(path: Path, model: type[AnyConfig] = Config, command: str = "gateway") -> AnyConfig:  # type: ignore[assignment]
+def load_config(path: Path) -> Config:
+    return load_as(Config, path)
+
+
+def load_as(model: type[AnyConfig], path: Path, command: str = "gateway") -> AnyConfig:
+    """`command` is the one whose --example writes such a file."""
     try:
         return load_scenario(path, model)
     except InputError as error:

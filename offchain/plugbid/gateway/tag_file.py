@@ -6,7 +6,7 @@ from collections.abc import AsyncIterator
 from pathlib import Path
 
 from plugbid.errors import InputError
-from plugbid.gateway.config import Config, TagConfig, load_config
+from plugbid.gateway.config import Config, TagConfig, load_as
 from plugbid.live.log import log
 from plugbid.wording import counted
 
@@ -23,7 +23,7 @@ async def follow_tags(path: Path, running: Config) -> AsyncIterator[list[TagConf
         if seen != (seen := _modified(path)):
             settled_at = time.monotonic() + _SETTLE_SECONDS
             try:
-                config = await asyncio.to_thread(load_config, path, type(running))
+                config = await asyncio.to_thread(load_as, type(running), path)
             except InputError as error:
                 log.error("The tags stay as they were. %s", error.cause)
                 read = tags

@@ -68,7 +68,7 @@ def alerts_of(garage: Garage, store: Store, overview: Overview | None) -> list[A
 def _of_service(garage: Garage, overview: Overview | None) -> Iterator[Alert]:
     state = garage.state
     if overview is None:
-        words = f"The gateway does not answer. Chargers follow their last profiles. See {state.logs / 'gateway.log'}."
+        words = f"The gateway is down, or starting. Chargers keep their profiles. See {state.logs / 'gateway.log'}."
         yield Alert("service", "gateway", words)
     if problem := garage.source.problem:
         yield Alert("service", "chain", f"The chain cannot be followed. {problem}")

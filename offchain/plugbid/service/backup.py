@@ -46,7 +46,7 @@ def back_up(config: RunConfig, file: Path, archive: Path) -> None:
 
 
 def restore(file: Path, archive: Path) -> Path:
-    """Unpack into the state folder, which is returned. It must be empty. The configuration is written if it is missing."""
+    """Unpack into the state folder, which must be empty, and return it. A missing configuration is written too."""
     try:
         with ZipFile(archive) as zipped:
             if json.loads(zipped.read(_ABOUT))["format_version"] > FORMAT_VERSION:

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, ValidationInfo, model_validator
 
-from plugbid.gateway.config import Address, ChargerConfig, Config, Url, load_config, write_private
+from plugbid.gateway.config import Address, ChargerConfig, Config, Url, load_as, write_private
 from plugbid.inputs.hints import Hints
 from plugbid.inputs.scenario import ClockTime, Section
 from plugbid.options import Files
@@ -80,7 +80,7 @@ class RunConfig(Config):
 
 
 def load_run_config(path: Path) -> RunConfig:
-    return load_config(path, RunConfig, "run")
+    return load_as(RunConfig, path, "run")
 
 
 def write_example(path: Path) -> None:

@@ -53,9 +53,8 @@ def _add(garage: Garage, store: Store, form: Fields) -> Member | None:
         raise InputError(f"{name} is a driver already.", "Add something that tells the two apart, such as a flat.")
     if "wallet" in form:
         member = Member(checked_address(form["wallet"], "The wallet"), name)
-        if known := store.register.members().get(member.address):
-            if not known.is_removed or known.key_salt:
-                raise InputError(f"That address is that of {known.name}.")
+        if (known := store.register.members().get(member.address)) and (known.key_salt or not known.is_removed):
+            raise InputError(f"That address is that of {known.name}.")
     else:
         member = Member(garage.state.key(salt := secrets.token_hex(16)).address, name, salt)
     store.register.add_member(member)

@@ -1,6 +1,8 @@
 """The driver's page in `plugbid serve`. It also relays drivers' requests, so that the gateway need not be public."""
 
 import datetime as dt
+from collections.abc import Callable
+from dataclasses import replace
 from importlib.resources import files
 from typing import Annotated, Any
 
@@ -61,22 +63,32 @@ class Asking(BaseModel):
 
 
 def add_driver_page(
-    app: FastAPI, live: LiveDeployment, gateway: GatewayApi | None, public_rpc: str | None = None
+    app: FastAPI,
+    live: LiveDeployment,
+    gateway: GatewayApi | None,
+    public_rpc: str | None = None,
+    invitee: Callable[[Request, str | None], str | None] | None = None,
 ) -> None:
     """Add the page's routes. Without a gateway, a driver can still see bills, revoke a mandate and withdraw.
 
-    `public_rpc` is a node that the page may offer to a wallet which does not know the chain.
+    `public_rpc` is a node that the page may offer to a wallet which does not know the chain. A server that keeps
+    drivers' keys gives `invitee`: from a request and an owner, the name of the invited driver who is signed in.
     """
     app.state.live, app.state.gateway, app.state.public_rpc = live, gateway, public_rpc
+    app.state.invitee = invitee or (lambda request, owner: None)
+    app.state.takes_invitations = bool(invitee)
+    app.state.has_practice = live.node.is_development and not invitee
     app.include_router(page)
     if gateway:
         app.include_router(relayed)
-    if live.node.is_development:
+    if app.state.has_practice:
         app.include_router(_practice)
 
 
 def _driver(request: Request, ledger: OpenLedger, asking: Asking) -> Driver:
-    return Driver.of(asking.owner, asking.access, request.app.state.live, ledger, request.app.state.gateway)
+    state = request.app.state
+    name = state.invitee(request, asking.owner)
+    return replace(Driver.of(asking.owner, asking.access, state.live, ledger, state.gateway), invited_as=name)
 
 
 _Driver = Annotated[Driver, Depends(_driver)]
@@ -85,9 +97,10 @@ _Name = Annotated[str, Query(min_length=1, max_length=60)]
 
 @page.get("/driver")
 def show_page(request: Request, name: _Name = "visitor") -> Response:
-    node = request.app.state.live.node
-    context = {"chain_id": node.chain_id, "practice": name if node.is_development else None, "parts": _PARTS}
-    context["public_rpc"] = request.app.state.public_rpc
+    state = request.app.state
+    context = {"chain_id": state.live.node.chain_id, "practice": name if state.has_practice else None, "parts": _PARTS}
+    context |= {"public_rpc": state.public_rpc, "invited_as": state.invitee(request, None)}
+    context["takes_invitations"] = state.takes_invitations
     headers = {"Content-Security-Policy": POLICY, "Referrer-Policy": "no-referrer"}
     return HTMLResponse(_jinja.get_template("page.html").render(context), headers=headers)
 
@@ -150,6 +163,7 @@ def offer(request: Request) -> Any:
 @relayed.get("/drivers/{owner}", operation_id="running_stays")
 def running_stays(request: Request, owner: Owner, authorization: Annotated[str, Header()] = "") -> Any:
     """From the gateway: the owner's running stays. The header is `Bearer EXPIRES.SIGNATURE`, of a signed `Access`."""
+    request.app.state.invitee(request, owner)
     return _relay(request, headers={"Authorization": authorization})
 
 

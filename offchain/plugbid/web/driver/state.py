@@ -30,6 +30,8 @@ class Driver:
     standing_plan: dict[str, Any] | None = None
     pending: str | None = None
     """The state of a mandate that was handed in and is not in the ledger: `waiting`, or why it was refused."""
+    invited_as: str | None = None
+    """The name of a driver whose key the server keeps, and whose deposit is the operator's credit."""
 
     @classmethod
     def of(cls, owner: str, access: str, live: LiveDeployment, ledger: Ledger, gateway: GatewayApi | None) -> Self:

@@ -7,6 +7,7 @@ const SECONDS_FOR_PARTS = 15;
 const SECONDS_SHOWN = { done: 4, failed: 15 };
 const element = (id) => document.getElementById(id);
 const isActing = () => element("parts").disabled;
+const { invited } = document.body.dataset;
 const shown = {};
 let wallet, owner, power_kw, clearing, newestAccounts;
 let looks = 0;
@@ -104,7 +105,7 @@ async function connect(kind, method) {
   if (owner) return;
   if (!account) throw new Error("Your wallet is locked or disconnected. Connect it again.");
   [wallet, owner] = [chosen, account.toLowerCase()];
-  sessionStorage.setItem("wallet", kind);
+  if (kind !== "invited") sessionStorage.setItem("wallet", kind);
   wallet.on?.("accountsChanged", follow);
   say();
   element("welcome").hidden = true;
@@ -112,7 +113,7 @@ async function connect(kind, method) {
   for (;;) {
     if (!document.hidden) await refresh();
     const signIn = document.querySelector("[data-action=sign-in]");
-    if (signIn && kind === "practice" && !isActing()) await act(signIn);
+    if (signIn && ["practice", "invited"].includes(kind) && !isActing()) await act(signIn);
     await pause(2000);
   }
 }
@@ -131,7 +132,8 @@ document.onclick = ({ target }) => {
   if (target.dataset.wallet) tryToConnect(target.dataset.wallet, "eth_requestAccounts");
   else if (element("news").contains(target) && element("news").className && target.id !== "stop") say();
 };
-element("leave").onclick = () => {
+element("leave").onclick = async () => {
+  if (invited) await post("/api/driver/sign-out", {});
   sessionStorage.clear();
   location.reload();
 };
@@ -146,7 +148,7 @@ document.onchange = ({ target }) => {
   refresh();
 };
 
-const remembered = sessionStorage.getItem("wallet");
+const remembered = invited ? "invited" : sessionStorage.getItem("wallet");
 const anyWallet = document.querySelector("[data-wallet=own]");
 findWallets((kind, name) => {
   const button = Object.assign(anyWallet.cloneNode(), { textContent: `Connect ${name}`, hidden: false });

@@ -1,6 +1,6 @@
 // Talking to the server, and to a wallet by EIP-1193.
 
-const { chain, practice, publicRpc } = document.body.dataset;
+const { chain, invited, practice, publicRpc } = document.body.dataset;
 const REFUSED = 4001;
 const UNKNOWN_CHAIN = 4902;
 
@@ -30,6 +30,11 @@ const wallets = new Map();
 if (practice) {
   const path = `/api/driver/practice?name=${encodeURIComponent(practice)}`;
   wallets.set("practice", { request: ({ method, params = [] }) => post(path, { method, params }) });
+}
+
+// The server keeps the key of a driver whom the operator has invited.
+if (invited) {
+  wallets.set("invited", { request: ({ method, params = [] }) => post("/api/driver/kept", { method, params }) });
 }
 
 // Calls `found` with the kind and the name of each wallet that announces itself by EIP-6963, now or later.

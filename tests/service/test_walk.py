@@ -1,0 +1,121 @@
+"""From an empty folder to a billed stay, in Chromium at a phone's width. The charger and its car are simulated."""
+
+import json
+import time
+
+import pytest
+import requests
+from anyio.from_thread import start_blocking_portal
+
+from plugbid.chain.deployment import Parties
+from plugbid.gateway.journal import Status
+from plugbid.simulation.charger import SimulatedCharger
+from plugbid.simulation.hardware import Car, Outlet
+from tests.live.children import until
+from tests.service.running import Running, adapt_example, answer
+from tests.stand_in import StandIn
+from tests.web.test_driver import Phone
+
+pytestmark = pytest.mark.slow
+
+CARD = "04A2B3C4"
+
+
+@pytest.fixture
+def stand_in():
+    with StandIn(answer) as server:
+        yield server
+
+
+@pytest.fixture
+def garage(cli, tmp_path, stand_in, anvil_on_path):
+    cli("run", "garage.toml", "--example")
+    adapt_example(tmp_path / "garage.toml", stand_in.url)
+    running = Running(tmp_path / "garage.toml")
+    try:
+        running.wait()
+        yield running
+    finally:
+        running.supervisor.stop()
+    assert not [log for log in (tmp_path / "state" / "logs").iterdir() if "Traceback" in log.read_text()]
+
+
+def reloads_until(phone, words):
+    until(lambda: phone.page.reload() and (words in phone.page.inner_text("main") or time.sleep(0.5)), words)
+    phone.sees(words)
+
+
+def test_an_operator_goes_from_an_empty_folder_to_a_billed_stay(garage, stand_in, browser, cli):
+    operator, ann = Phone(browser), Phone(browser)
+    page = operator.page
+    page.goto(garage.url)
+    operator.sees("The operator’s page")
+    page.get_by_label("Password").fill(garage.config.service.password)
+    operator.press("Sign in")
+    reloads_until(operator, "It has no chargers yet")
+
+    page.get_by_role("link", name="Add one").click()
+    page.get_by_label("Id, as the charger has it").fill("left")
+    operator.press("Add")
+    operator.sees("Put these into left")
+    assert page.inner_text("#url") == f"ws{garage.gateway_url[4:]}/ocpp/left"
+    charger = SimulatedCharger("left", page.inner_text("#password"), "1.6", Outlet(11_000))
+
+    page.get_by_role("link", name="Drivers").click()
+    page.get_by_label("Name").fill("Ann Berg")
+    operator.press("Invite")
+    operator.sees("Send this link to Ann Berg")
+    ann.page.goto(page.inner_text("#link"))
+    ann.sees("Welcome, Ann Berg")
+    ann.press("I agree")
+    ann.sees("Ready when you are")
+    assert "Withdraw" not in ann.page.inner_text("main")
+
+    with start_blocking_portal() as portal:
+
+        def send():
+            until(lambda: portal.call(charger.catch_up, garage.gateway_url), "the charger to connect")
+
+        def is_accepted():
+            return portal.call(charger.call, "Authorize", {"idTag": CARD})["idTagInfo"]["status"] == "Accepted"
+
+        send()
+        assert not is_accepted()
+        page.get_by_role("link", name="Now").click()
+        page.get_by_role("link", name="Link it").click()
+        operator.sees("Cards that were just held up")
+        page.get_by_role("button", name="Link", exact=True).click()
+        until(lambda: is_accepted() or time.sleep(0.5), "the card to be accepted")
+
+        charger.plug_in(Car(11_000, 40_000), CARD, int(time.time()))
+        send()
+        ann.press("Charge now")
+        page.get_by_role("link", name="Now").click()
+        reloads_until(operator, "Charging at up to")
+        assert charger.outlet.power_w(int(time.time())) > 10_000 and "Ann Berg" in page.inner_text("main")
+        until(lambda: requests.get(f"{garage.url}/healthz").ok, "health")
+
+        fault = {"connectorId": 1, "status": "Faulted", "errorCode": "GroundFailure"}
+        portal.call(charger.call, "StatusNotification", fault)
+        with garage.store() as store:
+            store.journal.add_status(Status("left", 1, int(time.time()), "Faulted", "GroundFailure"))
+        reloads_until(operator, "left reported GroundFailure")
+        (_, posted), *_ = until(lambda: [each for each in stand_in.requests if b"fault" in each[1]], "the webhook")
+        assert "GroundFailure" in json.loads(posted)["text"]
+        assert "fault" in requests.get(f"{garage.url}/healthz").json()["attention"]
+        assert 'plugbid_alerts{kind="fault"} 1' in page.request.get(f"{garage.url}/metrics").text()
+
+        charger.outlet.register_wh += 900
+        charger.plug_out(int(time.time()))
+        send()
+        portal.call(charger.disconnect)
+
+    fleet = garage.fleet()
+    (billed,) = (event.args for event in until(fleet.billed, "the bill").values())
+    assert billed["bill"]["energyWh"] == 900 and billed["paid"] == round(900 * (1.2 + 0.4) * 1.25 * 1000)
+    ann.sees("1.80")
+    ann.page.get_by_role("link", name="Your full statement").click()
+    ann.sees("1.80")
+    assert not vars(fleet.deployment.parties).items() & vars(Parties.for_development()).items()
+    assert "The audit passed" in cli("audit", "--rpc", garage.rpc, "--deployments", "state/deployments").stdout
+    assert not operator.complaints + ann.complaints
