@@ -25,7 +25,7 @@ class SiteBill:
 
     @property
     def total(self) -> float:
-        return self.energy + self.network + self.sun + self.peak
+        return float(self.energy + self.network + self.sun + self.peak)
 
     def __add__(self, other: "SiteBill") -> "SiteBill":
         return SiteBill(*(getattr(self, part.name) + getattr(other, part.name) for part in fields(self)))

@@ -129,12 +129,12 @@ class Baseline(Charging):
             np.add.reduceat(each, firsts) / np.diff(layout.offsets) for each in (price, network)
         )
         worth = np.where(missed_wh > 0, mean_price, np.maximum.reduceat(price, firsts).clip(0))
-        energy, network = (
+        for_energy, for_network = (
             np.bincount(case.stays.site, missed_wh * each, len(case.sites)) / WH_PER_KWH / MICRO
             for each in (worth - mean_network, mean_network)
         )
         metered = Charging(case, layout, self.wh).bills
-        return [bill + SiteBill(*rest) for bill, *rest in zip(metered, energy.tolist(), network.tolist(), strict=True)]
+        return [bill + SiteBill(*rest) for bill, *rest in zip(metered, for_energy, for_network, strict=True)]
 
 
 class Results:
