@@ -27,19 +27,21 @@ _LAST_MOMENT = 253_402_000_000
 
 @dataclass(frozen=True, eq=False)
 class SiteLoad:
-    """What a site's chargers drew from the grid in the slots in which a stay was there, and its published limits."""
+    """What a site's chargers drew in the slots in which a stay was there, beside its published limits."""
 
     site: int
     stays: int
     slots: Ints
     power_w: Ints
+    local_w: Ints
+    """The part of it that never crossed the site's meter."""
     import_limit_w: Ints
     export_limit_w: Ints
 
     @property
     def excess_w(self) -> Ints:
-        allowed_w = self.power_w.clip(-self.export_limit_w, self.import_limit_w)
-        return np.asarray(np.abs(self.power_w - allowed_w))
+        metered_w = self.power_w - self.local_w
+        return np.asarray(np.abs(metered_w - metered_w.clip(-self.export_limit_w, self.import_limit_w)))
 
 
 class LedgerFleet(Book, FleetHistory):
@@ -100,12 +102,15 @@ class LedgerFleet(Book, FleetHistory):
         for site, own in sorted(at_site.items()):
             energy = structs.energy_of(own)
             slots, places = np.unique(energy.slot, return_inverse=True)
-            power_w = np.bincount(places, energy.wh - structs.local_wh_of(own)).astype(np.int64) * _SLOTS_PER_HOUR
+            power_w, local_w = (
+                np.bincount(places, wh).astype(np.int64) * _SLOTS_PER_HOUR
+                for wh in (energy.wh, structs.local_wh_of(own))
+            )
             limits = [(opened_at, NO_LIMIT, NO_LIMIT), *published.get(site, [])]
             since, import_w, export_w = (column(list(each)) for each in zip(*limits, strict=True))
             held = np.searchsorted(since, slots * SLOT_SECONDS, side="right") - 1
             held[held < 0] = min(1, len(limits) - 1)
-            yield SiteLoad(site, len(own), slots, power_w, import_w[held], export_w[held])
+            yield SiteLoad(site, len(own), slots, power_w, local_w, import_w[held], export_w[held])
 
     @cached_property
     def _labels(self) -> dict[str, list[str]]:
