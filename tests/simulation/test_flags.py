@@ -64,6 +64,8 @@ HONOURED = {
     "base_load": ("load.csv", None, USUAL | {"site_limit": 9}),
     "peak_price": (8, None, USUAL),
     "min_power_kw": (1.38, None, USUAL),
+    "readiness": ("careful", None, USUAL),
+    "told": ("all", "nothing", USUAL),
     "columns": ({"energy": "spare"}, None, USUAL),
     "date_format": ("dmy", "mdy", USUAL | {"sessions": "slashes.csv"}),
     "unit": ("price=EUR/MWh", "price=EUR/kWh", USUAL | {"prices": "bare.csv"}),

@@ -76,7 +76,7 @@ def random_days(seed, count=25, *, limit_w=12_000, peak_price=0, peak_rule=(), *
     """Three days of arrivals at one site, with each day's prices published at 13:00 on the day before."""
     random = np.random.default_rng(seed)
     vehicles = random_vehicles(random, np.sort(random.integers(0, 72 * HOUR, count)), **kinds)
-    stays = Stays(np.zeros(count, dtype=np.int64), vehicles.stated_departure, vehicles)
+    stays = Stays(np.zeros(count, dtype=np.int64), vehicles.stated_departure, vehicles, vehicles.max_charge_w)
     days = np.arange(-1, 6)
     publications, months = (24 * days + 13) * HOUR, np.array([0, 31 * 24]) * HOUR
     timeline = Timeline(random_prices(random), publications, (days + 2) * 96, months, wear=10_000)

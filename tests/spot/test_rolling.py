@@ -20,7 +20,7 @@ EVERYTHING = {"taper": True, "peak_price": 300_000, "two_way": True, "wired": Tr
 def rolled(timeline, part, drawn=None):
     rolling = Rolling(timeline, part, drawn)
     rolling.run()
-    return replace(Energy.zeros(part.stays), wh=in_whole_wh(part, rolling.joules, 0))
+    return replace(Energy.zeros(part.stays), wh=in_whole_wh(part, rolling.garage.joules, 0))
 
 
 def told(stays, **columns):

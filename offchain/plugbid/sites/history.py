@@ -3,11 +3,13 @@
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from plugbid.sites.forecast import forecast
-from plugbid.units import Ints
+from plugbid.sites.model import UNKNOWN
+from plugbid.units import Bools, Ints
 
-DAYS_REMEMBERED = 56
+DAYS_REMEMBERED = 112
 """An older stay says little about today."""
 
 
@@ -19,26 +21,46 @@ def _empty() -> Ints:
 class PastStays:
     """One entry for each stay that has ended, in order of departure."""
 
-    arrival: Ints = field(default_factory=_empty)
-    departure: Ints = field(default_factory=_empty)
-    energy_wh: Ints = field(default_factory=_empty)
-    power_w: Ints = field(default_factory=_empty)
-    """The most that the car could draw."""
+    driver: Ints
+    arrival: Ints
+    departure: Ints
+    stated_departure: Ints
+    """UNKNOWN where the driver said nothing."""
+    energy_wh: Ints
+    was_full: Bools
+    """Whether the car had all that it wanted. If not, it wanted more than `energy_wh`."""
+    power_w: Ints
+    """The most that the car drew, when it was allowed as much as it would take."""
+    slow_seconds: Ints
+    """How much longer the charge took because the car tapered."""
+
+    @classmethod
+    def of(cls, **given: ArrayLike) -> "PastStays":
+        """From columns in any order of stays. By default no driver is known or has said anything, and cars got full."""
+        columns = {"driver": UNKNOWN, "stated_departure": UNKNOWN, "was_full": True, "slow_seconds": 0, **given}
+        order = np.argsort(given["departure"], kind="stable")
+        kinds = dict.fromkeys(columns, np.int64) | {"was_full": np.bool_}
+        return cls(**{name: np.full(len(order), column, kinds[name])[order] for name, column in columns.items()})
 
     def __len__(self) -> int:
         return len(self.arrival)
 
     def between(self, start: int, end: int) -> "PastStays":
         """Those that ended after `start`, and by `end`."""
-        chosen = slice(*self.departure.searchsorted((start, end), "right"))
+        return self.take(slice(*self.departure.searchsorted((start, end), "right")))
+
+    def take(self, chosen: Ints | slice) -> "PastStays":
         return PastStays(**{name: column[chosen] for name, column in vars(self).items()})
+
+
+NO_STAYS = PastStays.of(arrival=[], departure=[], energy_wh=[], power_w=[])
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class History:
     """The past of one site. A new site has an empty one."""
 
-    stays: PastStays = field(default_factory=PastStays)
+    stays: PastStays = NO_STAYS
     first_slot: int = 0
     """Of the next two columns."""
     building_w: Ints = field(default_factory=_empty)

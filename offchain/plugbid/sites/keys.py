@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
 from plugbid.inputs.hours import DAY_MINUTES
 from plugbid.inputs.scenario import Section
-from plugbid.sites.model import Circuit, PeakRule, Site
+from plugbid.sites.model import READINESS_NAMES, Circuit, PeakRule, Site
 from plugbid.sites.wiring import PHASES
 from plugbid.units import MICRO, WH_PER_KWH
 from plugbid.wording import did_you_mean
@@ -45,6 +45,7 @@ def _divides_a_day(minutes: int) -> int:
 
 Phase = Annotated[str, AfterValidator(lambda text: phase_text(phase_bits(text)))]
 """The type of a `phase` key."""
+ReadinessName = Literal["thrifty", "balanced", "careful", "at-once"]
 _SitePower = Annotated[float, Field(ge=0, le=MAX_SITE_KW)]
 
 
@@ -65,6 +66,7 @@ class SiteKeys(Section):
     reserve: Annotated[float, Field(ge=0, le=100)] = 1.25
     """The site's headroom."""
     margin_minutes: Annotated[int, Field(ge=0, le=24 * 60)] = 0
+    readiness: ReadinessName = "balanced"
 
     def as_site(self, name: str, timezone: str, vat: float = 0, circuits: Sequence[Circuit] = ()) -> Site:
         """By default a site may export as much as it may import."""
@@ -81,6 +83,7 @@ class SiteKeys(Section):
             min_power_w=_watts(self.min_power_kw),
             headroom=self.reserve,
             margin_seconds=60 * self.margin_minutes,
+            readiness=READINESS_NAMES.index(self.readiness),
             timezone=timezone,
         )
 

@@ -5,6 +5,7 @@ Times are Unix seconds, and slot `s` starts at `s * SLOT_SECONDS`. Prices are in
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,6 +24,26 @@ NEGLIGIBLE_JOULES = JOULES_PER_WH // 4
 
 UNKNOWN = -1
 """In a column of numbers: nobody has said."""
+
+
+class Readiness(NamedTuple):
+    """One step on the scale from saving the most to being ready at any moment."""
+
+    name: str
+    caution: float
+    """A kWh that a driver leaves without counts as the dearest price, plus this many times a day's range of prices."""
+    risk: float
+    """How often a driver may leave before a charge has ended, if drivers leave before the time that they state."""
+
+
+READINESS = (
+    Readiness("thrifty", 2, 0.2),
+    Readiness("balanced", 6, 0.05),
+    Readiness("careful", 20, 0.01),
+    Readiness("at-once", 1e6, 0),
+)
+READINESS_NAMES = tuple(each.name for each in READINESS)
+BALANCED = READINESS_NAMES.index("balanced")
 
 
 @dataclass(frozen=True)
@@ -69,6 +90,8 @@ class Site:
     """How much of the limit a plan tries to leave free, as a multiple of what later arrivals usually need."""
     margin_seconds: int = 0
     """How long before a stated departure a charge is to end."""
+    readiness: int = BALANCED
+    """A position in READINESS."""
     timezone: str = "UTC"
 
     @property
@@ -121,9 +144,9 @@ class Vehicles:
 
     arrival: Ints
     stated_departure: Ints
-    """When the driver has said that they will leave."""
+    """When the driver has said that they will leave, or UNKNOWN."""
     requested_wh: Ints
-    """The driver's own limit."""
+    """The driver's own limit, or UNKNOWN for a car that takes energy until it is full."""
     max_charge_w: Ints
     min_power_w: Ints = field(metadata=_or(MIN_POWER_W))
     minimum_wh: Ints = field(metadata=_or(0))
@@ -140,6 +163,22 @@ class Vehicles:
     taper_wh: Ints = field(metadata=_or("highest_wh"))
     """The energy from which the battery is nearly full, and takes no more than `taper_w`."""
     taper_w: Ints = field(metadata=_or("max_charge_w"))
+
+    takes: Floats = field(metadata=_or(float("nan")))
+    """The share of its charger's setting that the car is known to draw. Where that is NaN, its driver's past decides.
+
+    The other columns are as the meter counts. A plan is in the watts and joules of the setting.
+    """
+    margin_seconds: Ints = field(metadata=_or(0))
+    """How long before its stated departure its charge is to end. The controller adds what it has learnt."""
+
+    driver: Ints = field(metadata=_or(UNKNOWN))
+    """A number that the driver also has in the site's past stays."""
+    readiness: Ints = field(metadata=_or(0))
+    """A position in READINESS. The safer of this and the site's holds."""
+    believed_wh: Ints = field(metadata=_or(20_000))
+    believed_seconds: Ints = field(metadata=_or(8 * 3600))
+    """A first belief about the need and the length of a stay, which counts until there are stays to learn from."""
 
     circuit: Ints = field(metadata=_or(0))
     """Numbered like a circuit's parent."""
@@ -177,6 +216,11 @@ class Vehicles:
 
     def take(self, positions: Ints) -> "Vehicles":
         return Vehicles(**{name: column[positions] for name, column in vars(self).items()})
+
+    @property
+    def is_silent(self) -> Bools:
+        """Whether its departure or its need has to be guessed."""
+        return np.asarray((self.stated_departure == UNKNOWN) | (self.requested_wh == UNKNOWN))
 
     @property
     def need(self) -> Ints:

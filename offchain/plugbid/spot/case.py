@@ -11,7 +11,7 @@ from plugbid.day import SLOT_SECONDS, Day
 from plugbid.sites.keys import SiteKeys
 from plugbid.sites.model import Prices, Site
 from plugbid.sites.tariff import TariffKeys
-from plugbid.spot.model import Stays, Terms
+from plugbid.spot.model import Stays, Terms, Told
 from plugbid.units import Ints, to_micro
 
 
@@ -23,6 +23,9 @@ class Case:
     """The last day of arrivals."""
     stays: Stays
     """In order of arrival."""
+    earlier: Stays
+    """The stays at the same sites that arrived before the first day. They are only learnt from."""
+    told: Told
     ids: Sequence[str]
     """One for each stay, and no two alike."""
     drivers: Sequence[str]
@@ -41,13 +44,15 @@ class Case:
     terms: Terms
     currency: str
     compared_limits_w: Sequence[int]
+    knows_habits: bool
+    """Whether the file names drivers over some weeks and states no departures, so that both answers can be given."""
     notes: Sequence[str]
 
     @cached_property
     def stays_by_site(self) -> list[Ints]:
-        """For each site, the positions of its stays. Every site has some."""
+        """For each site, the positions of its stays."""
         order = np.argsort(self.stays.site, kind="stable")
-        return np.split(order, np.cumsum(np.bincount(self.stays.site))[:-1])
+        return np.split(order, np.cumsum(np.bincount(self.stays.site, minlength=len(self.sites)))[:-1])
 
     @cached_property
     def network_price(self) -> Ints:

@@ -6,12 +6,16 @@ Times are Unix seconds, and slot `s` starts at `s * SLOT_SECONDS`. Prices are in
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
 from plugbid.day import SLOT_SECONDS
 from plugbid.sites.model import Vehicles
 from plugbid.units import Ints
+
+Told = Literal["all", "departure", "nothing"]
+"""What the drivers of a study tell the controller."""
 
 
 @dataclass(frozen=True)
@@ -34,12 +38,15 @@ class Stays:
     """When the vehicle really leaves, which no plan knows beforehand."""
     vehicles: Vehicles
     """Each one on arrival, as a plan sees it when its driver tells everything."""
+    rated_w: Ints
+    """The charger's power as the file gives it or as it was assumed, before it was raised to fit the stay."""
 
     def __len__(self) -> int:
         return len(self.departure)
 
     def take(self, positions: Ints) -> "Stays":
-        return Stays(self.site[positions], self.departure[positions], self.vehicles.take(positions))
+        site, departure, rated_w = (each[positions] for each in (self.site, self.departure, self.rated_w))
+        return Stays(site, departure, self.vehicles.take(positions), rated_w)
 
     @property
     def arrival(self) -> Ints:

@@ -21,6 +21,12 @@ class SpotOptions(Options):
     base_load: Annotated[Files | None, Flag("FILE", "each site's load without the chargers.", "parties")] = None
     peak_price: Annotated[float | None, Flag("X", "what each kW of a site's monthly peak costs.", "parties")] = None
     min_power_kw: Annotated[float | None, Flag("KW", "the least that a charger can give.", "parties")] = None
+    told: Annotated[
+        str | None, Flag("all|departure|nothing", "what drivers tell the plan. The rest is learnt.", "parties")
+    ] = None
+    readiness: Annotated[
+        str | None, Flag("thrifty|balanced|careful|at-once", "how much saving to give up for ready cars.", "parties")
+    ] = None
     compare_limits: Annotated[str | None, Flag("KW,KW", "plan again at each of these site limits.", "parties")] = None
     jobs: Annotated[int | None, Flag("N", "how many cores plan the sites. By default all.", "parties")] = None
     scheduler: Annotated[str | None, Flag("ADDRESS", "plan the sites on this Dask cluster.", "parties")] = None

@@ -48,7 +48,7 @@ class EndedStays:
             self._rows = sorted(row for row in self._rows if row[0] > now - _SECONDS_REMEMBERED)
             table = np.array(self._rows, dtype=np.int64).reshape(-1, len(_COLUMNS))
             columns = dict(zip(_COLUMNS, table.T.copy(), strict=True))
-            self._stays = PastStays(**{k: columns[k] for k in ("arrival", "departure", "energy_wh", "power_w")})
+            self._stays = PastStays.of(**{k: columns[k] for k in ("arrival", "departure", "energy_wh", "power_w")})
         return self._stays.between(now - _SECONDS_REMEMBERED, np.iinfo(np.int64).max)
 
 

@@ -79,7 +79,7 @@ class Peaks:
     def room_under(self, problem: Problem, peak_w: Floats, beside: Ints | None = None) -> Ints:
         """The room in each period that keeps each day within its peak, at an even power through each interval.
 
-        Given a flow, it is the room that is left beside that.
+        Given what is already planned in each period, it is the room that is left beside that.
         """
         planned, allowed = np.bincount(self.interval, problem.seconds), peak_w[self.day] * self.seconds - self.fixed
         power_w = allowed / self.seconds
@@ -87,9 +87,14 @@ class Peaks:
         building_w = problem.building_w[self.interval == 0] @ problem.seconds[self.interval == 0] / planned[0]
         power_w[0] = min(allowed[0] / planned[0], peak_w[self.day[0]] - building_w)
         if beside is not None:
-            power_w -= np.bincount(self.interval, problem.by_period(beside)) / planned
+            power_w -= np.bincount(self.interval, beside) / planned
         room: Ints = (power_w + 1e-6).astype(np.int64)[self.interval] * problem.seconds
         return room.clip(0, problem.room)
+
+    def rise_w(self, problem: Problem, joules: Ints) -> int:
+        """By how much this energy in each period, if kept up through its interval, would pass the free peak."""
+        above_w = joules / problem.seconds + problem.building_w - self.free_w[self.day[self.interval]]
+        return int(np.ceil(above_w[joules > 0].max(initial=0)))
 
 
 def cheapest_room(problem: Problem, peaks: Peaks, lower: Ints, unrestrained: Ints) -> Ints:
@@ -107,13 +112,9 @@ def cheapest_room(problem: Problem, peaks: Peaks, lower: Ints, unrestrained: Int
         within = room(rise_w)
         return cheapest_flow(replace(problem, room=within, below_headroom=within), lower, fair=False)
 
-    def rise_for(joules: Ints) -> int:
-        mean_w = np.where(joules > 0, joules / problem.seconds + problem.building_w, 0)
-        return max(int(np.ceil(mean_w.max() - free_w[0])), 0)
-
     # One charger can always run when the building's load is at its lowest, since a lower peak would be of no use.
     useful_w = int(np.ceil(problem.building_w.min() + problem.situation.vehicles.min_power_w.max() - free_w[0]))
-    low, high = max(rise_for(taken), useful_w), rise_for(problem.by_period(unrestrained))
+    low, high = max(peaks.rise_w(problem, taken), useful_w), peaks.rise_w(problem, problem.by_period(unrestrained))
     if low >= high:
         return room(low)
     wanted, lowest = unrestrained.sum(), flow(low)

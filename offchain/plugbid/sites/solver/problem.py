@@ -1,6 +1,6 @@
 """A site's charging as a flow of energy from periods to vehicles."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from plugbid.sites.headroom import expected_arrivals_w
 from plugbid.sites.model import JOULES_PER_WH, MAX_STAY_SECONDS, SitePlan
 from plugbid.sites.situation import Situation
 from plugbid.sites.wiring import NO_LIMIT_W, WHOLE, building_shares, charger_shares, limits_of
-from plugbid.units import Ints
+from plugbid.units import Bools, Floats, Ints
 
 _MOST_CUTS = 40
 
@@ -95,21 +95,51 @@ class Problem:
         from_sun = np.minimum(total, self.surplus)
         return float(1.0 * from_sun @ self.surplus_price + 1.0 * (total - from_sun) @ self.import_price) / 3.6e6
 
-    def as_plan(self, flow: Ints) -> SitePlan:
+    def unmet(self, flow: Ints) -> Ints:
+        return np.asarray(np.maximum(self.need - self.by_vehicle(self.stored(flow)), 0))
+
+    def only(self, chosen: Bools) -> "Problem":
+        """The same periods and room, for some of the vehicles."""
+        if chosen.all():
+            return self
+        cells, counts = chosen[self.vehicle], np.diff(self.offsets)[chosen]
+        return replace(
+            self,
+            situation=replace(self.situation, vehicles=self.situation.vehicles.take(np.flatnonzero(chosen))),
+            wires=Wires(self.wires.share[chosen], self.wires.room),
+            need=self.need[chosen],
+            first=self.first[chosen],
+            offsets=np.append(0, np.cumsum(counts)),
+            vehicle=np.arange(len(counts)).repeat(counts),
+            period=self.period[cells],
+            present=self.present[cells],
+            upper=self.upper[cells],
+        )
+
+    def beside(self, flow: Ints) -> "Problem":
+        """The room and the surplus that a flow leaves."""
+        spare = self.left_by(self._occupied(flow)).room.clip(0)
+        room, surplus = spare[:, 0] // WHOLE, (self.surplus - self.by_period(flow)).clip(0)
+        below_headroom, wires = self.below_headroom - self.room + room, Wires(self.wires.share, spare[:, 1:])
+        return replace(self, room=room, below_headroom=below_headroom, surplus=surplus, wires=wires)
+
+    def as_plan(self, flow: Ints, shortfall: Floats) -> SitePlan:
         vehicles, cells = self.situation.vehicles, flow.nonzero()[0]
         vehicle, period, joules = self.vehicle[cells], self.period[cells], flow[cells]
         least_w = np.where(joules > 0, vehicles.least_w[vehicle], self.least_discharge_w[vehicle])
         power_w = np.maximum(np.abs(joules) // self.seconds[period], least_w) * np.sign(joules)
-        shortfall_wh = np.maximum(self.need - self.by_vehicle(self.stored(flow)), 0) // JOULES_PER_WH
-        occupied = np.zeros_like(flow)
-        occupied[cells] = np.maximum(power_w, 0) * self.seconds[period]
-        is_full = self.left_by(occupied).room.min(axis=1) < WHOLE * len(vehicles) * SLOT_SECONDS
-        return SitePlan(self.times, vehicle, period, power_w, joules, shortfall_wh, is_full)
+        is_full = self.left_by(self._occupied(flow)).room.min(axis=1) < WHOLE * len(vehicles) * SLOT_SECONDS
+        return SitePlan(self.times, vehicle, period, power_w, joules, shortfall.astype(int) // JOULES_PER_WH, is_full)
 
     @property
     def least_discharge_w(self) -> Ints:
         vehicles = self.situation.vehicles
         return np.minimum(vehicles.min_power_w, vehicles.max_discharge_w)
+
+    def _occupied(self, flow: Ints) -> Ints:
+        """The room that each cell's charging takes, which is that of the minimum power at least."""
+        least = self.situation.vehicles.least_w[self.vehicle] * self.seconds[self.period]
+        return np.where(flow > 0, np.maximum(flow, least), 0)
 
 
 def from_now(situation: Situation) -> Problem:
@@ -130,17 +160,18 @@ def from_now(situation: Situation) -> Problem:
 
 
 def planned_departures(situation: Situation) -> Ints:
-    """When each charge is to end: at the stated departure, less the site's margin where the vehicle has the time.
+    """When each charge is to end: at the stated departure, less its margin where the vehicle has the time.
 
     A vehicle that is still there after its stated departure gets just the slots that it needs at full power.
     """
-    vehicles, now, margin = situation.vehicles, situation.now, situation.site.margin_seconds
-    stated = np.minimum(vehicles.stated_departure, now + MAX_STAY_SECONDS)
-    if not margin and (stated > now).all():
-        return np.asarray(stated)
+    vehicles, now, margin = situation.vehicles, situation.now, situation.vehicles.margin_seconds
+    stated: Ints = np.minimum(vehicles.stated_departure, now + MAX_STAY_SECONDS)
+    if not margin.any() and (stated > now).all():
+        return stated
     done = now + np.maximum(vehicles.need, 0) // vehicles.max_charge_w
     soonest = (np.minimum(done, now + MAX_STAY_SECONDS) // SLOT_SECONDS + 1) * SLOT_SECONDS
-    return np.where(stated > now, np.minimum(stated, np.maximum(soonest, stated - margin)), soonest)
+    in_good_time: Ints = np.minimum(stated, np.maximum(soonest, stated - margin))
+    return np.asarray(np.where(stated > now, in_good_time, soonest))
 
 
 def laid_out(situation: Situation, times: Ints, comes: Ints, leaves: Ints) -> Problem:

@@ -6,27 +6,18 @@ finishes a charge. There the charger runs at its minimum and stops early, so it 
 Every vehicle is present from the first period. Cell `offsets[v] + t` is vehicle `v` in period `t`.
 """
 
-from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from plugbid.day import SLOT_SECONDS
+from plugbid.sites.solver.compiling import without_allocation
 from plugbid.sites.wiring import WHOLE
 from plugbid.units import Bools, Ints
 
 _ATTEMPTS = ((False, True), (True, True), (True, False))
 """In turn, whether to pay more, and whether to insist on the minimum for the whole slot."""
 _PLENTY = 1 << 60
-
-_Function = TypeVar("_Function", bound=Callable[..., object])
-
-
-def _compiled(function: _Function) -> _Function:
-    """Nothing here allocates, and counting references to a draft's arrays at each call would take most of the time."""
-    options: dict[str, Any] = {"cache": True, "_nrt": False}
-    return cast(_Function, njit(function, **options))
 
 
 class Draft(NamedTuple):
@@ -66,7 +57,7 @@ def steady(draft: Draft, times: Ints, min_w: Ints, running: Bools, in_slot: Ints
     return given_up
 
 
-@_compiled
+@without_allocation
 def _sweep(
     draft: Draft, turn: _Turn, times: Ints, min_w: Ints, running: Bools, in_slot: Ints, overdraft: Ints, given_up: Bools
 ) -> None:
@@ -110,7 +101,7 @@ def _sweep(
             left[vehicle] -= taken
 
 
-@_compiled
+@without_allocation
 def _let_running_finish(draft: Draft, turn: _Turn, period: int, running: Bools) -> None:
     """A vehicle that is about to start gives way to those that are running, unless it leaves before them."""
     offsets, flow, left, ceiling, last = draft.offsets, draft.flow, turn.left, turn.ceiling, turn.last
@@ -126,7 +117,7 @@ def _let_running_finish(draft: Draft, turn: _Turn, period: int, running: Bools) 
                 _swap(draft, turn, other, starter, period, flow[offsets[starter] + period])
 
 
-@_compiled
+@without_allocation
 def _settle(draft: Draft, turn: _Turn, vehicle: int, period: int, least: int, wanted: int, must_go_on: bool) -> bool:
     """Bring a vehicle up to `wanted` or down to nothing: for free if that can be done, and else at a small cost.
 
@@ -147,7 +138,7 @@ def _settle(draft: Draft, turn: _Turn, vehicle: int, period: int, least: int, wa
     return False
 
 
-@_compiled
+@without_allocation
 def _finish(draft: Draft, turn: _Turn, vehicle: int, period: int, min_w: Ints, times: Ints, overdraft: Ints) -> bool:
     """Find room for the minimum power of a charge that ends within this period, or else end it in a later one.
 
@@ -191,7 +182,7 @@ def _finish(draft: Draft, turn: _Turn, vehicle: int, period: int, min_w: Ints, t
     return True
 
 
-@_compiled
+@without_allocation
 def _raise(draft: Draft, turn: _Turn, vehicle: int, period: int, goal: int, may_pay: bool) -> None:
     """Bring forward a vehicle's later energy: into spare room, by swapping, or into room that others make."""
     offsets, flow, left, floor = draft.offsets, draft.flow, turn.left, turn.floor
@@ -208,7 +199,7 @@ def _raise(draft: Draft, turn: _Turn, vehicle: int, period: int, goal: int, may_
                 _advance(draft, turn, vehicle, period, goal - flow[cell], may_pay)
 
 
-@_compiled
+@without_allocation
 def _lower(draft: Draft, turn: _Turn, vehicle: int, period: int, may_pay: bool) -> None:
     """Put off a vehicle's energy in this period: by swapping, or into later room."""
     cell, flow, left, ceiling = draft.offsets[vehicle] + period, draft.flow, turn.left, turn.ceiling
@@ -220,7 +211,7 @@ def _lower(draft: Draft, turn: _Turn, vehicle: int, period: int, may_pay: bool) 
     _defer(draft, turn, vehicle, period, flow[cell], may_pay)
 
 
-@_compiled
+@without_allocation
 def _swap(draft: Draft, turn: _Turn, taker: int, giver: int, period: int, amount: int) -> None:
     """Hand over up to `amount` in this period, and hand it back in later ones. No period's total changes."""
     offsets, lower, upper, flow, _, share, spare = draft
@@ -238,7 +229,7 @@ def _swap(draft: Draft, turn: _Turn, taker: int, giver: int, period: int, amount
         later -= 1
 
 
-@_compiled
+@without_allocation
 def _advance(draft: Draft, turn: _Turn, vehicle: int, period: int, amount: int, may_pay: bool) -> None:
     """Move up to `amount` from the dearest later periods into this one's spare room."""
     offsets, lower, _, flow, price, share, spare = draft
@@ -255,7 +246,7 @@ def _advance(draft: Draft, turn: _Turn, vehicle: int, period: int, amount: int, 
         amount -= part
 
 
-@_compiled
+@without_allocation
 def _defer(draft: Draft, turn: _Turn, vehicle: int, period: int, amount: int, may_pay: bool) -> None:
     """Move up to `amount` into the cheapest later room."""
     offsets, _, upper, flow, price, share, spare = draft
@@ -276,26 +267,26 @@ def _defer(draft: Draft, turn: _Turn, vehicle: int, period: int, amount: int, ma
         amount, turn.last[vehicle] = amount - part, max(turn.last[vehicle], cheapest)
 
 
-@_compiled
+@without_allocation
 def _give_up(draft: Draft, turn: _Turn, vehicle: int, period: int, amount: int) -> None:
     turn.left[vehicle] -= amount
     _add(draft, vehicle, period, -amount)
 
 
-@_compiled
+@without_allocation
 def _move(draft: Draft, vehicle: int, source: int, target: int, amount: int) -> None:
     _add(draft, vehicle, source, -amount)
     _add(draft, vehicle, target, amount)
 
 
-@_compiled
+@without_allocation
 def _add(draft: Draft, vehicle: int, period: int, amount: int) -> None:
     draft.flow[draft.offsets[vehicle] + period] += amount
     for limit in range(draft.share.shape[1]):
         draft.spare[period, limit] -= amount * draft.share[vehicle, limit]
 
 
-@_compiled
+@without_allocation
 def _room(share: Ints, spare: Ints, vehicle: int, period: int) -> int:
     """How much more the limits let a vehicle draw in a period."""
     most = _PLENTY
@@ -305,7 +296,7 @@ def _room(share: Ints, spare: Ints, vehicle: int, period: int) -> int:
     return most
 
 
-@_compiled
+@without_allocation
 def _room_to_swap(share: Ints, spare: Ints, taker: int, giver: int, period: int) -> int:
     """How much one vehicle can take over from another, which may be on other phases or another circuit."""
     most = _PLENTY

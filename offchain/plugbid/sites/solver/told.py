@@ -16,9 +16,8 @@ from plugbid.units import Ints
 _RETRIES = 6
 
 
-def plan_told(problem: Problem) -> Ints:
+def plan_told(problem: Problem, peaks: Peaks | None) -> Ints:
     """The net energy in each cell."""
-    peaks = Peaks.of(problem) if problem.situation.site.peak.price else None
     flow = _plan(problem, peaks)
     while (upper := _slowed_for_taper(problem, flow)) is not None:
         problem = replace(problem, upper=upper)
@@ -54,7 +53,7 @@ def cheapest(problem: Problem, lower: Ints, peaks: Peaks | None) -> tuple[Ints, 
         room = np.maximum(peaks.room_under(problem, peak_w), problem.by_period(lower))
         if (even := _evenly(replace(problem, room=room), lower, flow)) is not None:
             return even, room, True
-    room = peaks.room_under(problem, peak_w, beside=flow)
+    room = peaks.room_under(problem, peak_w, problem.by_period(flow))
     return flow, np.minimum(problem.by_period(flow.clip(0)) + room, problem.room), False
 
 

@@ -7,6 +7,7 @@ from plugbid.reports.content import Figure, Figures, Outcome, Table, tone_of
 from plugbid.spot.case import Case
 from plugbid.spot.model import Charges, Energy
 from plugbid.spot.options import NAME
+from plugbid.spot.report.answers import Answers
 from plugbid.spot.report.bill import SiteBill
 from plugbid.spot.report.results import Results, in_currency
 from plugbid.spot.report.sections import limits_table, sections
@@ -21,6 +22,7 @@ from plugbid.wording import counted
 def present(case: Case, plan: SpotPlan, energy: Energy, charges: Charges, notes: Sequence[str] = ()) -> Outcome:
     """Every figure follows `energy` and `charges`, which after metering are not the plan's."""
     results = Results(case, plan, energy, charges)
+    answers = Answers(results)
     gains = {"drivers": in_currency(results.driver_gains), "operator": in_currency(results.operator_gains)}
     days = f"{case.day.date}" + (f" to {case.last_date}" if case.last_date > case.day.date else "")
     highlights: list[Figures | Table] = [_figures(results)]
@@ -29,12 +31,12 @@ def present(case: Case, plan: SpotPlan, energy: Energy, charges: Charges, notes:
         market=NAME,
         title=f"Spot market, {days}: {counted(len(case.ids), 'stay')} at {counted(len(case.sites), 'site')}",
         participants=len(set(case.drivers)),
-        verdict=[*verdict(results), *urgent],
+        verdict=[*answers.verdict(), *verdict(results), *urgent],
         highlights=highlights + ([limits_table(results)] if results.compared else []),
         notes=[note for note in (*case.notes, *notes) if note not in urgent],
-        sections=sections(results),
-        summary=_summary(results) | {"gains": gains},
-        tables=tables(results),
+        sections=[*answers.sections(), *sections(results)],
+        summary=_summary(results) | answers.summary() | {"gains": gains},
+        tables=tables(results) | answers.tables(),
         gains=gains,
     )
 

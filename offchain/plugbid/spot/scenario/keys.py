@@ -10,6 +10,7 @@ from plugbid.inputs.scenario import ClockTime, Scenario, Section
 from plugbid.options import Files
 from plugbid.sites.keys import MAX_CHARGER_KW, SiteKeys
 from plugbid.sites.tariff import Price, TariffKeys
+from plugbid.spot.model import Told
 
 MAX_STAY_KWH = 10_000
 
@@ -21,6 +22,7 @@ class FleetSection(Section):
     """Where the stays come from, and what a vehicle is like where its row does not say."""
 
     sessions: Path | None = None
+    told: Told = "all"
     charge_kw: Annotated[_ChargerPower, Field(ge=0.1)] = 7.5
     discharge_kw: _ChargerPower = 0
     minimum_kwh: Annotated[float, Field(ge=0, le=MAX_STAY_KWH)] = 0

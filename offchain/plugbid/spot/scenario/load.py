@@ -29,6 +29,7 @@ from plugbid.spot.model import Stays, Terms
 from plugbid.spot.options import SpotOptions
 from plugbid.spot.scenario import synthetic
 from plugbid.spot.scenario.keys import MarketSection, SitesSection, SpotScenario
+from plugbid.spot.scenario.past import earlier_stays, knows_habits, told_notes
 from plugbid.spot.scenario.sites import idle_key_notes, keys_by_site, one_limit_notes
 from plugbid.spot.scenario.stays import stays_of
 from plugbid.units import BASIS_POINTS, MICRO, WH_PER_KWH, Ints
@@ -64,12 +65,14 @@ def scenario_with_flags(options: SpotOptions) -> SpotScenario:
         raise InputError(f"--jobs {options.jobs} leaves nothing to plan with.", "Give 1 or more.")
     check_one_pool(options.jobs, options.scheduler)
     scenario = scenario_of(options, SpotScenario)
-    sites = with_flags(scenario.sites, options, "base_load", "peak_price", "min_power_kw", limit_kw="site_limit")
+    sites = with_flags(
+        scenario.sites, options, "base_load", "peak_price", "min_power_kw", "readiness", limit_kw="site_limit"
+    )
     scenario = with_flags(scenario, options, "timezone", "seed").model_copy(
         update={
             "first_day": options.date or options.from_ or scenario.first_day,
             "last_day": options.date or options.to or scenario.last_day,
-            "fleet": with_flags(scenario.fleet, options, "sessions"),
+            "fleet": with_flags(scenario.fleet, options, "sessions", "told"),
             "sites": with_flags(sites, options, table="sites"),
             "market": with_flags(scenario.market, options, "prices"),
         }
@@ -86,8 +89,8 @@ def _read(scenario: SpotScenario, options: SpotOptions) -> Case:
         raise InputError("The spot market plans on wholesale prices, and none were given.", "Add --prices FILE.")
     compared_limits_w = _compared_limits_w(options.compare_limits)
     hints = hints_beside([market.prices], options, scenario.timezone)
-    sessions = read_sessions(scenario.fleet.sessions, hints)
-    day, last_date, sessions = _in_range(sessions, scenario, scenario.timezone or sessions.timezone or hints.timezone)
+    every = read_sessions(scenario.fleet.sessions, hints)
+    day, last_date, sessions = _in_range(every, scenario, scenario.timezone or every.timezone or hints.timezone)
     hints = Hints.of(options, day.timezone)
 
     site_keys, named, site_notes = keys_by_site(sessions, scenario.sites, hints)
@@ -98,8 +101,13 @@ def _read(scenario: SpotScenario, options: SpotOptions) -> Case:
     stays, assumed = stays_of(sessions, named, sites, scenario.fleet)
     has_building = any(keys.base_load for keys in site_keys.values())
     wholesale = _wholesale(market.prices, day, stays, hints, Day(last_date, day.timezone).end * has_building)
+    earlier = earlier_stays(every, day, sites, scenario.fleet, stays)
+    assumed += told_notes(scenario.fleet.told, stays, earlier)
     money = exchange(wholesale, scenario.currency, DEFAULT_CURRENCY)
     building_w, load_notes = _other_loads(site_keys, day, len(wholesale.values), hints)
+    if building_w:
+        known = "taken as known in advance" if scenario.fleet.told == "all" else "forecast from its past"
+        load_notes.append(f"A site's other load was {known}.")
     if scenario.sites.table and (free := [site.name for site in sites if site.limit_w is site.limit_a is None]):
         assumed.append(f"{scenario.sites.table.name}: It gives no limit for {listed(free)}, so none was kept.")
     if limited := [site_keys[site.name] for site in sites if compared_limits_w or site.is_limited]:
@@ -113,6 +121,9 @@ def _read(scenario: SpotScenario, options: SpotOptions) -> Case:
         day=day,
         last_date=last_date,
         stays=stays,
+        earlier=earlier,
+        told=scenario.fleet.told,
+        knows_habits=knows_habits(sessions, stays, earlier),
         ids=sessions.ids,
         drivers=[driver or own for driver, own in zip(sessions.driver, sessions.ids, strict=True)],
         sites=sites,
@@ -206,7 +217,7 @@ def _other_loads(
         return np.asarray(np.rint(series.values.clip(-MAX_SITE_KW, MAX_SITE_KW) * WH_PER_KWH), dtype=np.int64)
 
     loads = {name: load_w(keys.base_load) for name, keys in site_keys.items() if keys.base_load}
-    return loads, notes + ["A site's other load was taken as known in advance."] * bool(loads)
+    return loads, notes
 
 
 def _compared_limits_w(text: str | None) -> list[int]:

@@ -1,5 +1,6 @@
 """From a file's sessions to stays: each one's power, phases, minimum charge, battery and taper."""
 
+import zlib
 from collections.abc import Sequence
 
 import numpy as np
@@ -102,7 +103,9 @@ def stays_of(
             "max_starts is not a whole number from 1 up in {count} ({ids}), so no cap was kept there.",
         ),
     ]
-    if "stated_departure" not in sessions.reading.mapping:
+    if keys.told == "nothing":
+        pass
+    elif "stated_departure" not in sessions.reading.mapping:
         notes.append(
             "No column was read as the time when drivers expected to leave (stated_departure), so the plan knew when "
             "each really left. That flatters the result: drivers seldom know it so well."
@@ -126,11 +129,12 @@ def stays_of(
         taper_wh=taper_wh,
         taper_w=taper_w,
         efficiency=efficiency,
+        driver=[zlib.crc32(name.encode()) if name else UNKNOWN for name in sessions.driver],
         circuit=circuit,
         phases=phases.clip(0),
         starts_left=np.where(is_capped, _whole(sessions.max_starts), UNKNOWN),
     )
-    return Stays(site, departure, vehicles), notes
+    return Stays(site, departure, vehicles, rating_w.clip(1, _MAX_W)), notes
 
 
 def _phases_in(text: str) -> int:

@@ -1,23 +1,20 @@
 """A site through time: plan, follow the plan until something happens, and plan again."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from plugbid.day import SLOT_SECONDS
 from plugbid.sites.control import control
-from plugbid.sites.forecast import DAY_SECONDS
-from plugbid.sites.history import DAYS_REMEMBERED, History, PastStays
-from plugbid.sites.model import JOULES_PER_WH, NEGLIGIBLE_JOULES, UNKNOWN, Prices, Site, SitePlan, Tariff, Vehicles
+from plugbid.sites.history import History
+from plugbid.sites.model import Prices, Site, SitePlan, Tariff, Vehicles
 from plugbid.sites.pace import noticed_at, planned_for_at, room_is_freed_at
-from plugbid.spot.model import Energy, Stays
+from plugbid.spot.model import Stays, Told
+from plugbid.spot.solver.garage import Drawn, Garage
 from plugbid.units import Ints
 
-Drawn = Callable[[Ints], Ints]
-"""From the joules that were planned to those that the meters read."""
-
-_NEVER = np.iinfo(np.int64).max
+_NEVER = 1 << 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,134 +35,99 @@ class Timeline:
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """Stays at one site, in order of arrival, that can be planned without knowing of any others."""
+    """Stays at one site, in order of arrival, that can be planned without knowing how any others are charged."""
 
     site: Site
     stays: Stays
     building_w: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
     """In each slot of the prices. It is empty if there is no building."""
+    earlier: Sequence[Stays] = ()
+    """Other stays at the site, which are only learnt from."""
+    told: Told = "all"
 
 
 def share_nothing(site: Site, building_w: Ints) -> bool:
-    """Whether what one vehicle does at this site is of no concern to the others."""
+    """Whether what one vehicle draws at this site is of no concern to the others."""
     return not (site.is_limited or site.export_limit_w is not None or site.peak.price or len(building_w))
 
 
 class Rolling:
-    """A study's run of one part, in which vehicles do as they are told.
+    """A study's run of one part. The controller sees only what its `garage` shows of the stays.
 
     `drawn` stands for vehicles that do not keep to the plan. Every slot's reading then brings a new one.
     """
 
     def __init__(self, timeline: Timeline, part: Part, drawn: Drawn | None = None) -> None:
-        self._timeline, self._part, self._drawn = timeline, part, drawn
-        stays, self._layout = part.stays, Energy.zeros(part.stays)
-        self._entry_of_slot_zero = self._layout.offsets[:-1] - self._layout.first_slot
-        self._charged, self._running_until, self._starts = np.zeros((3, len(stays)), dtype=np.int64)
-        self._load = np.zeros(len(timeline.prices.import_price), dtype=np.int64)
-        order = np.argsort(stays.departure, kind="stable")
-        self._past = PastStays(
-            arrival=stays.arrival[order],
-            departure=stays.departure[order],
-            energy_wh=stays.requested_wh[order],
-            power_w=stays.max_charge_w[order],
-        )
-        self.joules = np.zeros_like(self._layout.wh)
-        """What each stay has drawn in each slot, laid out like an `Energy`."""
+        self._timeline, self._part, self._reads_meters = timeline, part, drawn is not None
+        self._is_shared = not share_nothing(part.site, part.building_w)
+        self.garage = Garage(part.stays, part.earlier, part.told, timeline.prices, drawn)
         self.replans = 0
 
     def run(self, tell: Callable[[float], None] = lambda _: None) -> None:
         """`tell` hears what part of the stays has arrived."""
         everyone = np.arange(len(self._part.stays))
-        for together in everyone[:, None] if share_nothing(self._part.site, self._part.building_w) else [everyone]:
+        # What a silent driver is seen to take depends on the plans, so those stays must come in their order.
+        for together in [everyone] if self._is_shared or self._part.told != "all" else everyone[:, None]:
             self._roll(together, tell)
 
     def _roll(self, members: Ints, tell: Callable[[float], None]) -> None:
-        stays = self._part.stays
+        stays, garage = self._part.stays, self.garage
         arrivals = np.append(stays.arrival[members], _NEVER)
         now, come, present = int(arrivals[0]), 0, members[:0]
         while come < len(members) or len(present):
             arrived = int(arrivals.searchsorted(now, "right"))
-            present, come = np.concatenate((present, members[come:arrived])), arrived
-            wanting = stays.requested_wh[present] * JOULES_PER_WH - self._charged[present] > NEGLIGIBLE_JOULES
-            present = present[
-                (stays.departure[present] > now) & (wanting | (stays.vehicles.max_discharge_w[present] > 0))
-            ]
+            garage.plug_in(members[come:arrived], now)
+            present, come = garage.still_to_plan(np.concatenate((present, members[come:arrived])), now), arrived
             until = int(arrivals[come])
             if len(present):
-                plan = self._plan(now, present)
-                soon = members[come : arrivals.searchsorted(min(until, _NEVER - SLOT_SECONDS) + SLOT_SECONDS)]
-                until = self._next_event(now, present, soon, plan)
-                self._follow(plan, present, until)
+                vehicles = garage.vehicles(present, now)
+                plan = self._plan(vehicles, now)
+                soon = members[come : arrivals[:-1].searchsorted(until + SLOT_SECONDS)]
+                newcomers = planned_for_at(garage.vehicles(soon, now), len(present)) if len(soon) else soon
+                until = min([*newcomers.tolist(), self._next_event(vehicles, present, plan)])
+                garage.follow(plan, present, until)
                 self.replans += 1
                 tell((members[come - 1] + 1) / len(stays))
             now = until
 
-    def _plan(self, now: int, present: Ints) -> SitePlan:
-        timeline, part = self._timeline, self._part
+    def _plan(self, vehicles: Vehicles, now: int) -> SitePlan:
+        timeline, part, first_slot = self._timeline, self._part, self._timeline.prices.first_slot
         published = timeline.published_until[timeline.publications.searchsorted(now, "right") - 1]
         history = History(
-            stays=self._past.between(now - DAYS_REMEMBERED * DAY_SECONDS, now),
-            first_slot=timeline.prices.first_slot,
-            building_w=part.building_w,
-            chargers_joules=self._load,
+            stays=self.garage.ended_by(now),
+            first_slot=first_slot,
+            building_w=part.building_w[: None if part.told == "all" else now // SLOT_SECONDS - first_slot + 1],
+            chargers_joules=self.garage.load,
         )
-        tariff = Tariff(timeline.prices.until(published), timeline.wear)
-        return control(part.site, tariff, self._vehicles(now, present), history, now)
+        return control(part.site, Tariff(timeline.prices.until(published), timeline.wear), vehicles, history, now)
 
-    def _vehicles(self, now: int, present: Ints) -> Vehicles:
-        vehicles = self._part.stays.vehicles.take(present)
-        starts_left = np.maximum(vehicles.starts_left - self._starts[present], 0)
-        return replace(
-            vehicles,
-            starts_left=np.where(vehicles.starts_left == UNKNOWN, UNKNOWN, starts_left),
-            charged=self._charged[present],
-            charged_in_slot=self.joules[self._entry_of_slot_zero[present] + now // SLOT_SECONDS],
-            running=self._running_until[present] == now,
-        )
+    def _next_event(self, vehicles: Vehicles, present: Ints, plan: SitePlan) -> int:
+        """When something other than an arrival happens that the plan did not know of.
 
-    def _next_event(self, now: int, present: Ints, soon: Ints, plan: SitePlan) -> int:
-        """When something happens that the plan did not know of.
-
-        That is an arrival, a plug-out before the plan's end, a stated departure that passes, the publication of
-        prices, a new month, or a reading that is off plan.
+        That is a car that leaves, is full or slows down before its plan has ended, a stated departure that passes,
+        the publication of prices, a new month, or a reading that is off plan.
         """
-        timeline, stays = self._timeline, self._part.stays
-        ends = np.zeros(len(present), dtype=np.int64)
+        timeline, part, now = self._timeline, self._part, int(plan.times[0])
+        next_slot, ends = (now // SLOT_SECONDS + 1) * SLOT_SECONDS, np.zeros(len(present), dtype=np.int64)
         ends[plan.vehicle] = plan.times[plan.period + 1]
-        stated, departure = stays.vehicles.stated_departure[present], stays.departure[present]
-        overdue = np.where(stated > now, stated, np.maximum(ends, (now // SLOT_SECONDS + 1) * SLOT_SECONDS))
-        changes = np.append(departure[departure < ends], overdue[(plan.shortfall_wh > 0) & (overdue < departure)])
+        stated, departure = vehicles.stated_departure, part.stays.departure[present]
+        overdue = np.where(stated > now, stated, np.maximum(ends, next_slot))
+        if part.told == "nothing":  # such a plan reaches beyond the next prices
+            overdue = departure
+        changes = [overdue[((plan.shortfall_wh > 0) | vehicles.is_silent) & (overdue < departure)]]
+        changes.append(self.garage.surprises(plan, present, frees_room=self._is_shared))
+        if self._is_shared:
+            changes.append(departure[departure < ends])
         events = [
-            *planned_for_at(stays.vehicles.take(soon), len(present)),
-            *noticed_at(changes, len(present)),
-            *room_is_freed_at(plan),
+            *noticed_at(np.concatenate(changes), len(present)).tolist(),
+            *room_is_freed_at(plan).tolist(),
             departure.max(),
             timeline.publications[timeline.publications.searchsorted(now, "right")],
         ]
-        if self._part.site.peak.price:
+        if part.site.peak.price:
             events.append(timeline.month_starts[timeline.month_starts.searchsorted(now, "right")])
-        if self._drawn and len(plan.period):
+        if part.told != "all" and len(part.building_w):
+            events.append(next_slot)
+        if self._reads_meters and len(plan.period):
             events.append((plan.times[plan.period.min()] // SLOT_SECONDS + 1) * SLOT_SECONDS)
         return int(min(events))
-
-    def _follow(self, plan: SitePlan, present: Ints, until: int) -> None:
-        stays = self._part.stays
-        stop = np.minimum(np.minimum(plan.times[plan.period + 1], until), stays.departure[present][plan.vehicle])
-        begun = plan.times[plan.period] < stop
-        stay, period, stop = present[plan.vehicle[begun]], plan.period[begun], stop[begun]
-        start, end = plan.times[period], plan.times[period + 1]
-        planned, power_w = np.abs(plan.joules[begun]), np.abs(plan.power_w[begun])
-        evenly = planned - planned * (end - stop) // (end - start)
-        joules = np.clip(power_w * (stop - start), evenly, planned) * np.sign(plan.joules[begun])
-        if self._drawn:
-            joules = self._drawn(joules)
-        np.add.at(self.joules, self._entry_of_slot_zero[stay] + start // SLOT_SECONDS, joules)
-        np.add.at(self._load, start // SLOT_SECONDS - self._timeline.prices.first_slot, joules)
-        stored = np.where(joules > 0, joules, joules / stays.vehicles.efficiency[stay] ** 2)
-        np.add.at(self._charged, stay, np.rint(stored).astype(np.int64))
-
-        stay, start, stop = stay[joules > 0], start[joules > 0], stop[joules > 0]
-        follows_own = np.append(False, stay[1:] == stay[:-1])[: len(stay)]
-        np.add.at(self._starts, stay, np.where(follows_own, np.roll(stop, 1), self._running_until[stay]) != start)
-        self._running_until[stay] = stop

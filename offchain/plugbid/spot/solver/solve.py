@@ -1,9 +1,10 @@
 """Every site through the whole range, beside the bound with foresight and the limits that were to be compared."""
 
 import datetime as dt
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,13 +21,24 @@ from plugbid.spot.options import SpotOptions
 from plugbid.spot.solver.foresight import with_foresight
 from plugbid.spot.solver.rolling import Part, Rolling, Timeline, share_nothing
 from plugbid.spot.solver.rounding import in_whole_wh
+from plugbid.spot.solver.trials import curve_of, other_answer, with_limit
 from plugbid.units import Floats, Ints
 
 _STAYS_IN_A_PART = 500
 """Of a site whose vehicles share nothing, which can so be spread over several cores."""
+_STAYS_LEARNT_FROM = 2_000
+"""Of those that come before such a part."""
 _STAYS_WORTH_A_POOL = 4_000
 """Fewer one-way stays are planned before more processes could start."""
 _TWO_WAY_EFFORT = 20
+_SILENT_EFFORT = 2
+
+
+class Trial(NamedTuple):
+    """The run's stays, or the latest of them, planned again in another way."""
+
+    case: Case
+    energy: Energy
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,11 +50,15 @@ class SpotPlan:
     replans: int
     compared: Mapping[int, Energy]
     """`energy` again for each of the case's compared limits."""
+    other_answer: Trial | None
+    """With drivers who tell nothing if the run's tell everything, and else with drivers who tell everything."""
+    curve: Sequence[Trial]
+    """With drivers who do not tell everything, at each readiness."""
 
 
 class _Task(NamedTuple):
     part: Part
-    compared_limit_w: int | None
+    needs_foresight: bool
 
 
 class _Done(NamedTuple):
@@ -53,37 +69,44 @@ class _Done(NamedTuple):
 
 def solve(case: Case, options: SpotOptions, progress: Progress) -> SpotPlan:
     """The result is the same on any number of cores."""
+    compared = {limit_w: with_limit(case, limit_w) for limit_w in case.compared_limits_w}
+    other = other_answer(case)
+    curve = curve_of(case if case.told != "all" else other)
+    energies = {each: Energy.zeros(each.stays) for each in (case, *compared.values(), *filter(None, [other]), *curve)}
     with progress.stage("compile", "Loading the planner (the first run compiles it)"):
-        warm_up()
+        warm_up(silent=any(each.told != "all" for each in energies))
     with progress.stage("plan", "Planning the sites"):
-        energies = {limit_w: Energy.zeros(case.stays) for limit_w in (None, *case.compared_limits_w)}
-        parts = [(limit_w, *each) for limit_w in energies for each in parts_of(case, limit_w)]
-        parts.sort(key=lambda each: -len(each[1]))  # the longest first, so that none is left running alone
-        tasks = [_Task(part, limit_w) for limit_w, _, part in parts]
-        layout, replans = energies[None], 0
-        foresight_wh = np.zeros(len(layout.wh))
-        for count, (place, done) in enumerate(_spread(timeline_of(case), tasks, options, progress), 1):
-            limit_w, members, _ = parts[place]
-            entries = layout.entries_of(members)
-            energies[limit_w].wh[entries] = done.wh
+        parts = [(each, *part) for each in energies for part in parts_of(each)]
+        parts.sort(key=lambda each: -_effort(each[2]))  # the longest first, so that none is left running alone
+        tasks = [_Task(part, each is case) for each, _, part in parts]
+        foresight_wh, replans = np.zeros(len(energies[case].wh)), 0
+        for place, done in _spread(timeline_of(case), tasks, options, progress):
+            each, members, _ = parts[place]
+            entries = energies[each].entries_of(members)
+            energies[each].wh[entries] = done.wh
             if done.foresight_wh is not None:
                 foresight_wh[entries] = done.foresight_wh
                 replans += done.replans
-            progress.update(f"{100 * count // len(tasks)}%")
-    return SpotPlan(layout, foresight_wh, replans, {limit_w: energies[limit_w] for limit_w in case.compared_limits_w})
+    return SpotPlan(
+        energy=energies[case],
+        foresight_wh=foresight_wh,
+        replans=replans,
+        compared={limit_w: energies[each] for limit_w, each in compared.items()},
+        other_answer=Trial(other, energies[other]) if other else None,
+        curve=[Trial(each, energies[each]) for each in curve],
+    )
 
 
-def parts_of(case: Case, limit_w: int | None = None) -> Iterator[tuple[Ints, Part]]:
-    """The pieces that can be planned apart, each with the positions of its stays. `limit_w` replaces every site's."""
-    for site, members in zip(case.sites, case.stays_by_site, strict=True):
-        if limit_w is not None:
-            export_limit_w = limit_w if site.export_limit_w == site.limit_w else site.export_limit_w
-            site = replace(site, limit_w=limit_w, export_limit_w=export_limit_w)
+def parts_of(case: Case) -> Iterator[tuple[Ints, Part]]:
+    """The pieces that can be planned apart, each with the positions of its stays."""
+    for number, (site, members) in enumerate(zip(case.sites, case.stays_by_site, strict=True)):
         building_w = case.building_w.get(site.name, np.zeros(0, dtype=np.int64))
-        size = _STAYS_IN_A_PART if share_nothing(site, building_w) else len(members)
+        before = case.earlier.take(np.flatnonzero(case.earlier.site == number))
+        size = _STAYS_IN_A_PART if share_nothing(site, building_w) and case.told == "all" else max(len(members), 1)
         for first in range(0, len(members), size):
             chosen = members[first : first + size]
-            yield chosen, Part(site, case.stays.take(chosen), building_w)
+            earlier = before, case.stays.take(members[max(first - _STAYS_LEARNT_FROM, 0) : first])
+            yield chosen, Part(site, case.stays.take(chosen), building_w, earlier, case.told)
 
 
 def timeline_of(case: Case) -> Timeline:
@@ -106,10 +129,26 @@ def _spread(
     timeline: Timeline, tasks: Sequence[_Task], options: SpotOptions, progress: Progress
 ) -> Iterator[tuple[int, _Done]]:
     """Each task's position and result."""
-    effort = sum(
-        len(part.stays) * (_TWO_WAY_EFFORT if part.stays.vehicles.max_discharge_w.any() else 1) for part, _ in tasks
-    )
-    jobs = min(options.jobs or (cores() if effort >= _STAYS_WORTH_A_POOL else 1), len(tasks))
+    efforts, done = [_effort(task.part) for task in tasks], 0
+
+    def tell(effort: int, part: float) -> None:
+        progress.update(f"{100 * (done + effort * part) / sum(efforts):.0f}%")
+
+    jobs = min(options.jobs or (cores() if sum(efforts) >= _STAYS_WORTH_A_POOL else 1), len(tasks))
+    if not options.scheduler and jobs == 1:
+        for place, task in enumerate(tasks):
+            yield place, _plan_part(timeline, task, partial(tell, efforts[place]))
+            done += efforts[place]
+        return
+    for place, result in _elsewhere(timeline, tasks, jobs, options, progress):
+        yield place, result
+        done += efforts[place]
+        tell(0, 0)
+
+
+def _elsewhere(
+    timeline: Timeline, tasks: Sequence[_Task], jobs: int, options: SpotOptions, progress: Progress
+) -> Iterator[tuple[int, _Done]]:
     if options.scheduler:
         with closing(on_dask(_plan_part, timeline, tasks, options.scheduler, progress)) as results:
             for place, result in results:
@@ -119,17 +158,23 @@ def _spread(
                     name = tasks[place].part.site.name
                     raise PlanError(f"The cluster could not plan site {name}. {type(result).__name__}: {result}")
                 yield place, result
-    elif jobs > 1:
+    else:
         from joblib import Parallel, delayed
 
         pool = Parallel(jobs, return_as="generator", max_nbytes=None)
         yield from enumerate(pool(delayed(_plan_part)(timeline, task) for task in tasks))
-    else:
-        yield from enumerate(_plan_part(timeline, task) for task in tasks)
 
 
-def _plan_part(timeline: Timeline, task: _Task) -> _Done:
+def _effort(part: Part) -> int:
+    """Roughly, in one-way stays whose drivers tell everything."""
+    if part.told != "all":
+        return _SILENT_EFFORT * len(part.stays)
+    return len(part.stays) * (_TWO_WAY_EFFORT if part.stays.vehicles.max_discharge_w.any() else 1)
+
+
+def _plan_part(timeline: Timeline, task: _Task, tell: Callable[[float], None] = lambda _: None) -> _Done:
     rolling = Rolling(timeline, task.part)
-    rolling.run()
-    foresight_wh = with_foresight(timeline, task.part) / JOULES_PER_WH if task.compared_limit_w is None else None
-    return _Done(in_whole_wh(task.part, rolling.joules, timeline.prices.first_slot), foresight_wh, rolling.replans)
+    rolling.run(tell)
+    foresight_wh = with_foresight(timeline, task.part) / JOULES_PER_WH if task.needs_foresight else None
+    wh = in_whole_wh(task.part, rolling.garage.joules, timeline.prices.first_slot)
+    return _Done(wh, foresight_wh, rolling.replans)
