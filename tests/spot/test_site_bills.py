@@ -49,6 +49,7 @@ def test_a_case_has_its_right_value(name, cost, plain_cost, more):
     summary = case(name).summary
     assert added(summary) + summary["battery_wear"] == pytest.approx(cost, abs=1e-3)
     assert added(summary, "foresight_site_bill") + summary["foresight_wear"] == pytest.approx(cost, abs=1e-3)
+    assert summary["foresight_cost"] + summary["foresight_wear"] == pytest.approx(cost, abs=1e-3)
     assert added(summary, "plain_site_bill") == pytest.approx(plain_cost, abs=1e-3)
     assert {key: summary[key] for key in more} == pytest.approx(more) and summary["shortfall_kwh"] == 0
 

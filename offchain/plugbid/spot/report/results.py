@@ -1,6 +1,6 @@
 """What a way of charging comes to: its energy, money and peaks. Money is in units of the currency."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +9,7 @@ from plugbid.day import SLOT_SECONDS
 from plugbid.sites.model import JOULES_PER_WH
 from plugbid.spot.accounts import plain_charging
 from plugbid.spot.case import Case
+from plugbid.spot.local import local_energy
 from plugbid.spot.model import Charges, Energy
 from plugbid.spot.report.bill import SiteBill, billed_peaks_kw, site_bill
 from plugbid.spot.solver.balancer import balanced
@@ -30,10 +31,13 @@ class Charging:
 
     @property
     def energy_cost(self) -> float:
-        """Rounded for each stay, as its bill is."""
+        """With local energy at its own price, and rounded for each stay, as its bill is."""
         prices, slots = self.case.prices, self.layout.slot - self.case.prices.first_slot
-        price = np.where(self.wh > 0, prices.import_price[slots], prices.export_price[slots])
-        return float(np.trunc(np.bincount(self.layout.stay, price * self.wh) / WH_PER_KWH).sum()) / MICRO
+        both = prices.import_price[slots], prices.export_price[slots]
+        grid_price, local_price = np.where(self.wh > 0, both, both[::-1])
+        local_wh = local_energy(self.case, replace(self.layout, wh=np.rint(self.wh).astype(np.int64)))
+        cost = grid_price * (self.wh - local_wh) + local_price * local_wh
+        return float(np.trunc(np.bincount(self.layout.stay, cost) / WH_PER_KWH).sum()) / MICRO
 
     @property
     def wear(self) -> float:
