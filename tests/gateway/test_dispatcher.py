@@ -59,6 +59,24 @@ def test_what_is_known_is_posted_and_the_rest_and_a_correction_are_reported(tmp_
     assert "first at 17:00) has changed since it was posted" in warning
 
 
+def test_the_dispatcher_keeps_a_standing_price_and_cuts_a_price_to_the_ceiling(chain, tmp_path):
+    live, midnight = LiveDeployment(chain.node, chain.deployment), (chain.node.now() // DAY + 1) * DAY
+    prices = [100] * 10 + [300] + [100] * 13 + [110_000] + [200] * 23
+    rows = "".join(f"{utc(midnight + HOUR * hour)},{price}\n" for hour, price in enumerate(prices))
+    (tmp_path / "prices.csv").write_text(f"time,price (EUR/MWh)\n{rows}")
+    source = PriceSource.of(options_for("spot", {"prices": tmp_path / "prices.csv", "timezone": "UTC"}))
+    chain.node.advance_to(midnight + 10 * HOUR)
+    dispatcher = Dispatcher(live, chain.dispatcher, source, "capped")
+    dispatcher.step()
+    chain.node.advance_to(midnight + 13 * HOUR)
+    dispatcher.step()
+
+    on_chain, _ = dispatcher.view.fleet.prices(midnight // 900, midnight // 900 + 3 * 96)
+    opening, spike, unposted = on_chain.import_price[[40, 96, 192]]
+    assert (opening, spike, unposted) == (300_000, 5_000_000, (5_000_000 + 23 * 200_000) // 24)
+    assert "cut to the fleet's ceiling" in dispatcher.warnings[0]
+
+
 def entsoe(day):
     points = "".join(
         f"<Point><position>{1 + 4 * n}</position><price.amount>{n}00</price.amount></Point>" for n in range(25)

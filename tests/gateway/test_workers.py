@@ -12,12 +12,12 @@ from plugbid.chain.sender import Sender
 from plugbid.charging.ocpp import utc
 from plugbid.gateway.limits import LATE_READINGS_SECONDS
 from plugbid.gateway.metering import RegisterReading
-from plugbid.gateway.store import ENROLLED, Store
+from plugbid.gateway.store import ENROLLED, SlotLoad, Store
 from plugbid.live.deployment import LiveDeployment
 from plugbid.markets import CONTRACTS, options_for
 from plugbid.progress import Progress
 from plugbid.spot.onchain import abi
-from plugbid.spot.onchain.structs import Standing
+from plugbid.spot.onchain.structs import Standing, local_wh_of
 from plugbid.workers.spot.dispatcher import Dispatcher
 from plugbid.workers.spot.meter import Meter
 from plugbid.workers.spot.operator import Operator
@@ -106,6 +106,22 @@ def stay_for_an_hour(site, tag, wh):
 
 def billed_wh(site):
     return [event.args["bill"]["energyWh"] for event in site.market.view.fleet.events(abi.StayBilled)]
+
+
+def test_two_cars_share_the_sun_of_the_slots_in_which_the_sites_meter_was_heard(site):
+    """They draw 8 and 4 kW for an hour. The building gives 6 kW, takes 1 kW, is silent, and gives 20 kW."""
+    arrival, node, stays = site.clock.now, site.market.chain.node, []
+    for station, tag in zip(site.stations, ("ann", "bob"), strict=True):
+        stays.append(station.plug_in(tag, 1, tag, arrival, [RegisterReading(arrival, 0)]))
+    site.clock.now += HOUR
+    for station, stay, wh in zip(site.stations, stays, (8000, 4000), strict=True):
+        station.plug_out(stay, site.clock.now, [RegisterReading(site.clock.now, wh)])
+    for slot, power_w in {0: -6000, 1: 1000, 3: -20_000}.items():
+        site.store.save_load(stays[0].site, arrival // 900 + slot, SlotLoad(power_w * 900, 900, False))
+    node.advance_to(site.clock.now + HOUR)
+    meter_of(site).step()
+    billed = [event.args["stay"] for event in site.market.view.fleet.events(abi.StayBilled)]
+    assert local_wh_of(billed).tolist() == [1000, 0, 0, 2000, 500, 0, 0, 1000]
 
 
 @pytest.mark.slow

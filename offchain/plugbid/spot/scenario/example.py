@@ -64,7 +64,7 @@ subsidy_above = 0            # of the spot price above this,
 subsidy_share = 0            # this share is refunded
 share = 0.7                  # the driver's part of the saving
 fee = 0                      # from the driver to the operator, on net energy
-wear = 0.04                  # from the operator to the driver, on discharged energy
+# wear = 0.04                # to the driver, on discharged energy. By default also what losses cost
 
 # Times with another network charge. Leave out hours, days or months to mean all. The last that matches holds.
 # [[market.network_periods]]

@@ -13,6 +13,7 @@ from plugbid.sites.tariff import Price, TariffKeys
 from plugbid.spot.model import Told
 
 MAX_STAY_KWH = 10_000
+WEAR = 0.04
 
 _Share = Annotated[float, Field(ge=0, le=1)]
 _ChargerPower = Annotated[float, Field(ge=0, le=MAX_CHARGER_KW)]
@@ -44,7 +45,8 @@ class MarketSection(TariffKeys):
     published_at: ClockTime = dt.time(13)
     share: _Share = 0.7
     fee: Price = 0
-    wear: Price = 0.04
+    wear: Price | None = None
+    """By default `WEAR`, plus what the losses of discharging cost a driver."""
 
 
 class SpotScenario(Scenario):

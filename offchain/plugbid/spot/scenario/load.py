@@ -28,7 +28,7 @@ from plugbid.spot.case import Case
 from plugbid.spot.model import Stays, Terms
 from plugbid.spot.options import SpotOptions
 from plugbid.spot.scenario import synthetic
-from plugbid.spot.scenario.keys import MarketSection, SitesSection, SpotScenario
+from plugbid.spot.scenario.keys import WEAR, MarketSection, SitesSection, SpotScenario
 from plugbid.spot.scenario.past import earlier_stays, knows_habits, told_notes
 from plugbid.spot.scenario.sites import idle_key_notes, keys_by_site, one_limit_notes
 from plugbid.spot.scenario.stays import stays_of
@@ -113,8 +113,8 @@ def _read(scenario: SpotScenario, options: SpotOptions) -> Case:
     if limited := [site_keys[site.name] for site in sites if compared_limits_w or site.is_limited]:
         assumed += [*one_limit_notes(sessions), *_room_notes(limited, stays)]
     assumed += [*idle_key_notes(sites), *_unused_notes(sessions, wholesale, market)]
-    prices, wear = prices_of(wholesale, day, market), round(market.wear * MICRO)
-    if "wear" not in market.model_fields_set and (losses := losses_price(stays, prices)):
+    prices, wear = prices_of(wholesale, day, market), round((WEAR if market.wear is None else market.wear) * MICRO)
+    if market.wear is None and (losses := losses_price(stays, prices)):
         wear += losses
         assumed.append(f"The wear price is {wear / MICRO:g}, of which {losses / MICRO:g} pays drivers for losses.")
     return Case(

@@ -81,11 +81,12 @@ class Meter:
         if max(end, stay.bill_after) >= now or self._retry_at.get(stay.id, 0) > time.monotonic():
             return False
         last_slot_ends = -(-end // SLOT_SECONDS) * SLOT_SECONDS
-        return now > last_slot_ends + _REPORTED_SECONDS or not self._may_have_local(stay)
+        return now > last_slot_ends + _REPORTED_SECONDS or not self._had_surplus(stay)
 
-    def _may_have_local(self, stay: Stay) -> bool:
+    def _had_surplus(self, stay: Stay) -> bool:
+        """Whether it can have local energy. No charger here discharges, and version 1 of the contract has none."""
         slots = stay.arrival // SLOT_SECONDS, stay.billed_until // SLOT_SECONDS + 1
-        return self.view.fleet.version > 1 and bool(self._store.loads(stay.site, *slots))
+        return self.view.fleet.version > 1 and bool((building_w(self._store, stay.site, *slots) < 0).any())
 
     def _local_wh(self, stay: Stay, wh: Ints) -> Ints:
         """The stay's part of its site's surplus. A slot in which the site's meter was not heard has none."""
@@ -137,5 +138,5 @@ class Meter:
             departure=stay.billed_until,
             chargerW=stay.rating_w,
             readings=readings_of(wh),
-            local=local_of(self._local_wh(stay, wh)) if wh.any() and self._may_have_local(stay) else b"",
+            local=local_of(self._local_wh(stay, wh)) if wh.any() and self._had_surplus(stay) else b"",
         )
