@@ -1,0 +1,49 @@
+"""What `plugbid run` says before it starts anything."""
+
+import socket
+
+import pytest
+
+from plugbid.service.state import State
+from tests.service.running import adapt_example
+
+
+@pytest.fixture
+def file(cli, tmp_path, monkeypatch):
+    monkeypatch.delenv("PLUGBID_RPC", raising=False)
+    cli("run", file := tmp_path / "garage.toml", "--example")
+    with socket.create_server(("127.0.0.1", 0)) as nobody:
+        adapt_example(file, f"http://127.0.0.1:{nobody.getsockname()[1]}")
+        yield file
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ('password = "', 'password = "short" # ', "service.password is set, but"),
+        ('currency = "NOK"', "", "currency is missing"),
+        ("vat = 0.25", "vat = 25", "such as 0.25"),
+        ("vat = 0.25", 'prices = "prices.csv"', "and not both"),
+        ('state = "state"', 'store = "x.sqlite"', "leave out the key `store`"),
+        ('state = "state"', 'state = "garage.toml"', "Not a directory"),
+        ("[service]", f'[service]\ntoken = "0x{"a" * 40}"', "give --rpc"),
+        ('\nhost = "127.0.0.1"', '\nhost = "192.0.2.1"', "another `host`"),
+    ],
+)
+def test_a_wrong_file_is_explained(cli, file, old, new, words):
+    file.write_text(file.read_text().replace(old, new, 1))
+    assert words in cli("run", file, expect=2).stderr
+
+
+def test_a_folder_serves_one_process_one_chain_and_one_seed(cli, file):
+    state = State(file.with_name("state"))
+    with state.claimed():
+        assert "Another `plugbid run`" in cli("run", file, expect=2).stderr
+    with (other := State(file.with_name("other"))).claimed():
+        assert other.key("meter").address != state.key("meter").address != state.key("operator").address
+    state.deployments.mkdir()
+    assert "on another chain" in cli("run", file, expect=2).stderr
+    state.chain.mkdir()
+    state.seed_file.unlink()
+    assert "Restore it from a backup" in cli("run", file, expect=2).stderr and not state.seed_file.exists()
+    assert "not a whole backup" in cli("run", file, "--restore", file, expect=2).stderr
