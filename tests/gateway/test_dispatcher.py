@@ -196,8 +196,9 @@ def test_a_gap_is_asked_for_again_a_ban_is_waited_out_and_an_empty_answer_replac
 def test_a_service_that_takes_one_request_a_minute_gets_no_more(service, source_for):
     source, service.answer = source_for("energinet", "DKK", area="DK1"), (200, energinet(LONG_DAY))
     source.files_for(LONG_DAY)
-    with pytest.raises(InputError, match="not been asked yet"):
-        source.files_for(replace(LONG_DAY, date=dt.date(2026, 10, 26)))
+    for each in (source, source_for("energinet", "DKK", area="DK1")):  # also after a restart
+        with pytest.raises(InputError, match="not asked just now"):
+            each.files_for(replace(LONG_DAY, date=dt.date(2026, 10, 26)))
     assert len(service.requests) == 1
 
 

@@ -1,19 +1,18 @@
 """What `plugbid run` says before it starts anything."""
 
-import socket
-
 import pytest
 
 from plugbid.service.state import State
 from tests.service.running import adapt_example
+from tests.stand_in import StandIn
 
 
 @pytest.fixture
 def file(cli, tmp_path, monkeypatch):
     monkeypatch.delenv("PLUGBID_RPC", raising=False)
     cli("run", file := tmp_path / "garage.toml", "--example")
-    with socket.create_server(("127.0.0.1", 0)) as nobody:
-        adapt_example(file, f"http://127.0.0.1:{nobody.getsockname()[1]}")
+    with StandIn((404, "")) as stand_in:
+        adapt_example(file, stand_in.url)
         yield file
 
 
@@ -22,6 +21,7 @@ def file(cli, tmp_path, monkeypatch):
     [
         ('password = "', 'password = "short" # ', "service.password is set, but"),
         ('currency = "NOK"', "", "currency is missing"),
+        ('"NO1"', '"NO9"', "does not know the area"),
         ("vat = 0.25", "vat = 25", "such as 0.25"),
         ("vat = 0.25", 'prices = "prices.csv"', "and not both"),
         ('state = "state"', 'store = "x.sqlite"', "leave out the key `store`"),

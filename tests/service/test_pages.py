@@ -248,7 +248,7 @@ def test_each_kind_of_alert_reaches_the_page_and_once_the_webhook(
         Meter(garage.market.fleet, Sender(garage.live.node, state.key("meter")), store).step()
         store.journal.add_status(Status("far", 1, now, "Faulted", "GroundFailure"))
         store.journal.add_notice(Notice("far", "clock", now, "far has a clock that is off."))
-        store.journal.add_unbilled(UnbilledEnergy("far", 2, 0, now, "no stay was running", 2500))
+        store.journal.replace_unbilled("far", 2, 0, [], [UnbilledEnergy("far", 2, 0, now, "no stay ran", 2500)])
     for part in (*ROLES, "treasurer"):
         state.report(part, [("prices", "The prices of tomorrow are missing.")] * (part == "dispatcher"))
     os.utime(state.folder / "health" / "meter.json", (0, now - 200))

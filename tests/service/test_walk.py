@@ -8,7 +8,6 @@ import requests
 from anyio.from_thread import start_blocking_portal
 
 from plugbid.chain.deployment import Parties
-from plugbid.gateway.journal import Status
 from plugbid.simulation.charger import SimulatedCharger
 from plugbid.simulation.hardware import Car, Outlet
 from tests.live.children import until
@@ -97,8 +96,6 @@ def test_an_operator_goes_from_an_empty_folder_to_a_billed_stay(garage, stand_in
 
         fault = {"connectorId": 1, "status": "Faulted", "errorCode": "GroundFailure"}
         portal.call(charger.call, "StatusNotification", fault)
-        with garage.store() as store:
-            store.journal.add_status(Status("left", 1, int(time.time()), "Faulted", "GroundFailure"))
         reloads_until(operator, "left reported GroundFailure")
         (_, posted), *_ = until(lambda: [each for each in stand_in.requests if b"fault" in each[1]], "the webhook")
         assert "GroundFailure" in json.loads(posted)["text"]

@@ -13,6 +13,7 @@ from zoneinfo import ZoneInfo
 from pydantic import ValidationError
 
 from plugbid.day import SLOT_SECONDS
+from plugbid.gateway.attention import Attention
 from plugbid.gateway.config import Config, TagConfig
 from plugbid.gateway.control.connector import Connector, Visit
 from plugbid.gateway.control.site import SiteControl
@@ -193,7 +194,9 @@ class Gateway:
         try:
             charger = self.config.checked_charger(keys)
         except ValidationError as error:
-            log.error("The charger %s no longer fits the file. %s", keys["id"], error.errors()[0]["msg"])
+            why = error.errors()[0]["msg"].removeprefix("Value error, ")
+            words = f"was added on the page, and is left out because it no longer fits the file. {why}."
+            Attention(keys["id"], self.store.journal, self.clock).tell("misfit", words)
             return
         site = next(each for each in self._at_site if each.has_place(charger.site))
         station = Station(charger, site, connectors_of(charger, site.config, self.store), self.shared)

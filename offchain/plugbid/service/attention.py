@@ -95,14 +95,15 @@ def _of_journal(garage: Garage, store: Store, since: int) -> Iterator[Alert]:
         words = f"{fault.charger} reported {fault.fault} on {garage.when(fault.at)}."
         yield Alert("fault", str(fault), words + (" It has since cleared." if fault not in standing else ""))
     for notice in store.journal.notices(since):
-        yield Alert("charger", f"{notice.charger} {notice.kind}", notice.words)
-    lost_wh, last = Counter[tuple[str, str]](), {}
-    for energy in store.journal.unbilled_energy(since)[::-1]:
+        if notice.charger in {*chargers, ""} and notice.kind != "absent":  # a silent charger has its own alert
+            yield Alert("charger", f"{notice.charger} {notice.kind}", notice.words)
+    lost_wh, last, told_of = Counter[tuple[str, str]](), {}, {stay.id for stay in store.not_billed(since)}
+    for energy in (each for each in store.journal.unbilled_energy(since)[::-1] if each.stay not in told_of):
         lost_wh[energy.charger, energy.reason] += energy.wh
         last[energy.charger, energy.reason] = energy.at
     for (charger, reason), wh in lost_wh.items():
         if wh >= _LEAST_WH:
-            words = f"{charger} delivered {wh / 1000:,.1f} kWh in the last week that is in no bill: {reason}."
+            words = f"{charger} delivered {wh / 1000:,.1f} kWh in the last week that is not billed, because {reason}."
             yield Alert("unbilled", f"{charger} {reason} {last[charger, reason] // 86_400}", words)
 
 
@@ -131,7 +132,7 @@ def _of_bills(garage: Garage, store: Store, since: int, name_of: Callable[[str |
         outcome, whose = store.outcome(stay), f"The stay of {name_of(stay.owner)} from {garage.when(stay.arrival)}"
         if outcome:
             yield Alert("unbilled", f"stay {stay.id}", f"{whose} cannot be billed, because {outcome}.")
-        elif time.time() > (stay.departure or 0) + _BILL_SECONDS:
+        elif time.time() > max(stay.departure or 0, stay.bill_after) + _BILL_SECONDS:
             yield Alert("unbilled", f"late {stay.id}", f"{whose} is still waiting for its bill.")
     with snapshot(garage.source) as ledger:
         count = LedgerFleet(ledger, garage.market.fleet.id).count(abi.StayBilled)

@@ -47,6 +47,7 @@ class State:
                     file.flush()
                     os.fsync(file.fileno())
                 draft.replace(self.seed_file)
+            self.token("")  # refuses a seed that is missing or damaged
             yield
 
     def key(self, name: str) -> Key:

@@ -16,7 +16,6 @@ from plugbid.chain.nodes.node import Node
 from plugbid.chain.nodes.rpc import RpcNode
 from plugbid.chain.sender import Sender
 from plugbid.errors import InputError
-from plugbid.inputs.series import series_timezone
 from plugbid.live.deployment import LiveDeployment
 from plugbid.live.log import log, pause_after
 from plugbid.live.loop import ROLES
@@ -27,6 +26,7 @@ from plugbid.service.config import RunConfig
 from plugbid.service.state import State
 from plugbid.service.treasurer import ADMINISTRATOR, Treasurer
 from plugbid.spot.options import NAME
+from plugbid.workers.spot.dispatcher import published_days
 
 PARTS = (*ROLES, "gateway", "pages")
 
@@ -41,6 +41,8 @@ def supervise(config: RunConfig, file: Path, rpc: str | None) -> None:
     _check(config, state, rpc)
     with state.claimed():
         _check_ports(config, own_chain=not rpc)
+        if not config.store.exists():
+            _check_prices(config)
         with _chain(config, state, rpc) as (url, live, check_chain), Processes(state.logs) as processes:
             treasurer = Treasurer(config, state, live)
             treasurer.attempt()
@@ -92,8 +94,6 @@ class _Child:
 
 
 def _check(config: RunConfig, state: State, rpc: str | None) -> None:
-    if config.market.prices:
-        series_timezone(config.market.prices, config.price_source().hints)  # refuses files that cannot be read
     if rpc and state.chain.exists():
         remedy = "Leave out --rpc and unset PLUGBID_RPC, or give another `state`."
         raise InputError("This garage has a chain of its own.", remedy, file=state.folder)
@@ -101,6 +101,17 @@ def _check(config: RunConfig, state: State, rpc: str | None) -> None:
         raise InputError("This garage is on another chain.", "Give its node with --rpc.", file=state.folder)
     if not rpc and config.service.token:
         raise InputError("The service's own chain has no other token.", "Leave out `token`, or give --rpc.")
+
+
+def _check_prices(config: RunConfig) -> None:
+    """A new fleet is opened with today's prices. Later, the garage starts without them."""
+    source = config.price_source()
+    today = next(published_days(int(time.time()), source.market_timezone, source.published_at))
+    try:
+        source.read(source.files_for(today), today)
+    except InputError as error:
+        cause = f"A new garage needs today's prices. {error.cause}"
+        raise InputError(cause, "Check `currency` and the keys under [market], or try again later.") from None
 
 
 def _check_ports(config: RunConfig, own_chain: bool) -> None:

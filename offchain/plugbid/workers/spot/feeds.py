@@ -2,8 +2,10 @@
 
 import datetime as dt
 import math
+import os
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
@@ -22,7 +24,7 @@ _FIRST_PAUSE, _LONGEST_PAUSE = 30, 900
 _RECHECK_SECONDS = 3 * 3600
 """A whole day is fetched again this often, so that a corrected price is noticed."""
 _BAN_SECONDS = 660
-"""The wait after HTTP 429, unless the answer asks for more. ENTSO-E's ban lasts ten minutes."""
+"""The wait after HTTP 429, unless the answer asks for more, up to three hours. ENTSO-E's ban lasts ten minutes."""
 _PATIENCE_SECONDS = 30
 _MOST_BYTES = 10 * 2**20
 
@@ -100,12 +102,15 @@ class FeedKeys(Section):
 class Feed:
     """Keeps a file in `folder` for each day that it is asked for, and asks the service no more often than it must."""
 
-    def __init__(self, keys: FeedKeys, folder: Path, clock: Callable[[], float] = time.monotonic) -> None:
+    def __init__(self, keys: FeedKeys, folder: Path, clock: Callable[[], float] = time.time) -> None:
         self.keys, self._folder, self._clock = keys, folder, clock
         self._due: dict[dt.date, tuple[float, int]] = {}
         """When each day is next asked for, and how many attempts at it have failed."""
         self._failures: dict[dt.date, str] = {}
-        self._quiet_until = -math.inf
+        self._quiet_file, self._quiet_until = folder / "quiet-until", -math.inf
+        """No request is made before the time of this file, so a restart does not break the service's limits."""
+        with suppress(OSError):
+            self._quiet_until = self._quiet_file.stat().st_mtime
 
     def file_for(self, day: Day, is_whole: Callable[[Path], bool]) -> Path:
         """The newest answer for the day. `is_whole` reads one, and raises InputError if it has no prices.
@@ -115,7 +120,7 @@ class Feed:
         path, now = self._folder / f"{day.date}.txt", self._clock()
         due, failed = self._due.get(day.date, (now, 0))
         if now >= max(due, self._quiet_until):
-            self._quiet_until = now + self.keys.source.seconds_between
+            self._keep_quiet(self.keys.source.seconds_between)
             self._due[day.date] = now + min(_FIRST_PAUSE * 2**failed, _LONGEST_PAUSE), failed + 1
             try:
                 if self._fetch(day, path, is_whole):
@@ -123,8 +128,16 @@ class Feed:
             except InputError as error:
                 self._failures[day.date] = error.cause
         if not path.exists():
-            raise InputError(self._failures.get(day.date, "The service has not been asked yet."))
+            raise InputError(
+                self._failures.get(day.date, "The service limits its requests, so it is not asked just now.")
+            )
         return path
+
+    def _keep_quiet(self, seconds: int) -> None:
+        self._quiet_until = self._clock() + seconds
+        self._folder.mkdir(parents=True, exist_ok=True)
+        self._quiet_file.touch()
+        os.utime(self._quiet_file, (self._quiet_until, self._quiet_until))
 
     def _fetch(self, day: Day, path: Path, is_whole: Callable[[Path], bool]) -> bool:
         """An answer without prices, such as an empty list or an error page, never replaces one that has some."""
@@ -139,7 +152,6 @@ class Feed:
                         raise InputError(f"{host} sends more than a day's prices can take.")
         except requests.RequestException:  # its message holds the URL, and so the key
             raise InputError(f"{host} does not answer.") from None
-        self._folder.mkdir(parents=True, exist_ok=True)
         draft.write_bytes(content)
         try:
             whole = is_whole(draft)
@@ -151,7 +163,7 @@ class Feed:
     def _require_success(self, answer: requests.Response, host: str) -> None:
         if (status := answer.status_code) == 429:
             asked = answer.headers.get("Retry-After", "")
-            self._quiet_until = self._clock() + max(int(asked) if asked.isdecimal() else 0, _BAN_SECONDS)
+            self._keep_quiet(min(max(int(asked) if asked.isdecimal() else 0, _BAN_SECONDS), _RECHECK_SECONDS))
         if not answer.ok:
             meanings = {
                 401: "refuses the key",
