@@ -8,6 +8,7 @@ import pytest
 from filelock import FileLock
 
 from plugbid.errors import InputError
+from plugbid.gateway.control.connector import Waiting
 from plugbid.gateway.http.overview import overview_of
 from plugbid.gateway.market import identity_of
 from plugbid.gateway.register import Member
@@ -15,7 +16,7 @@ from plugbid.gateway.run import run_gateway
 from plugbid.gateway.store import Store
 from plugbid.live.deployment import LiveDeployment
 from plugbid.simulation.hardware import Car, Outlet
-from tests.gateway.garage import ANN, HOUR, PASSWORD
+from tests.gateway.garage import ANN, BOB, HOUR, PASSWORD
 
 
 def change(garage, method, *arguments):
@@ -61,6 +62,19 @@ def test_a_refused_car_charges_once_its_card_is_linked(garage):
     assert garage.run(6 * HOUR).any() and garage.store.unbilled()[0].owner == ANN.address
     change(garage, "remove_member", ANN.address)
     assert not garage.stations[0].allows("04ab") and garage.stations[0].allows("ann")
+
+
+def test_a_car_that_was_turned_away_is_started_once_its_own_card_is_linked(garage):
+    garage = garage(chargers=1)
+    station, connector = garage.stations[0], garage.site.connectors[0]
+    assert not station.allows("earlier")
+    garage.clock.now += 60
+    connector.waiting = Waiting(garage.clock.now)
+    assert not station.allows("own")
+    change(garage, "add_card", "earlier", BOB.address)
+    assert connector.tag_to_start(garage.clock.now) is None
+    change(garage, "add_card", "own", ANN.address)
+    assert connector.tag_to_start(garage.clock.now) == "OWN"
 
 
 def test_the_overview_says_why_a_car_waits(garage):

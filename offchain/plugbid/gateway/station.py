@@ -255,6 +255,8 @@ class Station:
                 self.end_unreported(connector.visit.stay, now)
             if self.config.protocol == "http" and now > self.polled_at.get(connector.number, 0) + limits.POLL_SECONDS:
                 self.site.reach(connector, False)
+            if connector.waiting and not connector.waiting.tag and len(self.connectors) == 1:
+                connector.waiting.tag = self._admitted_since(connector.waiting.since)
             if self.hang_up and connector.tag_to_start(now):
                 self.wake.set()
         while self._unaccounted:
@@ -301,6 +303,13 @@ class Station:
         held_up[tag.upper()] = self.config.id, self.now
         if len(held_up) > _TAGS_REMEMBERED:
             del held_up[min(held_up, key=lambda each: held_up[each][1])]
+
+    def _admitted_since(self, moment: int) -> str | None:
+        """A tag that was turned away here since then, and has a mandate by now. The waiting car is started with it."""
+        refused = (
+            tag for tag, (charger, at) in self.shared.held_up.items() if charger == self.config.id and at >= moment
+        )
+        return next((tag for tag in refused if self._mandate(tag, self.now)), None)
 
     def _reconsider(self, stay: Stay) -> None:
         """A tag that had no mandate at the plug-in may have been added since."""
