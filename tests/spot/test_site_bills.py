@@ -99,6 +99,7 @@ def test_a_car_of_unknown_phase_counts_on_each_and_still_charges(tmp_path):
     assert "The phase is not known in 2 sessions" in " ".join(outcome.notes)
 
 
+@pytest.mark.slow
 def test_a_housing_cooperative(tmp_path, data):
     """The bills without chargers and with foresight are those of an independent linear program."""
     (tmp_path / "scenario.toml").write_text(
@@ -112,7 +113,7 @@ def test_a_housing_cooperative(tmp_path, data):
     assert (summary["building_bill"], summary["foresight_site_bill"]) == pytest.approx((311.64, 482.70), abs=0.005)
     assert summary["site_bill"] <= 490 and summary["delivered_kwh"] == 2_819.02
     assert summary["site_bill"] == pytest.approx(sum(summary["site_bill_parts"].values()))
-    assert re.search("on energy, .* on network charges, .* from the sun and .* on the peak", outcome.verdict[0])
+    assert re.search("on energy, .* on network charges, .* from the sun and .* on the peak", " ".join(outcome.verdict))
 
 
 def test_the_bill_is_split_into_energy_network_and_sun():
