@@ -1,6 +1,5 @@
-"""Planning one day in a process of its own, so that even a crash costs that day alone."""
+"""Planning one day, or one point of a sweep, in a process of its own, so that a crash costs nothing else."""
 
-import datetime as dt
 import os
 import pickle
 import re
@@ -9,11 +8,11 @@ import signal
 import subprocess
 import sys
 import threading
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from plugbid.backtest.job import Job
+from plugbid.backtest.job import Job, Point, Task
 from plugbid.errors import InputError, PlugbidError
 from plugbid.markets import market_named
 from plugbid.progress import Progress
@@ -26,25 +25,25 @@ _DATE_FLAG = re.compile("a (day with )?--date(?!-)")
 
 @dataclass(frozen=True)
 class Planned:
-    date: dt.date
+    task: Task
     outcome: Outcome
     seconds: dict[str, float]
 
 
 @dataclass(frozen=True)
 class Failed:
-    date: dt.date
+    task: Task
     cause: str
     is_bad_input: bool = False
 
 
-def plan_day(job: Job, date: dt.date) -> Planned | Failed:
+def plan_day(job: Job, task: Task) -> Planned | Failed:
     """Plan one day in a process of its own, so that a crash or a lack of memory fails that day alone."""
     command = [sys.executable, "-P", "-c", f"from {__name__} import _serve; _serve()"]
     try:
         with TemporaryDirectory(prefix="plugbid-day-", ignore_cleanup_errors=True) as scratch:
-            task, result, log = (Path(scratch) / name for name in ("task", "result", "log"))
-            task.write_bytes(pickle.dumps((job, date)))
+            given, result, log = (Path(scratch) / name for name in ("task", "result", "log"))
+            given.write_bytes(pickle.dumps((job, task)))
             with (
                 log.open("wb") as output,
                 subprocess.Popen(
@@ -57,11 +56,11 @@ def plan_day(job: Job, date: dt.date) -> Planned | Failed:
             ):
                 code = process.wait()
             if code:
-                return Failed(date, _crash(code, log.read_text(errors="replace")))
+                return Failed(task, _crash(code, log.read_text(errors="replace")))
             answer: Planned | Failed = pickle.loads(result.read_bytes())
             return answer
     except OSError as error:
-        return Failed(date, f"Its process could not be run: {error}.")
+        return Failed(task, f"Its process could not be run: {error}.")
 
 
 def _crash(code: int, log: str) -> str:
@@ -75,19 +74,20 @@ def _crash(code: int, log: str) -> str:
 def _serve() -> None:
     scratch = Path(sys.argv[1])
     threading.Thread(target=_end_with_parent, args=[scratch], daemon=True).start()
-    job, date = pickle.loads((scratch / "task").read_bytes())
-    (scratch / "result").write_bytes(pickle.dumps(plan_day_here(job, date, scratch / "files")))
+    job, task = pickle.loads((scratch / "task").read_bytes())
+    (scratch / "result").write_bytes(pickle.dumps(plan_day_here(job, task, scratch / "files")))
 
 
-def plan_day_here(job: Job, date: dt.date, root: Path) -> Planned | Failed:
+def plan_day_here(job: Job, task: Task, root: Path) -> Planned | Failed:
     """Plan one day in this process. It unpacks the job's files into `root`, and changes the working folder."""
     progress = Progress()
     try:
-        outcome = market_named(job.market).planning().plan(replace(job.unpack(root), date=date), progress)
-        return Planned(date, outcome, progress.seconds)
+        outcome = market_named(job.market).planning().plan(job.unpack(root, task), progress)
+        return Planned(task, outcome, progress.seconds)
     except PlugbidError as error:
-        cause = _DATE_FLAG.sub("days", str(error).replace(str(root), ""))
-        return Failed(date, cause, isinstance(error, InputError))
+        cause = str(error).replace(str(root), "")
+        cause = cause if isinstance(task, Point) else _DATE_FLAG.sub("days", cause)
+        return Failed(task, cause, isinstance(error, InputError))
 
 
 def _end_with_parent(scratch: Path) -> None:

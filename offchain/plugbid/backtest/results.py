@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from plugbid.backtest.folder import DAYS, KIND, SUPERSEDED, Kept
+from plugbid.backtest.folder import BACKTEST, SUPERSEDED, Kept
 from plugbid.backtest.job import Job
 from plugbid.backtest.timeline import LoadTimeline
 from plugbid.reports.content import (
@@ -72,7 +72,7 @@ class BacktestResults:
             notes=self._notes(has_superseded_days),
             sections=sections,
             summary={
-                "kind": KIND,
+                "kind": BACKTEST.name,
                 "from": first,
                 "to": last,
                 "currency": self._currency,
@@ -132,26 +132,31 @@ class BacktestResults:
         ]
 
     def _notes(self, has_superseded_days: bool) -> list[str]:
-        notes = _common_notes([day.notes for day in self._kept.values()])
+        notes = common_notes([day.notes for day in self._kept.values()])
         notes.append("Each day is planned alone: no battery's charge carries over to the next.")
         if self._loads and (without := len(self._kept) - len(self._loads)):
             lacking = counted(without, "day")
             notes.append(f"The timeline lacks {lacking} that an earlier release planned. --overwrite plans all afresh.")
         if has_superseded_days:
             notes.append(f"Days under a rule since corrected were planned again. The old ones are in {SUPERSEDED}/.")
-        return [*notes, f"{DAYS}/DATE/report.html has each day's own results, assumptions and warnings."]
+        return [*notes, f"{BACKTEST.folder}/DATE/report.html has each day's own results, assumptions and warnings."]
 
     def _columns(self) -> Columns:
         return {
             "date": self._dates,
             "participants": [self._kept[date].participants if date in self._kept else None for date in self._dates],
-            **{f"{party.split()[0].lower()}_gain": gains.round(6) for party, gains in self._gains.items()},
+            **{gain_column(party): gains.round(6) for party, gains in self._gains.items()},
             "failure": [self._causes.get(date) for date in self._dates],
             **({"peak_kw": [self._timeline.peak_on(date) for date in self._dates]} if self._timeline else {}),
         }
 
 
-def _common_notes(days: Sequence[Sequence[str]]) -> list[str]:
+def gain_column(party: str) -> str:
+    """`Homes (type 1)` gives `homes_gain`."""
+    return f"{party.split()[0].lower()}_gain"
+
+
+def common_notes(days: Sequence[Sequence[str]]) -> list[str]:
     """The notes that all days share. Where only a note's first sentence is shared, that sentence is kept."""
 
     def first_sentence(note: str) -> str:

@@ -30,8 +30,9 @@ Deployments = Annotated[
 DEPLOYMENTS = Path("deployments")
 
 _FILES, _PATHS = "plugbid.files", (Path, Files)
+SET = typer.Option("--set", metavar="KEY=VALUE", help="Override a scenario's key, as in market.fee=0.2. Repeatable.")
 _GATHERED = {
-    "set": typer.Option(metavar="KEY=VALUE", help="Override a key of the scenario, as in market.fee=0.2. Repeatable."),
+    "set": SET,
     "column": typer.Option(metavar="FIELD=HEADER", help="Which column of a file holds a field. Repeatable."),
     "unit": typer.Option(metavar="[FIELD=]UNIT", help="For a column that states none, such as EUR/MWh. Repeatable."),
 }

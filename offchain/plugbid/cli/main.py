@@ -36,6 +36,8 @@ for command in (
     runs.replay,
     runs.example,
     backtest.backtest,
+    backtest.sweep,
+    runs.paper,
     dispatch.dispatch,
     explore.explore,
     audit.audit,

@@ -1,4 +1,4 @@
-"""`plugbid plan`, `replay` and `example`."""
+"""`plugbid plan`, `replay`, `paper` and `example`."""
 
 import atexit
 import gc
@@ -8,11 +8,12 @@ from typing import Annotated
 
 import typer
 
-from plugbid.cli.flags import DEPLOYMENTS, Deployments, MarketName, Out, Overwrite, Tables, takes_options
+from plugbid.cli.flags import DEPLOYMENTS, SET, Deployments, MarketName, Out, Overwrite, Tables, takes_options
 from plugbid.cli.status import shown_progress
+from plugbid.inputs.settings import parse_settings
 from plugbid.options import Options
 
-_RUN = Path("run")
+_RUN, _PAPER = Path("run"), Path("paper")
 
 
 @takes_options("parties", "plan")
@@ -56,6 +57,21 @@ def replay(
             progress=progress,
             **vars(options),
         )
+    show(outcome, out)
+
+
+def paper(
+    name: Annotated[str, typer.Argument(metavar="PAPER", help="wang, chung or faia.", show_default=False)],
+    out: Out = _PAPER,
+    overwrite: Overwrite = False,
+    settings: Annotated[list[str] | None, SET] = None,
+) -> None:
+    """Write a paper's result figures and tables from our model, beside the published values."""
+    from plugbid.papers.run import reproduce
+    from plugbid.reports.terminal import show
+
+    with shown_progress() as progress:
+        outcome = reproduce(name, parse_settings(settings or ()), out, overwrite, progress)
     show(outcome, out)
 
 

@@ -1,5 +1,6 @@
 """`--set KEY=VALUE`: scenario keys that are given outside the scenario's file."""
 
+import re
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping
 from copy import deepcopy
@@ -22,6 +23,22 @@ def parse_settings(given: Iterable[str], flag: str = "--set") -> dict[str, str]:
             raise InputError(f"{flag} names {key} twice.", "Leave one out.")
         settings[key] = value
     return settings
+
+
+def split_values(text: str) -> list[str]:
+    """The values of `--vary`, which commas separate except inside brackets or quotation marks.
+
+    >>> split_values('1, [2, 3],"a,b"')
+    ['1', '[2, 3]', '"a,b"']
+    """
+    values, depth = [""], 0
+    for piece in re.findall(r"""'[^']*'|"[^"]*"|.""", text, re.DOTALL):
+        depth += (piece in ("[", "{")) - (piece in ("]", "}"))
+        if piece == "," and not depth:
+            values.append("")
+        else:
+            values[-1] += piece
+    return [value.strip() for value in values]
 
 
 def value_of(given: Any) -> Any:

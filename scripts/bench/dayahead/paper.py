@@ -7,6 +7,7 @@ from plugbid.dayahead.report.strategies import strategies_of
 from plugbid.dayahead.scenario.load import load_case
 from plugbid.dayahead.solver.solve import solve
 from plugbid.dayahead.solver.supply import CALIBRATED_COST_FACTOR
+from plugbid.papers.wang import COLUMNS, TABLE_5
 from plugbid.progress import Progress
 from plugbid.reports.names import label_of
 from scripts.bench.measure import table
@@ -14,17 +15,11 @@ from scripts.bench.measure import table
 TITLE = "Day-ahead results beside the paper's"
 
 COST_FACTORS = (7, 40, CALIBRATED_COST_FACTOR, 120)
-COLUMNS = ("dispatch_cost", "battery_wear", "driver_cost", "agent_profit")
-TABLE_5 = {
-    "market": (76.02, 39.95, 108.50, 13.26),
-    "orderly": (112.27, 22.88, 113.43, 0),
-    "disordered": (160.55, 22.88, 157.48, 0),
-}
 
 
 def run(vehicles: int = PAPER_VEHICLES) -> str:
     solved = {}
-    for fallback in ("disordered", "orderly"):
+    for fallback in ("disordered", "off-peak", "orderly"):
         for factor in COST_FACTORS:
             case = load_case(DayAheadOptions(fallback=fallback, cost_factor=factor), Progress(), vehicles)
             solved[fallback, factor] = case, solve(case, Progress())
@@ -35,8 +30,8 @@ def run(vehicles: int = PAPER_VEHICLES) -> str:
         (
             label_of(name),
             *(
-                f"{getattr(each, key) / 1e4:.2f} ({paper:.2f})"
-                for key, paper in zip(COLUMNS, TABLE_5[name], strict=True)
+                f"{getattr(each, key) / 1e4:.2f}" + (f" ({TABLE_5[name][at]:.2f})" if name in TABLE_5 else "")
+                for at, key in enumerate(COLUMNS)
             ),
             f"{each.load_variance / strategies['disordered'].load_variance:.0%}",
         )

@@ -8,6 +8,7 @@ import numpy as np
 
 from plugbid.day import Day
 from plugbid.inputs.series import read_renewables
+from plugbid.papers.chung import TABLE_4, TABLE_5, TABLE_6
 from plugbid.progress import Progress
 from plugbid.units import MICRO
 from plugbid.vpp.case import Case
@@ -30,18 +31,6 @@ METHODS = {
     "`gradient`, look-ahead 4": ("gradient", 4),
     "`gradient`, look-ahead 16": ("gradient", 16),
 }
-
-PAPER_CHARGING = {
-    50: {2: (5.96, 16.33, 1.80), 3: (11.21, 23.92, 1.70)},
-    100: {2: (5.86, 21.61, 1.76), 3: (7.48, 29.78, 1.54)},
-    200: {2: (8.12, 25.00, 1.59), 3: (11.52, 37.14, 1.49)},
-}
-PAPER_PLANT = {
-    50: (18.22, 162.48, 240.52, 153.64),
-    100: (33.84, 327.62, 346.95, 317.49),
-    200: (122.43, 478.27, 551.56, 531.18),
-}
-PAPER_PROFIT_BY_LOOK_AHEAD = (32.47, 34.69, 35.43, 36.37, 36.26)
 
 
 def run() -> str:
@@ -96,12 +85,12 @@ def _charging_and_plant(real: dict[int, list[VppResults]]) -> str:
         return [f"{mean:.1f} ({theirs:.1f})" for mean, theirs in zip(np.mean(ours, axis=0), paper, strict=True)]
 
     charging = [
-        [users, name, *beside([list(vars(run.charging[kind]).values()) for run in runs], PAPER_CHARGING[users][kind])]
+        [users, name, *beside([list(vars(run.charging[kind]).values()) for run in runs], TABLE_4[users][kind])]
         for users, runs in real.items()
         for kind, name in ((2, "Drivers"), (3, "Prosumers"))
     ]
     plant = [
-        [users, *beside([[run.plant.profit / MICRO, *run.area_kwh.values()] for run in runs], PAPER_PLANT[users])]
+        [users, *beside([[run.plant.profit / MICRO, *run.area_kwh.values()] for run in runs], TABLE_5[users])]
         for users, runs in real.items()
     ]
     parts = [
@@ -117,7 +106,7 @@ def _look_ahead(cases: list[Case]) -> str:
         plan = _run(case, method, look_ahead)
         return plant_account(plan, plan.awards, bills_of(case, plan.awards)).profit / MICRO
 
-    rows = [["The paper", *(f"{each:.2f}" for each in PAPER_PROFIT_BY_LOOK_AHEAD)]]
+    rows = [["The paper", *(f"{each:.2f}" for each in TABLE_6)]]
     for method in ("mpc", "gradient"):
         rows.append([f"`{method}`", *(f"{fmean(profit(c, method, w) for c in cases):.2f}" for w in LOOK_AHEADS)])
     return f"Table 6, the plant's profit with 100 users:\n\n{table(('Look-ahead', *map(str, LOOK_AHEADS)), rows)}"

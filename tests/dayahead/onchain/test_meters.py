@@ -1,6 +1,8 @@
 """A fleet's day on meters that deviate, and on meter files that are wrong. Cash is a bill's total less its wear."""
 
 import datetime as dt
+import json
+import shutil
 from collections import defaultdict
 from dataclasses import replace
 from decimal import Decimal
@@ -12,7 +14,7 @@ from plugbid import api
 from plugbid.dayahead.accounts import settle
 from plugbid.dayahead.model import Metered
 from plugbid.dayahead.onchain import steps as roles
-from plugbid.dayahead.onchain.pages import totals
+from plugbid.dayahead.onchain.pages import day_page, totals
 from plugbid.dayahead.onchain.statement import statement
 from plugbid.dayahead.options import DayAheadOptions
 from plugbid.dayahead.report.outcome import present
@@ -112,6 +114,32 @@ def test_the_explorers_savings_are_those_of_the_runs_table(disturbed):
     assert "no charging at all" in shown["ev-001"][1].text
     assert "6.75 CNY is for 33.73 kWh that you asked for and did not take, at 0.20 per kWh" in shown["ev-001"][1].text
     assert "no reading for your stay" in shown["ev-026"][1].text
+
+
+def page_of(ledger_file):
+    with Ledger.open(ledger_file) as ledger:
+        day = LedgerDay(ledger, "day-ahead", 1)
+        (costs,) = day_page(day)[-1].blocks
+        return totals(day), {figure.label: figure.value for figure in costs.figures}
+
+
+def test_the_explorer_and_the_report_give_the_same_figures(disturbed):
+    folder, outcome, _ = disturbed
+    (day, costs), table = page_of(folder / "ledger.sqlite"), outcome.highlights[1]
+    reported = dict(zip(table.header, table.rows[0], strict=True))
+    assert costs["Dispatch cost"] == reported["Dispatch cost"]
+    assert costs["Cost of supply"] == round(outcome.summary["strategies"]["market"]["supply_cost"], 2)
+    assert day.paid / 1e6 == pytest.approx(reported["Drivers' cost"] - reported["Battery wear"], abs=0.01)
+    assert (day.energy_wh / 1000, day.saved / 1e6) == (outcome.summary["net_kwh"], outcome.gains["drivers"])
+
+
+def test_the_explorer_takes_the_fallback_from_the_run_and_without_it_claims_no_dispatch_cost(disturbed, tmp_path):
+    folder, outcome, _ = disturbed
+    ledger = shutil.copy(folder / "ledger.sqlite", tmp_path / "ledger.sqlite")
+    assert "Dispatch cost" not in page_of(ledger)[1]
+    summary = json.loads((folder / "summary.json").read_text())
+    (tmp_path / "summary.json").write_text(json.dumps(summary | {"fallback": "off-peak"}))
+    assert page_of(ledger)[0].saved / 1e6 == outcome.summary["drivers_against"]["off-peak"]["gain"]
 
 
 def test_less_energy_costs_less(day, disturbed):

@@ -11,7 +11,7 @@ import numpy as np
 
 from plugbid.errors import InputError
 from plugbid.ledger.days import LedgerDay
-from plugbid.reports.folder import SUMMARY, read_summary, table_path
+from plugbid.reports.folder import table_path
 from plugbid.reports.tables import read_records
 from plugbid.units import MICRO, Floats
 
@@ -35,8 +35,7 @@ def stored_wh_of(day: LedgerDay) -> dict[str, Floats]:
 
 def _table(day: LedgerDay, name: str, parse: Callable[[_Rows], dict[str, _Value]]) -> dict[str, _Value]:
     path = table_path(day.ledger.path.parent, name)
-    summary = read_summary(path.parent) if path.with_name(SUMMARY).exists() else {}
-    if (summary.get("market"), summary.get("chain", {}).get("day_id")) != (day.market, day.id):
+    if not day.run_summary:
         return {}
     try:
         return _parsed(path, path.stat().st_mtime_ns, parse)

@@ -5,23 +5,24 @@ The page reads no event for each vehicle, so it stays quick for a fleet of any s
 
 from collections import Counter
 from collections.abc import Iterator
+from typing import get_args
 
 import numpy as np
 
 from plugbid.chain.abi import life_cycle
 from plugbid.chain.stages import Stage
-from plugbid.dayahead.accounts import asked_wh
-from plugbid.dayahead.model import MAX_SUBGROUPS, SLOTS_PER_HOUR, Fleet, Terms
+from plugbid.dayahead.model import MAX_SUBGROUPS, SLOTS_PER_HOUR, Terms
 from plugbid.dayahead.onchain import abi
 from plugbid.dayahead.onchain.billing import BILLING, Billing
 from plugbid.dayahead.onchain.structs import metered_on, posted_on, prices_of
 from plugbid.dayahead.scenario.keys import Fallback
-from plugbid.dayahead.solver.baselines import Baseline, baseline
+from plugbid.dayahead.solver.baselines import for_what_was_taken
 from plugbid.ledger.days import LedgerDay
-from plugbid.ledger.headlines import ON_ARRIVAL, Totals, kwh
+from plugbid.ledger.headlines import Totals, kwh
 from plugbid.ledger.links import linked, linked_money
 from plugbid.reports.content import Block, Cell, Chart, Figure, Figures, Heatmap, Section, Series, Table, clock_labels
-from plugbid.units import BASIS_POINTS, MICRO, WH_PER_KWH, Ints, money
+from plugbid.reports.names import WAYS_OF_CHARGING
+from plugbid.units import BASIS_POINTS, MICRO, WH_PER_KWH, money
 
 _MAX_STACKED_UNITS = 12
 _NO_SCHEDULE = "No vehicle has been given a schedule."
@@ -46,7 +47,8 @@ def day_page(day: LedgerDay, billing: Billing = BILLING) -> list[Section]:
 
 def totals(day: LedgerDay, billing: Billing = BILLING) -> Totals:
     """Of a settled day."""
-    terms, basis = billing.terms_of(day), f"for drivers, {ON_ARRIVAL}"
+    terms, fallback = billing.terms_of(day), fallback_of(day)
+    basis = f"for drivers, against {WAYS_OF_CHARGING[fallback]}"
     if not day.count(abi.VehicleMetered):
         return Totals(0, 0, 0, basis)
     posted = posted_on(day, terms)
@@ -56,17 +58,13 @@ def totals(day: LedgerDay, billing: Billing = BILLING) -> Totals:
     paid, wear = day.sum_of(life_cycle.EntryClosed, "paid"), day.sum_of(abi.VehicleMetered, "wear")
     if not billing.has_tariff:
         return Totals(int(net_wh.sum()), paid, None, "this version of the contract holds no tariff to compare with")
-    on_arrival = without_market("disordered", posted.fleet, terms, planned_wh, net_wh)
-    return Totals(int(net_wh.sum()), paid, int(on_arrival.cost.sum()) - paid - wear, basis)
+    otherwise = for_what_was_taken(fallback, posted.fleet, terms, planned_wh, net_wh)
+    return Totals(int(net_wh.sum()), paid, int(otherwise.cost.sum()) - paid - wear, basis)
 
 
-def without_market(way: Fallback, fleet: Fleet, terms: Terms, planned_wh: Ints, net_wh: Ints) -> Baseline:
-    """What the net energy that each vehicle took would cost at the tariff, as in a run's `fallback_cost`.
-
-    Energy that a schedule loses by discharging and charging again would not have been needed, and is left out.
-    """
-    losses_wh = planned_wh - asked_wh(fleet, planned_wh)
-    return baseline(way, fleet, terms, energy_wh=(net_wh - losses_wh).clip(0))
+def fallback_of(day: LedgerDay) -> Fallback:
+    """What savings are measured against: the run's choice, which the chain does not record, or charging on arrival."""
+    return next((name for name in get_args(Fallback) if name == day.run_summary.get("fallback")), "disordered")
 
 
 class _Volumes:
@@ -184,13 +182,21 @@ def _costs(day: LedgerDay) -> list[Block]:
     if accepted is None:
         return []
     generation = accepted.args["generation"]
-    costs = {
-        "Supply without the fleet": linked_money(accepted, generation["costWithoutFleet"]),
-        "Supply with the fleet": linked_money(accepted, generation["costWithFleet"]),
-    }
-    if computed := day.last(abi.DispatchCostComputed):
-        costs["Added cost less income"] = linked_money(computed, computed.args["dispatchCost"])
-    return [Figures([Figure(label, cost, day.currency) for label, cost in costs.items()])]
+    figures = [
+        Figure("Supply without the fleet", linked_money(accepted, generation["costWithoutFleet"]), day.currency),
+        Figure(
+            "Supply with the fleet", linked_money(accepted, generation["costWithFleet"]), day.currency, "as scheduled"
+        ),
+    ]
+    match day.run_summary, day.last(abi.DispatchCostComputed):
+        case {"strategies": {"market": {"supply_cost": float(supply), "dispatch_cost": float(dispatch)}}}, _:
+            figures.append(Figure("Cost of supply", round(supply, 2), day.currency, "what the fleet added, as metered"))
+            figures.append(Figure("Dispatch cost", round(dispatch, 2), day.currency, "that, less what the fleet paid"))
+        case _, computed if computed:
+            note = "the dispatch cost, if every vehicle kept to its schedule"
+            cost = linked_money(computed, computed.args["dispatchCost"])
+            figures.append(Figure("Scheduled cost less income", cost, day.currency, note))
+    return [Figures(figures)]
 
 
 def _rates(day: LedgerDay, terms: Terms, billing: Billing) -> Table:

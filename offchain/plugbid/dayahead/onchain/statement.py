@@ -1,5 +1,7 @@
 """A driver's statement of a day-ahead day, at any stage."""
 
+from typing import get_args
+
 import numpy as np
 
 from plugbid.chain import profiles
@@ -9,12 +11,13 @@ from plugbid.chain.stages import Stage
 from plugbid.dayahead.model import Prices
 from plugbid.dayahead.onchain import abi, runs
 from plugbid.dayahead.onchain.billing import BILLING, Billing, Deviation
-from plugbid.dayahead.onchain.pages import without_market
+from plugbid.dayahead.onchain.pages import fallback_of
 from plugbid.dayahead.onchain.structs import fleet_of, prices_of
+from plugbid.dayahead.scenario.keys import Fallback
+from plugbid.dayahead.solver.baselines import for_what_was_taken
 from plugbid.ledger.days import LedgerDay
 from plugbid.ledger.headlines import (
     EXACT,
-    ON_ARRIVAL,
     BillLine,
     Totals,
     cents,
@@ -27,6 +30,7 @@ from plugbid.ledger.headlines import (
 )
 from plugbid.ledger.links import linked, linked_kwh, linked_money
 from plugbid.reports.content import Block, Cell, Chart, Figure, Figures, Section, Series, Table, clock_labels
+from plugbid.reports.names import WAYS_OF_CHARGING
 from plugbid.units import BASIS_POINTS, MICRO, WH_PER_KWH, Floats, Ints, worth
 from plugbid.wording import counted
 
@@ -130,11 +134,14 @@ class _Bill:
         self.currency, self.paid = stay.day.currency, closed.args["paid"]
         self.total = self.paid + metered.args["wear"]
         taken = stay.vehicle, stay.terms, stay.planned_wh.sum(keepdims=True), stay.energy_wh.sum(keepdims=True)
-        self.on_arrival, self.cheapest = without_market("disordered", *taken), without_market("orderly", *taken)
+        self.baselines = {name: for_what_was_taken(name, *taken) for name in get_args(Fallback)}
+        self.fallback, self.way = self.baselines[fallback_of(stay.day)], WAYS_OF_CHARGING[fallback_of(stay.day)]
 
     def headlines(self) -> list[Figure]:
-        stay, saved = self.stay, int(self.on_arrival.cost[0]) - self.total
-        *figures, saving = headlines(Totals(stay.net_wh, self.paid, saved, ON_ARRIVAL), self.currency, stay.energy_note)
+        stay, saved = self.stay, int(self.fallback.cost[0]) - self.total
+        *figures, saving = headlines(
+            Totals(stay.net_wh, self.paid, saved, f"against {self.way}"), self.currency, stay.energy_note
+        )
         if not stay.billing.has_tariff:
             room = stay.bid["maxCost"] - self.total
             label = "Under your cap by" if room >= 0 else "Over your cap by"
@@ -150,12 +157,13 @@ class _Bill:
                 f"at most {in_cents(self.stay.bid['maxCost'], self.currency)}. This day's contract holds no tariff, "
                 "so it cannot tell what charging on arrival would have cost."
             )
-        otherwise = in_cents(int(self.on_arrival.energy_cost[0]), self.currency)
-        sentence = f"{opening} Charging to the same level on arrival, at the tariff, would have cost {otherwise}."
-        if not self.on_arrival.fleet_load_kw.any():
-            sentence = f"{opening} Your battery ended no fuller, so charging on arrival would have cost nothing."
-        if cents(self.metered.args["wear"] - int(self.on_arrival.wear[0])):
-            with_wear = in_cents(int(self.on_arrival.cost[0]), self.currency)
+        otherwise = in_cents(int(self.fallback.energy_cost[0]), self.currency)
+        when = self.way.removeprefix("charging ")
+        sentence = f"{opening} Charging to the same level {when}, at the tariff, would have cost {otherwise}."
+        if not self.fallback.fleet_load_kw.any():
+            sentence = f"{opening} Your battery ended no fuller, so {self.way} would have cost nothing."
+        if cents(self.metered.args["wear"] - int(self.fallback.wear[0])):
+            with_wear = in_cents(int(self.fallback.cost[0]), self.currency)
             sentence += f" The saving counts battery wear too. With it, your total is {total} against {with_wear}."
         if self.stay.net_wh < 0:
             sentence += f" You gave back {kwh(-self.stay.net_wh)} kWh more than you charged."
@@ -190,9 +198,12 @@ class _Bill:
         ]
         note = "Computed by the contract. Negative is income."
         if self.stay.billing.has_tariff:
-            rows.append(["Total if charged on arrival", linked_money(opened, self.on_arrival.cost[0])])
-            rows.append(["Total in the tariff's cheapest slots", linked_money(opened, self.cheapest.cost[0])])
-            note = "The contract computed the bill. The last two lines follow from its tariff. Negative is income."
+            rows.append(["Total if charged on arrival", linked_money(opened, self.baselines["disordered"].cost[0])])
+            rows.append(["Total if charged off-peak", linked_money(opened, self.baselines["off-peak"].cost[0])])
+            rows.append(
+                ["Total in the tariff's cheapest slots", linked_money(opened, self.baselines["orderly"].cost[0])]
+            )
+            note = "The contract computed the bill. The last three lines follow from its tariff. Negative is income."
         return Table("Bill", ("Line", self.currency), rows, note, sums=(6, 8))
 
 

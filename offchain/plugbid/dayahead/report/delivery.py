@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 from numba import njit
 
-from plugbid.dayahead.accounts import Bills, asked_wh
+from plugbid.dayahead.accounts import Bills
 from plugbid.dayahead.case import Case
 from plugbid.dayahead.model import Fleet, Metered, Profiles
 from plugbid.dayahead.scenario.keys import Fallback
-from plugbid.dayahead.solver.baselines import Baseline, baseline
+from plugbid.dayahead.solver.baselines import Baseline, for_what_was_taken
 from plugbid.dayahead.solver.gains import Gains, gains_of
 from plugbid.dayahead.solver.solve import DayAheadPlan
 from plugbid.reports.against import Against
@@ -46,9 +46,9 @@ def delivery_of(case: Case, plan: DayAheadPlan, bills: Bills, metered: Metered |
         off_schedule[:], unread[:] = (energy_wh != schedule).any(axis=1), metered.missing.any(axis=1)
     if off_schedule.any():
         planned_wh, net_wh = (each.sum(axis=1, dtype=np.int64) for each in (schedule, energy_wh))
-        losses_wh = planned_wh - asked_wh(fleet, planned_wh)
-        taken_wh = (net_wh - losses_wh).clip(0)
-        baselines = {name: baseline(name, fleet, terms, case.load_slots, taken_wh) for name in baselines}
+        baselines = {
+            name: for_what_was_taken(name, fleet, terms, planned_wh, net_wh, case.load_slots) for name in baselines
+        }
         load_kw = case.load_kw(energy_wh)
     fallback = baselines[case.scenario.market.fallback]
     gains = gains_of(case, bills, case.supply.serve(load_kw), fallback)

@@ -41,7 +41,7 @@ def tables_of(
 def _load_table(case: Case, strategies: dict[str, Strategy]) -> Columns:
     base_kw = case.supply.base_load_kw
     fleet_kw = {f"{name}_kw": (each.load_kw - base_kw).round(6) + 0.0 for name, each in strategies.items()}
-    slots = {"slot": np.arange(case.slots), "start": case.day.labels(case.slots)}
+    slots: Columns = {"slot": np.arange(case.slots), "start": case.day.labels(case.slots)}
     return {**slots, "base_load_kw": base_kw.round(6), **fleet_kw}
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numba import njit
 
+from plugbid.dayahead.accounts import asked_wh
 from plugbid.dayahead.model import Fleet, Profiles, Terms
 from plugbid.dayahead.scenario.keys import Fallback
 from plugbid.dayahead.solver.objective import WH_PER_KW, volumes
@@ -62,6 +63,17 @@ def baseline(
         energy_cost=toward_zero(cost, WH_PER_KWH),
         wear=terms.wear * charged_wh // WH_PER_KWH,
     )
+
+
+def for_what_was_taken(
+    name: Fallback, fleet: Fleet, terms: Terms, planned_wh: Ints, net_wh: Ints, load_slots: Ints | None = None
+) -> Baseline:
+    """The baseline for the net energy that each vehicle took, so that energy which was never taken is not saved.
+
+    Energy that a schedule loses by discharging and charging again would not have been needed, and is left out.
+    """
+    losses_wh = planned_wh - asked_wh(fleet, planned_wh)
+    return baseline(name, fleet, terms, load_slots, (net_wh - losses_wh).clip(0))
 
 
 @njit(cache=True, nogil=True)

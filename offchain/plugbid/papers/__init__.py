@@ -1,0 +1,1 @@
+"""`plugbid paper`: each paper's result figures and tables, from our model."""
