@@ -65,7 +65,7 @@ def open_market(chain=None):
 class Garage:
     """Its chargers are c0, c1 and so on. The methods stand in for their connections."""
 
-    def __init__(self, folder, market, chargers=2, limit_kw=15, site=None, circuits=(), **charger):
+    def __init__(self, folder, market, chargers=2, limit_kw=15, site=None, circuits=(), tags=(), **charger):
         """`chargers` is their number, or a list with each one's own keys."""
         folder.mkdir()
         self.market, self.clock = market, SimulatedClock(market.start)
@@ -78,7 +78,7 @@ class Garage:
                 *circuits,
             ],
             chargers=[{"id": f"c{number}"} | each for number, each in enumerate(chargers)],
-            tags=[{"id": name, "owner": key.address} for name, key in {"ann": ANN, "bob": BOB, "cat": CAT}.items()],
+            tags=tags or [{"id": name, "owner": development_key(name).address} for name in ("ann", "bob", "cat")],
         )
         self.outlets = [
             Outlet(

@@ -13,7 +13,7 @@ from plugbid.reports.tables import write_table
 from plugbid.simulation.hardware import Car
 from plugbid.sites.model import Prices
 from plugbid.spot.scenario import synthetic
-from tests.gateway.garage import DAY, HOUR, PASSWORD, Garage
+from tests.gateway.garage import ANN, DAY, HOUR, PASSWORD, Garage
 
 DRIVERS = 8
 
@@ -26,6 +26,7 @@ class Weeks:
     days: int
     keys: dict
     """Of the site. Both the scenario and the gateway's configuration get them."""
+    told: str = "all"
 
     def __post_init__(self):
         self.start = self.market.start
@@ -38,7 +39,7 @@ class Weeks:
         hours = np.arange(len(self.price)) // 4 % 24
         self.building_w = 1000 * np.rint(4 + 2 * np.cos((hours - 18) * np.pi / 12)).astype(np.int64)
 
-    def studied(self, folder, **flags):
+    def studied(self, folder):
         """The Wh in each slot."""
         times = [self.first.iso(self.start + 900 * slot) for slot in range(len(self.price))]
         write_table(folder / "sessions.csv", {name: [row[name] for row in self.stays] for name in self.stays[0]})
@@ -47,16 +48,21 @@ class Weeks:
         (folder / "scenario.toml").write_text("\n".join(["[sites]", *(f"{k} = {v!r}" for k, v in self.keys.items())]))
         files = {"sessions": "sessions.csv", "prices": "prices.csv", "base_load": "load.csv"}
         files = {flag: folder / name for flag, name in files.items()}
-        schedule = api.plan("spot", folder / "scenario.toml", timezone="UTC", **files, **flags).tables["schedule"]
+        schedule = api.plan("spot", folder / "scenario.toml", timezone="UTC", told=self.told, **files).tables[
+            "schedule"
+        ]
         slots = [(_seconds(start) - self.start) // 900 for start in schedule["start"]]
         return np.bincount(slots, schedule["energy_wh"], len(self.price))
 
-    def live(self, folder):
-        """The same for obedient chargers, whose drivers state everything at plug-in."""
+    def live(self, folder, restart_at=None):
+        """The same for obedient chargers. The gateway may be restarted once."""
         view = copy.copy(self.market.view)
         view.prices = self._published
         meter = {"measures": "building", "worst_kw": 6, "silent_seconds": 900, "password": PASSWORD}
-        garage = Garage(folder / "live", replace(self.market, view=view), DRIVERS, site=self.keys | {"meter": meter})
+        site = self.keys | {"meter": meter, "energy_kwh": 20, "stay_hours": 8}
+        tags = [{"id": f"tag {number}", "owner": ANN.address} for number in range(DRIVERS)]
+        garage = Garage(folder / "live", replace(self.market, view=view), DRIVERS, site=site, tags=tags)
+        step = 900 if self.told == "all" else 300
         events = sorted(
             (_seconds(stay[kind]), kind == "arrival", place)
             for place, stay in enumerate(self.stays)
@@ -65,8 +71,11 @@ class Weeks:
         wh, clock = np.zeros(len(self.price)), garage.clock
         while events:
             slot, is_whole = divmod(clock.now - self.start, 900)[0], clock.now % 900 == 0
+            if clock.now == restart_at:
+                garage.restart()
             if is_whole:
                 garage.site.read_meter(MeterReading(self.building_w[slot]), clock.now)
+            if clock.now % step == 0:
                 for number, outlet in enumerate(garage.outlets):
                     if outlet.car:
                         garage.stations[number].record_on(1, garage.reading(number))
@@ -77,6 +86,7 @@ class Weeks:
                 (self._plug_in if comes else self._plug_out)(garage, self.stays[place])
             garage.settle()
             until = min([garage.site.plan_holds_until, *(event[0] for event in events[:1])])
+            until = min(until, clock.now - clock.now % step + step)
             assert sum(outlet.power_w(clock.now) for outlet in garage.outlets) + self.building_w[slot] <= self.limit_w
             for outlet in garage.outlets:
                 wh[slot] -= outlet.register_wh
@@ -99,8 +109,9 @@ class Weeks:
 
     def _plug_in(self, garage, stay):
         number, wanted_wh = int(stay["driver"][-2:]) - 1, round(1000 * stay["energy_kwh"])
-        begun = garage.plug_in(number, "ann", Car(11_000, wanted_wh))
-        garage.stations[number].wish(begun, _seconds(stay["stated_departure"]), wanted_wh)
+        begun = garage.plug_in(number, f"tag {number}", Car(11_000, wanted_wh), is_silent=True)
+        if self.told == "all":
+            garage.stations[number].wish(begun, _seconds(stay["stated_departure"]), wanted_wh)
 
     def _plug_out(self, garage, stay):
         garage.plug_out(int(stay["driver"][-2:]) - 1)

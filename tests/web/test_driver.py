@@ -34,11 +34,20 @@ from tests.gateway.garage import DAY, HOUR, PASSWORD
 pytestmark = pytest.mark.slow
 
 WIDTH, PATIENCE_MS = 390, 120_000
-INJECTED = """window.ethereum = { async request(request) {
-    const { result, error } = await askWallet(request);
-    if (error) throw error;
-    return result;
-} }"""
+ANNOUNCED = """
+const provider = {
+    async request(request) {
+        const { result, error } = await askWallet(request);
+        if (result === "never") await new Promise(() => {});
+        if (error) throw error;
+        return result;
+    },
+    on: (event, listener) => (window[event] = listener),
+};
+const detail = { info: { name: "Test Wallet", rdns: "org.example.wallet" }, provider };
+const announce = () => dispatchEvent(new CustomEvent("eip6963:announceProvider", { detail }));
+addEventListener("eip6963:requestProvider", announce);
+"""
 
 
 @pytest.fixture
@@ -76,7 +85,7 @@ class Phone:
         if folder := os.environ.get("PLUGBID_SCREENSHOTS"):
             for scheme in ("dark", "light"):
                 self.page.emulate_media(color_scheme=scheme)
-                name = f"{scheme}-{re.sub(r'[^A-Za-z]+', '-', words)[:40]}.png"
+                name = f"{scheme}-{re.sub(r'[^A-Za-z]+', '-', str(words))[:40]}.png"
                 self.page.screenshot(path=Path(folder, name), full_page=True, caret="initial")
 
 
@@ -88,20 +97,29 @@ def phone(browser):
 
 
 class Wallet:
-    """An EIP-1193 provider that signs with eth-account, and will not change its network when asked."""
+    """An EIP-1193 provider that signs with eth-account. It starts on chain 1, and knows no other."""
 
     def __init__(self, node, key):
-        self.node, self.key, self.chain_id, self.declines = node, key, 1, False
+        self.node, self.key, self.chain_id, self.added = node, key, 1, []
+        self.accounts = [Account.from_key(key.secret).address]
+        self.mishaps = {}
+        """By method, what is to happen the next time: a function that gives the answer, or None to go on."""
 
     def ask(self, request):
         method, params = request["method"], request.get("params")
-        if method == "wallet_switchEthereumChain" or (self.declines and method != "eth_chainId"):
-            return {"error": {"code": 4001, "message": "User rejected the request."}}
+        if answer := self.mishaps.pop(method, lambda: None)():
+            return answer
         match method:
             case "eth_chainId":
                 result = hex(self.chain_id)
+            case "wallet_switchEthereumChain" if not self.added:
+                return {"error": {"code": 4902, "message": "Unrecognized chain ID."}}
+            case "wallet_switchEthereumChain":
+                result, self.chain_id = None, int(params[0]["chainId"], 16)
+            case "wallet_addEthereumChain":
+                result, self.added = None, params[0]["rpcUrls"]
             case "eth_accounts" | "eth_requestAccounts":
-                result = [Account.from_key(self.key.secret).address]
+                result = self.accounts
             case "eth_signTypedData_v4":
                 result = to_hex(Account.sign_typed_data(self.key.secret, full_message=json.loads(params[1])).signature)
             case "eth_sendTransaction":
@@ -139,7 +157,13 @@ def test_a_driver_goes_from_deposit_to_withdrawal_without_a_wallet(phone, rig, t
 
     with start_blocking_portal() as chargers:
         chargers.call(visitor.arrive)
-        phone.sees("Charging starts at 0")  # in the cheap hours after midnight
+        phone.sees("You are new here")
+        page.get_by_text("Change departure").click()
+        state(phone, visitor.trip.arrival + 10 * 60, "30")
+        phone.sees("It will be 28.2 kWh short by then")
+        page.get_by_text("Change departure").click()
+        state(phone, visitor.trip.arrival + 37 * HOUR, "20")
+        phone.sees(re.compile(r"Charging starts at 0\d:\d\d on"))  # in the cheap hours after midnight
         assert outlet.power_w(rig.world.now) == 0
         expect(page.locator(".key .c0")).to_have_css(
             "background-color", page.locator(".power").evaluate("bars => getComputedStyle(bars).fill")
@@ -151,22 +175,18 @@ def test_a_driver_goes_from_deposit_to_withdrawal_without_a_wallet(phone, rig, t
         for _ in range(3):
             chargers.call(visitor.step)
         assert outlet.power_w(rig.world.now) > 10_000
-        phone.sees("as fast as the site allows")
+        phone.sees("It should have the 20 kWh at about 19:")
         phone.press("Back to the cheapest plan")
         phone.sees("Charging starts at")
 
         page.get_by_text("Change departure").click()
-        leaves = dt.datetime.fromtimestamp(visitor.trip.arrival + 6 * HOUR, dt.UTC)
-        page.get_by_label("Leaving").fill(f"{leaves:%Y-%m-%dT%H:%M}")
-        page.get_by_label("Energy in all").fill("18")
-        phone.sees("Update the plan")
-        phone.press("Update the plan")
-        phone.sees("of 18 kWh, for 00:00")
+        state(phone, leaves := visitor.trip.arrival + 6 * HOUR, "18")
+        phone.sees("of 18 kWh added. Planned for 00:00")
         while chargers.call(visitor.step):
             pass
-        phone.sees("Your stays")
+        phone.sees("Your full statement")
         (billed,) = (event.args for event in fleet.billed(owner).values())
-        assert billed["stay"]["departure"] == leaves.timestamp()
+        assert billed["stay"]["departure"] == leaves
         assert billed["bill"]["energyWh"] == pytest.approx(18_000, abs=200)
         assert saving_of(billed) > 500_000
         phone.sees(f"saved {saving_of(billed) / 1e6:.2f} EUR")
@@ -189,6 +209,51 @@ def test_a_driver_goes_from_deposit_to_withdrawal_without_a_wallet(phone, rig, t
     assert re.search(rf"Paid +{billed['paid'] / 1e6:.2f}", said)
 
 
+def state(phone, departure, energy_kwh):
+    phone.page.get_by_label("Leaving").fill(f"{dt.datetime.fromtimestamp(departure, dt.UTC):%Y-%m-%dT%H:%M}")
+    phone.page.get_by_label("Energy to add").fill(energy_kwh)
+    phone.sees("Update the plan")
+    phone.press("Update the plan")
+    expect(phone.page.locator(".editor[open]")).to_have_count(0, timeout=PATIENCE_MS)
+
+
+def test_a_standing_plan_is_signed_once_and_kept_on_the_next_two_evenings(phone, rig, tmp_path):
+    visitor, page, signed = Visitor(rig), phone.page, []
+    page.goto(f"{rig.serve(tmp_path / 'api')}/driver")
+    phone.press("Try it without a wallet")
+    phone.press(re.compile("^Deposit$"))
+    phone.press("Sign the mandate")
+    page.get_by_text("Set a standing plan").click()
+    page.on("request", lambda request: "signTypedData" in (request.post_data or "") and signed.append(request))
+    page.get_by_label("Ready by, on Monday").fill("05:00")
+    for day in ("Saturday", "Sunday"):
+        page.get_by_label(day, exact=True).check()
+        page.get_by_label(f"Ready by, on {day}").fill("05:00")
+    phone.sees("Have the car ready by")
+    phone.press("Save the standing plan")
+    phone.sees("Full by 05:00 every day")
+
+    os.kill(rig.processes.id_of("meter"), signal.SIGSTOP)
+    with start_blocking_portal() as chargers:
+        for evening in (1, 2):
+            chargers.call(visitor.arrive)
+            leaves = dt.datetime.fromtimestamp(visitor.trip.arrival + 11 * HOUR, dt.UTC)
+            phone.sees(re.compile(rf"Planned for 05:00 on {leaves:%a}.*by your standing plan"))
+            while chargers.call(visitor.step):
+                if visitor.trip.car.charged_wh == 20_000 and rig.world.now == leaves.timestamp() - 300:
+                    phone.sees("Your car takes no more")
+                    expect(page.locator(".hero svg")).to_have_count(0)
+            assert (rig.world.now, visitor.trip.car.charged_wh) == (leaves.timestamp(), 20_000)
+            if evening == 1:
+                phone.sees("Bill on its way")
+                os.kill(rig.processes.id_of("meter"), signal.SIGCONT)
+        expect(page.locator(".stays a")).to_have_count(2, timeout=PATIENCE_MS)
+        chargers.call(rig.world.disconnect)
+    assert all(saving_of(event.args) > 500_000 for event in rig.view.fleet.billed().values())
+    assert len([each for each in signed if "Access" not in each.post_data]) == 1
+    assert not phone.complaints
+
+
 def refuse_strangers(server, rig, key):
     """Neither another driver nor someone unknown can change a wish, in their own name or in the owner's."""
     now = rig.world.now
@@ -208,21 +273,46 @@ def test_a_wallet_is_told_each_trouble_plainly_and_gets_its_money_back_with_nobo
     node, page = rig.chain.node, phone.page
     wallet = Wallet(node, development_key("ann"))
     page.expose_function("askWallet", wallet.ask)
-    page.add_init_script(INJECTED)
+    page.add_init_script(ANNOUNCED)
     page.goto(f"{rig.serve(tmp_path / 'api')}/driver")
-    phone.press("Connect your wallet")
+    phone.press("Connect Test Wallet")
+    wallet.mishaps["wallet_switchEthereumChain"] = lambda: {"error": {"code": 4001}}
     phone.press("Sign in")
     phone.sees(f"Your wallet is on another network. Switch it to chain {node.chain_id}.")
-    wallet.chain_id, wallet.declines = node.chain_id, True
+    wallet.mishaps["eth_signTypedData_v4"] = lambda: {"error": {"code": 4001}}
     phone.press("Sign in")
     phone.sees("You declined in your wallet")
-    wallet.declines = False
+    assert (wallet.added, wallet.chain_id) == ([rig.chain.url], node.chain_id)
+    expect(page.locator("#news")).to_be_hidden(timeout=PATIENCE_MS)
+    wallet.mishaps["eth_signTypedData_v4"] = lambda: {"result": "never"}
+    phone.press("Sign in")
+    phone.sees("Sign to see your charging")
+    phone.press("Stop")
     phone.press("Sign in")
     phone.sees("First, link your tag")
+
+    page.route("**/parts", lambda _: None, times=1)  # is never answered
+    phone.sees("This may be out of date")
     rig.add_tag("ANN", wallet.key.address)
+
+    # The wallet locks itself between the two transactions of a deposit, and one look for a receipt fails.
+    def lock():
+        wallet.accounts = []
+        return {"error": {"code": -32603, "message": "The node is busy."}}
+
+    own, other = wallet.accounts, [development_key("bob").address]
+    wallet.mishaps["eth_getTransactionReceipt"] = lock
     phone.press(re.compile("^Deposit$"))
+    phone.sees("Your wallet is locked or disconnected. Open it to go on.")
+    for wallet.accounts, words in ((other, "Switch back to"), (own, "Deposited.")):
+        page.evaluate("accounts => void accountsChanged(accounts)", wallet.accounts)
+        phone.sees(words)
     phone.press("Sign the mandate")
     phone.sees("Ready when you are")
+    for accounts, words in (([], "Open it before you change"), (other, "so this page has too"), (own, "Ready when")):
+        page.evaluate("accounts => void accountsChanged(accounts)", accounts)
+        phone.sees(words)
+    page.reload()
 
     for name in (GATEWAY, "meter", "dispatcher"):
         os.kill(rig.processes.id_of(name), signal.SIGKILL)

@@ -9,7 +9,8 @@ from plugbid.chain.nodes.connection import without_secrets
 from plugbid.chain.nodes.node import to_hex
 from plugbid.errors import PlugbidError
 from plugbid.gateway.signed import SAME_DEPARTURE, UNTIL_FULL, driver_types
-from plugbid.gateway.standing import READINESS_NAMES, WEEKDAYS
+from plugbid.gateway.standing import WEEKDAYS
+from plugbid.sites.model import READINESS_NAMES
 from plugbid.spot.onchain import abi
 from plugbid.spot.onchain.fleet import Fleet
 

@@ -8,10 +8,9 @@ from zoneinfo import ZoneInfo
 
 from plugbid.gateway.config import SiteConfig, TagConfig
 from plugbid.gateway.store import Stay, Store, ToldBy
-from plugbid.sites.model import UNKNOWN
+from plugbid.sites.model import READINESS_NAMES, UNKNOWN
 from plugbid.units import WH_PER_KWH
 
-READINESS_NAMES = ("thrifty", "balanced", "careful", "at-once")
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 
 

@@ -9,6 +9,7 @@ from plugbid.charging.supply import Supply, phases_for
 from plugbid.day import SLOT_SECONDS
 from plugbid.gateway.config import TermsConfig
 from plugbid.simulation.charger import SimulatedCharger
+from plugbid.simulation.earlier import earlier_stays
 from plugbid.simulation.hardware import Car, Outlet
 from plugbid.simulation.premises import Premises
 from plugbid.simulation.rig import Tariff
@@ -37,6 +38,7 @@ def world_of(case: Case, positions: list[int], shift: int) -> World:
     """
     stays, vehicles, trips = case.stays, case.stays.vehicles, []
     tags: dict[tuple[object, ...], str] = {}
+    tag_of: dict[int, str] = {}
     sites: dict[str, list[SimulatedCharger]] = {}
     limits_w: dict[str, int] = {}
     premises: dict[str, Premises] = {}
@@ -54,22 +56,26 @@ def world_of(case: Case, positions: list[int], shift: int) -> World:
             tag_keys = _tag_keys(vehicles, each)
             free_from[charger], wanted_wh = departure, int(stays.requested_wh[each])
             taper_wh = int(stays.vehicles.taper_wh[each]) if stays.vehicles.taper_wh[each] < wanted_wh else None
+            room_wh = int(vehicles.highest_wh[each]) if case.told == "all" else wanted_wh
             trip = Trip(
                 driver=case.drivers[each],
                 tag=tags.setdefault((case.drivers[each], *tag_keys.values()), f"TAG{len(tags) + 1:06}"),
                 tag_keys=tag_keys,
                 charger=charger,
-                car=Car(max(int(stays.max_charge_w[each]), 1), int(stays.vehicles.highest_wh[each]), taper_wh),
+                car=Car(max(int(stays.max_charge_w[each]), 1), room_wh, taper_wh),
                 arrival=arrival,
                 departure=departure,
                 stated_departure=max(int(stays.vehicles.stated_departure[each]) + shift, arrival + 1),
                 wanted_wh=wanted_wh,
+                told=case.told,
             )
             trips.append(trip)
+            tag_of[int(vehicles.driver[each])] = trip.tag
         premises[site.name] = _premises(case, site, shift)
         limits_w[site.name] = _limit_w(site, chargers, premises[site.name])
     first = min(trip.arrival for trip in trips)
-    return World(sites, limits_w, trips, first - first % SLOT_SECONDS - SLOT_SECONDS, premises)
+    start = first - first % SLOT_SECONDS - SLOT_SECONDS
+    return World(sites, limits_w, trips, start, premises, earlier_stays(case, list(sites), tag_of, shift, start))
 
 
 def tariff_of(case: Case, shift: int, more_days: int = 0) -> Tariff:

@@ -13,12 +13,13 @@ from plugbid.charging.ocpp import utc
 from plugbid.day import SLOT_SECONDS
 from plugbid.errors import ChainError
 from plugbid.gateway.client import GatewayClient
-from plugbid.gateway.config import DEFAULT_FLEET, TermsConfig
-from plugbid.gateway.market import MarketView, fleet_key
+from plugbid.gateway.config import DEFAULT_FLEET, TermsConfig, load_config
+from plugbid.gateway.market import MarketView, fleet_key, identity_of
 from plugbid.live.loop import ROLES
 from plugbid.markets import CONTRACTS
 from plugbid.progress import Progress
 from plugbid.reports.tables import write_table
+from plugbid.simulation.earlier import remember
 from plugbid.simulation.premises import Premises
 from plugbid.simulation.venue import Venue
 from plugbid.simulation.world import World
@@ -99,11 +100,14 @@ class Rig(Venue):
         """Start everything, and have each driver deposit play money and hand in a mandate."""
         self._write_files()
         self._move_chain()
-        for name in (*ROLES, GATEWAY):
+        for name in ROLES:
             self.start(name)
+        while not (fleet := Fleet.find(self.chain.node, self.chain.deployment, fleet_key(DEFAULT_FLEET))):
+            self.processes.check()
+            time.sleep(_POLL)
+        remember(self.world.earlier, list(self.world.sites), load_config(self._config).store, identity_of(fleet))
+        self.start(GATEWAY)
         self.url = self.processes.wait_for_line(GATEWAY, r"is at (http://\S+)\s")[1]
-        fleet = Fleet.find(self.chain.node, self.chain.deployment, fleet_key(DEFAULT_FLEET))
-        assert fleet is not None
         self.view, self.client = MarketView(fleet), GatewayClient(self.url, fleet)
 
         terms, trips = self.tariff.terms, self.world.trips

@@ -3,6 +3,7 @@
 import asyncio
 import datetime as dt
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 from plugbid.chain.deployment import Deployment
 from plugbid.day import Day
 from plugbid.errors import InputError, PlugbidError
+from plugbid.inputs.scenario import load_scenario
 from plugbid.ledger.store import Ledger
 from plugbid.live.loop import ROLES
 from plugbid.options import spelling
@@ -23,6 +25,7 @@ from plugbid.simulation.rig import GATEWAY, Rig, Tariff
 from plugbid.simulation.venue import Venue
 from plugbid.simulation.world import World
 from plugbid.spot.options import NAME, SpotOptions
+from plugbid.spot.scenario.keys import SpotScenario
 from plugbid.spot.scenario.load import load_case
 from plugbid.units import money
 from plugbid.wording import counted, inert
@@ -46,6 +49,8 @@ class SpotPlay(Play):
             if getattr(options, name) is not None:
                 raise InputError(f"The spot market's pilot {why}.", f"Leave out {spelling(name)}.")
         self._say, self._keep = say, keep
+        if options.told is None and "told" not in load_scenario(options.scenario, SpotScenario).fleet.model_fields_set:
+            options = replace(options, told="nothing")
         self._case = case = load_case(options, Progress())
         last = case.last_date if options.to else min(case.last_date, case.day.date + dt.timedelta(_DEFAULT_DAYS - 1))
         self._last = last
@@ -145,7 +150,7 @@ class SpotPlay(Play):
         for note in case.notes:
             self._say(inert(note))
         if case.building_w:
-            self._say("The building's meter reports every five minutes. The gateway knows nothing of earlier days.")
+            self._say("The building's meter reports every five minutes. The gateway knows no load of earlier days.")
             self._say("A site's peak includes its building, and is taken while cars charge.")
         if case.stays.vehicles.max_discharge_w[self._positions].any():
             self._say("No car discharges, since OCPP 1.6 and 2.0.1 cannot ask for it.")

@@ -10,6 +10,7 @@ from functools import partial
 from plugbid.chain.keys import Key, development_key
 from plugbid.gateway.client import GatewayClient, GatewayUnreachable
 from plugbid.simulation.charger import SimulatedCharger
+from plugbid.simulation.earlier import EarlierStay
 from plugbid.simulation.hardware import Car
 from plugbid.simulation.oddities import Oddity
 from plugbid.simulation.premises import Premises
@@ -47,6 +48,8 @@ class World:
     now: int
     premises: Mapping[str, Premises] = field(default_factory=dict)
     """For the sites that have more than a limit and chargers."""
+    earlier: Sequence[EarlierStay] = ()
+    """What the gateway remembers when it first starts."""
     peaks_w: dict[str, float] = field(default_factory=lambda: defaultdict(float))
     """By site, the most that it has drawn while cars charged. It is looked at after every profile and every step."""
     _unsaid: list[Trip] = field(default_factory=list)

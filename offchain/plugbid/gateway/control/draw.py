@@ -14,6 +14,8 @@ _SECONDS_OF_DOUBT = 60
 """Clocks differ, and a car takes some seconds to follow."""
 _FULL, _LESS, _ALL, _MORE = 0.05, 0.75, 0.95, 1.1
 """Shares of the allowed energy."""
+_SAME = 0.04
+"""Shares that differ by less are taken to be the same."""
 _HEADROOM = 1.15
 _STEPS_IN_A_LOOK = 3
 """Of a coarse register: what a car must have been allowed before it is taken to be full."""
@@ -41,6 +43,7 @@ class Draw:
     fastest_w: float = 0
     """What it would draw at the charger's rating, to judge by the look in which it drew the most."""
     _most_w: float = 0
+    _share_at_most: float = 1
     _slowed_by: float = 0
     """In the newest look. It counts once the car draws on, since one that fills up within a look also seems slow."""
     _excesses: int = 0
@@ -90,18 +93,22 @@ class Draw:
             return
         share = float(drawn > 0) if self.is_coarse else drawn / allowed
         self.is_full = share < _FULL
-        on_fewer_phases = any(abs(share - used / phases) < 0.04 for used in range(1, phases))
+        on_fewer_phases = any(abs(share - used / phases) < _SAME for used in range(1, phases))
         self.takes = 1 if self.is_full or share >= _ALL else share
         if on_fewer_phases or (share >= _ALL and self.cap_w and drawn / seconds >= _ALL * self.cap_w):
             self.cap_w = None
         elif _FULL <= share < _LESS:
             self.cap_w, self.takes = round(_HEADROOM * drawn / seconds), 1 / _HEADROOM
-        if drawn / seconds > self._most_w:
-            self._most_w = drawn / seconds
-            self.fastest_w = self._most_w if self.cap_w else self.takes * self.rating_w
+        self._learn_speed(drawn / seconds, share, seconds)
+
+    def _learn_speed(self, drawn_w: float, share: float, seconds: int) -> None:
+        """A car that takes the same share of its limit as at its fastest is not tapering, but has fewer phases."""
+        if drawn_w > self._most_w:
+            self._most_w, self._share_at_most = drawn_w, share
+            self.fastest_w = drawn_w if self.cap_w else self.takes * self.rating_w
         self.slow_seconds += 0 if self.is_full else self._slowed_by
-        is_tapering = self.cap_w and not self.is_full
-        self._slowed_by = seconds - drawn / self._most_w if is_tapering else 0
+        is_tapering = _FULL <= share < _ALL and abs(share - self._share_at_most) > _SAME
+        self._slowed_by = seconds * (1 - drawn_w / self._most_w) if is_tapering else 0
 
     def _allowed_between(self, start: int, end: int) -> tuple[int, int]:
         """The joules, and the seconds in which there were any."""

@@ -9,8 +9,9 @@ from plugbid.gateway.control.draw import SHORTEST_LOOK, Draw
 from plugbid.gateway.metering import COARSEST_STEP_WH, energy_since_first
 from plugbid.gateway.store import Lesson, Stay, Store, ToldBy
 from plugbid.sites.forecast import DAY_SECONDS
+from plugbid.sites.habits import Expected, expected
 from plugbid.sites.history import DAYS_REMEMBERED, PastStays
-from plugbid.sites.model import UNKNOWN
+from plugbid.sites.model import UNKNOWN, Site, Vehicles
 
 ENOUGH_WH = 100
 """A car that lacks less than this has what it wanted, and is not started again."""
@@ -47,9 +48,15 @@ class EndedStays:
         if self._stays is None:
             self._rows = sorted(row for row in self._rows if row[0] > now - _SECONDS_REMEMBERED)
             table = np.array(self._rows, dtype=np.int64).reshape(-1, len(_COLUMNS))
-            columns = dict(zip(_COLUMNS, table.T.copy(), strict=True))
-            self._stays = PastStays.of(**{k: columns[k] for k in ("arrival", "departure", "energy_wh", "power_w")})
+            self._stays = PastStays.of(**dict(zip(_COLUMNS, table.T, strict=True)))
         return self._stays.between(now - _SECONDS_REMEMBERED, np.iinfo(np.int64).max)
+
+    def usual(self, site: Site, stay: Stay, now: int) -> Expected:
+        """What was to be expected of this stay when it began, had nothing been stated."""
+        silent = {"stated_departure": UNKNOWN, "requested_wh": UNKNOWN, "max_charge_w": stay.power_w}
+        vehicle = Vehicles.of(arrival=[stay.arrival], driver=driver_of(stay), **silent)
+        (learnt,) = expected(site, vehicle, self.at(now).between(0, stay.arrival), stay.arrival)
+        return learnt or Expected(stay.arrival + stay.believed_seconds, stay.believed_wh, own_stays=0)
 
 
 def _lesson(stay: Stay, energy: list[tuple[int, int]], draw: Draw | None) -> Lesson:

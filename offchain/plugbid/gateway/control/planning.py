@@ -8,7 +8,7 @@ import numpy as np
 
 from plugbid.day import SLOT_SECONDS
 from plugbid.gateway.control.connector import Connector, Visit
-from plugbid.gateway.control.ended import ENOUGH_WH
+from plugbid.gateway.control.ended import ENOUGH_WH, driver_of
 from plugbid.sites.control import control
 from plugbid.sites.history import History
 from plugbid.sites.model import JOULES_PER_WH, UNKNOWN, Site, Tariff, Vehicles
@@ -75,15 +75,13 @@ def make_plan(connectors: Sequence[Connector], outlook: Outlook) -> tuple[int, i
         power_w, shortfall_wh = plan.power_by_slot(), plan.shortfall_wh.tolist()
         holds_until = int(plan.stops()[plan.period == 0].min(initial=plan.times[1]))
 
-    is_bounded = [lacks_wh(visit, now) < math.inf for _, visit in hungry]
     for _, visit in visits:
         visit.plan_w, visit.planned_from, visit.shortfall_wh = [], outlook.slot, 0
-    for (connector, visit), watts, short_wh, counts in zip(
-        hungry, power_w.tolist(), shortfall_wh, is_bounded, strict=True
-    ):
+    for (connector, visit), watts, short_wh in zip(hungry, power_w.tolist(), shortfall_wh, strict=True):
         followable = {each: connector.followable(each) for each in set(watts)}
         visit.plan_w = [followable[each] for each in watts]
-        visit.shortfall_wh = round(short_wh * visit.draw.takes) * counts
+        if visit.stay.stated_departure != UNKNOWN and not is_at_once(visit):
+            visit.shortfall_wh = round(short_wh)
     return heeded_at(holds_until, len(rows)), len(rows)
 
 
@@ -95,32 +93,28 @@ def _wiring(connector: Connector, visit: Visit) -> dict[str, float]:
 
 
 def _vehicle(connector: Connector, visit: Visit, outlook: Outlook) -> dict[str, float]:
-    """The car as the controller sees it, which is in the watts of its charger's limit.
-
-    A one-phase car on a three-phase charger draws a third of its limit, so its need is tripled.
-    """
+    """The car as the controller sees it. It is told only what was stated, and learns the rest from earlier stays."""
     stay, draw, now = visit.stay, visit.draw, outlook.now
     max_w = connector.followable(
         max(min(round(stay.power_w / draw.takes), draw.cap_w or connector.max_w), connector.min_w)
     )
-    charged_wh, departure = draw.energy_wh(now), stay.stated_departure
-    need_wh = lacks_wh(visit, now) / draw.takes
-    at_once_wh = max(stay.minimum_wh - charged_wh, 0) / draw.takes
-    if departure == UNKNOWN:
-        departure = stay.arrival + stay.believed_seconds
-    if need_wh == math.inf and not is_at_once(visit) and charged_wh + ENOUGH_WH < stay.believed_wh:
-        need_wh = (stay.believed_wh - charged_wh) / draw.takes
-    if need_wh == math.inf:
+    charged_wh, departure, requested_wh = draw.energy_wh(now), stay.stated_departure, stay.wanted_wh
+    minimum_wh = stay.minimum_wh if requested_wh == UNKNOWN else min(stay.minimum_wh, requested_wh)
+    if is_at_once(visit):  # all that it can take until the horizon, by when it is planned again
         departure = outlook.horizon * SLOT_SECONDS
-        need_wh = at_once_wh = max_w * (departure - now) / 3600
+        requested_wh = minimum_wh = charged_wh + int(max_w * draw.takes * (departure - now) / 3600)
     return {
         "arrival": stay.arrival,
         "stated_departure": departure,
-        "requested_wh": charged_wh + int(need_wh) * (max_w > 0),
-        "minimum_wh": charged_wh + int(min(at_once_wh, need_wh)),
+        "requested_wh": requested_wh if max_w else charged_wh,
+        "minimum_wh": minimum_wh if max_w else 0,
+        "driver": driver_of(stay),
+        "readiness": stay.readiness,
+        "believed_wh": stay.believed_wh,
+        "believed_seconds": stay.believed_seconds,
         "max_charge_w": max(max_w, 1),
         "min_power_w": connector.min_w,
-        "takes": 1,
+        "takes": draw.takes if draw.fastest_w or is_at_once(visit) else math.nan,
         "charged": charged_wh * JOULES_PER_WH,
         "charged_in_slot": round(visit.joules_in_slot / draw.takes),
         "running": bool(connector.hold.stay and connector.hold.stay.at(outlook.slot)),

@@ -23,6 +23,7 @@ from plugbid.gateway.metering import COARSEST_STEP_WH, energy_since_first
 from plugbid.gateway.store import Stay, Store
 from plugbid.live.log import log
 from plugbid.sites.forecast import SLOTS_IN_24_HOURS
+from plugbid.sites.habits import Expected
 from plugbid.sites.history import History
 from plugbid.sites.keys import places_in
 from plugbid.sites.model import Prices, Site, Tariff
@@ -82,6 +83,9 @@ class SiteControl:
     def has_place(self, name: str) -> bool:
         """Whether this is the site, or one of its circuits."""
         return name in places_in([self._site])
+
+    def usual(self, stay: Stay, now: int) -> Expected:
+        return self._ended.usual(self._site, stay, now)
 
     def outdate(self) -> None:
         """Have the site planned again: before anything more is sent, or at a large site with the next minute."""

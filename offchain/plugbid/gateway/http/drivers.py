@@ -18,9 +18,9 @@ from plugbid.gateway.http.stays import EndedStay, RunningStay
 from plugbid.gateway.limits import WISHES_PER_STAY
 from plugbid.gateway.service import Gateway
 from plugbid.gateway.signed import LONGEST_SIGNATURE, SAME_DEPARTURE, UNTIL_FULL, driver_types, wallet_accepts
-from plugbid.gateway.standing import READINESS_NAMES, WEEKDAYS, StandingPlan
+from plugbid.gateway.standing import WEEKDAYS, StandingPlan
 from plugbid.gateway.store import ToldBy
-from plugbid.sites.model import MAX_STAY_SECONDS, UNKNOWN
+from plugbid.sites.model import MAX_STAY_SECONDS, READINESS_NAMES, UNKNOWN
 from plugbid.spot.onchain import abi
 from plugbid.spot.onchain.fleet import Fleet
 from plugbid.spot.onchain.structs import BILLING_WINDOW

@@ -51,18 +51,19 @@ class RunningStay(BaseModel):
         else:
             limits = connector.hold.ceiling(stay.rating_w, now // SLOT_SECONDS)
         is_stated, is_limited = stay.stated_departure != UNKNOWN, stay.wanted_wh != UNKNOWN
+        usual = site.usual(stay, now)
         return cls(
             stay=gateway.store.number_of(stay),
             site=site.config.name,
             charger=stay.charger,
             connector=stay.connector,
             arrival=stay.arrival,
-            departure=stay.stated_departure if is_stated else stay.arrival + stay.believed_seconds,
+            departure=stay.stated_departure if is_stated else usual.departure,
             is_stated=is_stated,
-            energy_wh=stay.wanted_wh if is_limited else stay.believed_wh,
+            energy_wh=stay.wanted_wh if is_limited else usual.energy_wh,
             is_limited=is_limited,
             told_by=ToldBy(stay.told_by),
-            learnt_from=0,
+            learnt_from=usual.own_stays,
             charge_now=stay.charge_now,
             delivered_wh=visit.draw.metered[1],
             shortfall_wh=visit.shortfall_wh,

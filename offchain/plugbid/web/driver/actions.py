@@ -13,8 +13,9 @@ from plugbid.chain.signing import TypedStruct
 from plugbid.errors import InputError
 from plugbid.gateway.client import unchanged
 from plugbid.gateway.signed import LONGEST_SIGNATURE, UNTIL_FULL, driver_types
-from plugbid.gateway.standing import READINESS_NAMES, WEEKDAYS
+from plugbid.gateway.standing import WEEKDAYS
 from plugbid.live import funds
+from plugbid.sites.model import READINESS_NAMES
 from plugbid.spot.onchain import abi
 from plugbid.units import WH_PER_KWH
 from plugbid.web.driver.offer import Offer
