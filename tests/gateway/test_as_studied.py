@@ -1,7 +1,5 @@
 """What a study promises is what a garage gets."""
 
-from dataclasses import replace
-
 import pytest
 
 from tests.gateway.garage import DAY, HOUR
@@ -21,7 +19,8 @@ def test_the_same_stays_through_a_study_and_through_the_gateway(market, tmp_path
     weeks = Weeks(market, days, keys | {"phases": 3, "margin_minutes": 30})
     studied, live = weeks.studied(tmp_path), weeks.live(tmp_path)
     assert live.sum() == pytest.approx(studied.sum(), rel=0.001)
-    assert weeks.cost(live) == pytest.approx(weeks.cost(studied), rel=0.01)
+    # Only the study knows the building's load in advance, which tells most in the first days of a month's peak.
+    assert weeks.cost(live) == pytest.approx(weeks.cost(studied), rel=0.01 if days > 7 else 0.02)
 
 
 @pytest.mark.slow
@@ -29,11 +28,7 @@ def test_three_weeks_of_silent_drivers_agree_with_the_study_through_a_restart(ma
     """The restart comes on the evening of day 11, with cars plugged in."""
     weeks = Weeks(market, 21, {"limit_kw": 20, "phases": 3, "margin_minutes": 30}, told="nothing")
     studied, live = weeks.studied(tmp_path), weeks.live(tmp_path, restart_at=weeks.start + 10 * DAY + 21 * HOUR)
-    hurried = replace(weeks, keys=weeks.keys | {"readiness": "at-once"})
-    (tmp_path / "hurried").mkdir()
-    at_once = hurried.studied(tmp_path / "hurried")
-    print(studied.sum(), live.sum(), at_once.sum(), weeks.cost(studied), weeks.cost(live), weeks.cost(at_once))
     assert live.sum() == pytest.approx(studied.sum(), rel=0.002)
     assert live.sum() > 0.99 * 1000 * sum(stay["energy_kwh"] for stay in weeks.stays)
-    promised, saved = (weeks.cost(at_once) - weeks.cost(wh) for wh in (studied, live))
-    assert promised > 0.1 * weeks.cost(at_once) and saved == pytest.approx(promised, rel=0.05)
+    assert weeks.cost(live) == pytest.approx(weeks.cost(studied), rel=0.01)
+    assert weeks.cost(live) < 0.7 * weeks.cost_on_arrival()

@@ -107,6 +107,13 @@ class Weeks:
         rises_w = [load_w[months == month].max() - self.building_w.max() for month in set(months[: 96 * self.days])]
         return wh @ self.price / 1e9 + sum(rises_w) / 1000 * self.keys.get("peak_price", 0)
 
+    def cost_on_arrival(self):
+        """Of the energy, if each car drew 11 kW from the moment that it came."""
+        paid = np.append(0, self.price.cumsum()) * 11 / 4e6
+        first = np.array([_seconds(stay["arrival"]) - self.start for stay in self.stays]) / 900
+        last = first + np.array([stay["energy_kwh"] for stay in self.stays]) * 4 / 11
+        return np.diff(np.interp([first, last], np.arange(len(paid)), paid), axis=0).sum()
+
     def _plug_in(self, garage, stay):
         number, wanted_wh = int(stay["driver"][-2:]) - 1, round(1000 * stay["energy_kwh"])
         begun = garage.plug_in(number, f"tag {number}", Car(11_000, wanted_wh), is_silent=True)

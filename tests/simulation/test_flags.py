@@ -4,6 +4,7 @@ import datetime as dt
 import json
 import re
 import tomllib
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
@@ -15,9 +16,12 @@ from plugbid.cli.flags import Command, takes_options
 from plugbid.cli.main import app
 from plugbid.errors import InputError
 from plugbid.gateway.config import load_config
+from plugbid.gateway.control.ended import EndedStays
+from plugbid.gateway.store import Store
 from plugbid.markets import DAY_MARKETS, options_for
 from plugbid.options import Files, spelling
 from plugbid.simulation import days
+from plugbid.simulation.earlier import remember
 from plugbid.simulation.pilot import Pilot
 from plugbid.simulation.rig import write_config
 from plugbid.spot.options import SpotOptions
@@ -93,7 +97,11 @@ def staged(flags):
     world, tariff = pilot_of("spot", flags).play().cast(0)
     write_config(Path("gateway.toml"), world, tariff.timezone, tariff.terms)
     config = tomllib.loads(re.sub("password = .*", "", Path("gateway.toml").read_text()))
-    return config, tariff.prices.import_price.tolist(), [(t.arrival, t.departure, t.wanted_wh) for t in world.trips]
+    return (
+        config,
+        tariff.prices.import_price.tolist(),
+        [(t.arrival, t.departure, t.wanted_wh, t.told) for t in world.trips],
+    )
 
 
 def test_these_tests_cover_every_flag_of_the_command():
@@ -108,6 +116,18 @@ def test_these_tests_cover_every_flag_of_the_command():
 def test_a_spot_flag_changes_what_is_played(flag):
     one, other, beside = HONOURED[flag]
     assert staged(beside | {flag: one}) != staged(beside | {flag: other})
+
+
+@pytest.mark.usefixtures("inputs")
+def test_the_drivers_are_silent_unless_asked_and_the_gateway_remembers_the_sessions_before_the_first_day():
+    world, _ = pilot_of("spot", USUAL | {"date": "2025-01-04"}).play().cast(0)
+    assert [(trip.told, trip.car.room_wh) for trip in world.trips] == [("nothing", 14_000)]
+    remember(world.earlier, list(world.sites), Path("store"), "a fleet")
+    with closing(Store(Path("store"), "a fleet")) as store:
+        assert EndedStays(0, store, world.now).at(world.now).energy_wh.tolist() == [10_000, 12_000]
+        assert not store.unbilled()
+    Path("scenario.toml").write_text('[fleet]\ntold = "departure"\n')
+    assert pilot_of("spot", USUAL | {"scenario": "scenario.toml"}).play().cast(0)[0].trips[0].told == "departure"
 
 
 @pytest.mark.usefixtures("inputs")

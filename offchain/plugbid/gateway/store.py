@@ -104,6 +104,11 @@ class Stay:
         return longest if self.departure is None else min(self.departure, longest)
 
     @property
+    def leaves_about(self) -> int:
+        """The stated departure, or else the first belief."""
+        return self.arrival + self.believed_seconds if self.stated_departure == UNKNOWN else self.stated_departure
+
+    @property
     def most_wh(self) -> int:
         """What its charger could give in the longest stay."""
         return self.rating_w * MAX_STAY_SECONDS // 3600

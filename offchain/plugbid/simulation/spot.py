@@ -12,7 +12,7 @@ import numpy as np
 from plugbid.chain.deployment import Deployment
 from plugbid.day import Day
 from plugbid.errors import InputError, PlugbidError
-from plugbid.inputs.scenario import load_scenario
+from plugbid.inputs.scenario import scenario_of
 from plugbid.ledger.store import Ledger
 from plugbid.live.loop import ROLES
 from plugbid.options import spelling
@@ -49,7 +49,7 @@ class SpotPlay(Play):
             if getattr(options, name) is not None:
                 raise InputError(f"The spot market's pilot {why}.", f"Leave out {spelling(name)}.")
         self._say, self._keep = say, keep
-        if options.told is None and "told" not in load_scenario(options.scenario, SpotScenario).fleet.model_fields_set:
+        if options.told is None and "told" not in scenario_of(options, SpotScenario).fleet.model_fields_set:
             options = replace(options, told="nothing")
         self._case = case = load_case(options, Progress())
         last = case.last_date if options.to else min(case.last_date, case.day.date + dt.timedelta(_DEFAULT_DAYS - 1))

@@ -77,10 +77,8 @@ def expected(site: Site, vehicles: Vehicles, past: PastStays, now: int) -> list[
     for vehicle in range(len(vehicles)):
         own = slice(*found.offsets[vehicle : vehicle + 2])
         weight = found.weight[own] * (found.departure[own] > now)
-        departure, energy_wh = (_quantile(each, weight, 0.5) for each in (found.departure[own], found.energy_wh[own]))
-        answers.append(
-            Expected(round(departure), round(energy_wh), int(found.is_own[own].sum())) if weight.any() else None
-        )
+        middles = (round(_quantile(each[own], weight, 0.5)) for each in (found.departure, found.energy_wh))
+        answers.append(Expected._make([*middles, int(found.is_own[own].sum())]) if weight.any() else None)
     return answers
 
 

@@ -52,11 +52,11 @@ class EndedStays:
         return self._stays.between(now - _SECONDS_REMEMBERED, np.iinfo(np.int64).max)
 
     def usual(self, site: Site, stay: Stay, now: int) -> Expected:
-        """What was to be expected of this stay when it began, had nothing been stated."""
+        """What was to be expected of this stay when it began, by the stays that had ended then."""
         silent = {"stated_departure": UNKNOWN, "requested_wh": UNKNOWN, "max_charge_w": stay.power_w}
         vehicle = Vehicles.of(arrival=[stay.arrival], driver=driver_of(stay), **silent)
         (learnt,) = expected(site, vehicle, self.at(now).between(0, stay.arrival), stay.arrival)
-        return learnt or Expected(stay.arrival + stay.believed_seconds, stay.believed_wh, own_stays=0)
+        return learnt or Expected(stay.leaves_about, stay.believed_wh, own_stays=0)
 
 
 def _lesson(stay: Stay, energy: list[tuple[int, int]], draw: Draw | None) -> Lesson:

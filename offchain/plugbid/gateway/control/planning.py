@@ -14,6 +14,9 @@ from plugbid.sites.history import History
 from plugbid.sites.model import JOULES_PER_WH, UNKNOWN, Site, Tariff, Vehicles
 from plugbid.sites.pace import heeded_at, planned_for_at
 
+_WORTH_A_WARNING_WH = 1000
+"""A car that charges until it is full always has some small chance of wanting more."""
+
 
 @dataclass(frozen=True)
 class Outlook:
@@ -80,7 +83,8 @@ def make_plan(connectors: Sequence[Connector], outlook: Outlook) -> tuple[int, i
     for (connector, visit), watts, short_wh in zip(hungry, power_w.tolist(), shortfall_wh, strict=True):
         followable = {each: connector.followable(each) for each in set(watts)}
         visit.plan_w = [followable[each] for each in watts]
-        if visit.stay.stated_departure != UNKNOWN and not is_at_once(visit):
+        is_promised = visit.stay.stated_departure != UNKNOWN and not is_at_once(visit)
+        if is_promised and (visit.stay.wanted_wh != UNKNOWN or short_wh >= _WORTH_A_WARNING_WH):
             visit.shortfall_wh = round(short_wh)
     return heeded_at(holds_until, len(rows)), len(rows)
 

@@ -58,7 +58,7 @@ def _planned(visits: dict[Connector, Visit], slot: int, room: Ints) -> dict[Conn
     if (used <= room).all():
         room -= used
         return watts
-    order = sorted(visits.items(), key=lambda each: (each[1].stay.max_starts is None, each[1].stay.stated_departure))
+    order = sorted(visits.items(), key=lambda each: (each[1].stay.max_starts is None, each[1].stay.leaves_about))
     return {connector: _take(connector, watts[connector], room) for connector, _ in order}
 
 
