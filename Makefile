@@ -7,7 +7,7 @@ INSTALL := -m pip install --quiet --disable-pip-version-check
 PYTEST := $(BIN)/pytest --numprocesses auto --dist worksteal
 SOLIDITY := "contracts/**/*.sol"
 
-.PHONY: demo test test-all lint format contracts gas ape slither wheel platforms lowest bench pictures lock clean
+.PHONY: demo test test-all lint format contracts gas ape slither prove wheel platforms lowest bench pictures lock clean
 
 demo: .venv/.product  ## Deploy, replay and settle a day of the day-ahead market
 	@$(BIN)/plugbid replay day-ahead --fallback off-peak --out run-demo --overwrite
@@ -23,12 +23,12 @@ lint: node_modules/.installed  ## Check format, lint, types and layers, in Pytho
 	$(BIN)/ruff check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	node_modules/.bin/prettier --check $(SOLIDITY) "scripts/*.*js" "offchain/**/*.js"
+	node_modules/.bin/prettier --check $(SOLIDITY) "proofs/*.sol" "scripts/*.*js" "offchain/**/*.js"
 	node_modules/.bin/solhint --disc --noPoster --max-warnings 0 $(SOLIDITY)
 
 format: node_modules/.installed
 	$(BIN)/ruff check --fix . ; $(BIN)/ruff format .
-	node_modules/.bin/prettier --write $(SOLIDITY) "scripts/*.*js" "offchain/**/*.js"
+	node_modules/.bin/prettier --write $(SOLIDITY) "proofs/*.sol" "scripts/*.*js" "offchain/**/*.js"
 
 contracts: node_modules/.installed  ## Compile the contracts into the package
 	$(BIN)/python scripts/build_contracts.py
@@ -43,6 +43,9 @@ ape: .venv-ape/.installed  ## Compile, deploy and test with Ape
 
 slither: .venv-slither/.installed  ## Static analysis of the contracts
 	$(BIN)/python -m scripts.analyse_contracts
+
+prove: .venv-halmos/.installed  ## Prove the guarantees of docs/security.md on the shipped bytecode
+	$(PYTEST) proofs
 
 wheel: node_modules/.installed  ## Install a built wheel elsewhere, and use it there
 	$(BIN)/python scripts/check_release.py
@@ -63,6 +66,7 @@ lock: node_modules/.installed  ## Pin the newest versions that the requirements 
 	$(BIN)/uv pip compile $(PIN) pyproject.toml requirements/dev.in --output-file requirements/dev.txt
 	$(BIN)/uv pip compile $(PIN) requirements/ape.in --output-file requirements/ape.txt
 	$(BIN)/uv pip compile $(PIN) requirements/slither.in --output-file requirements/slither.txt
+	$(BIN)/uv pip compile $(PIN) requirements/halmos.in --output-file requirements/halmos.txt
 lock: PIN := --quiet --universal --python-version 3.11 --no-header --no-annotate $(UPGRADE)
 UPGRADE ?= --upgrade
 
@@ -84,7 +88,7 @@ node_modules/.installed: .venv/.tools package-lock.json
 	$(BIN)/npm ci --ignore-scripts --loglevel error
 	@touch $@
 
-# Ape and Slither pin other versions of web3 and numpy than plugbid does, so each has its own environment.
+# Ape, Slither and halmos pin other versions of libraries than plugbid does, so each has its own environment.
 .venv-%/.installed: requirements/%.txt node_modules/.installed
 	$(PYTHON) -m venv .venv-$*
 	.venv-$*/bin/python $(INSTALL) --requirement $<
