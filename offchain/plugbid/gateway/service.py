@@ -114,6 +114,8 @@ class Gateway:
         if self._unpriced and not was_unpriced:
             log.warning("This slot has no price. Cars charge at once, and %s.", self.market.fleet.when_unpriced)
         for site, stations in self._at_site.items():
+            if site in self._pending:  # so that its stations know whether a profile is waiting
+                self._attend(site)
             try:
                 for station in stations:
                     station.look()

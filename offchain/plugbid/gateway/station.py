@@ -162,7 +162,7 @@ class Station:
                 store.save(stay)
             self.record(stay, stay.connector, readings)
             if stay.connector != before.connector:
-                account_for(store, stay.charger, stay.connector, stay.arrival)
+                self._account_soon(stay.connector, stay.arrival)
         if connector and stay.connector != before.connector and not connector.visit:
             self.site.attach(connector, stay, self.now)
         elif stay != before:
@@ -259,7 +259,7 @@ class Station:
                 connector.waiting.tag = self._admitted_since(connector.waiting.since)
             if self.hang_up and connector.tag_to_start(now):
                 self.wake.set()
-        while self._unaccounted:
+        while self._unaccounted and not (self.hang_up and (self.wake.is_set() or self.is_sending)):  # profiles first
             account_for(self.shared.store, self.config.id, *self._unaccounted.popitem())
         self.adaptation.look()
         self.attention.look_for(self.connectors, self.site)
@@ -282,10 +282,13 @@ class Station:
             if stay:
                 store.add_readings(name, stay.connector, stay.id, own)
         if apart := [each.at for each in readings if number and not (visit and own)]:
-            self._unaccounted[number] = min(self._unaccounted.get(number, apart[0]), *apart)
+            self._account_soon(number, min(apart))
         if visit and own:
             visit.readings += len(own)
             self.site.observe(self.connector(visit.stay.connector), visit, self.now)
+
+    def _account_soon(self, number: int, since: int) -> None:
+        self._unaccounted[number] = min(self._unaccounted.get(number, since), since)
 
     def _takes_tag(self, stay: Stay, tag: str) -> bool:
         """A stay that began with no card goes to the first card that has a mandate."""

@@ -10,6 +10,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, fields
 from enum import StrEnum
 from importlib.resources import files
+from operator import attrgetter
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -136,6 +137,9 @@ class SlotLoad(NamedTuple):
 
 
 _COLUMNS = [column.name for column in fields(Stay)]
+_values_of = attrgetter(*_COLUMNS)
+_INSERT_STAY = f"INSERT INTO stays ({', '.join(_COLUMNS)}) VALUES ({', '.join('?' * len(_COLUMNS))})"
+_UPDATE_STAY = f"UPDATE stays SET ({', '.join(_COLUMNS)}) = ({', '.join('?' * len(_COLUMNS))}) WHERE id = ?1"
 
 
 def _keep_private(path: Path) -> None:
@@ -233,12 +237,11 @@ class Store:
 
     def save(self, stay: Stay) -> None:
         """A new stay gets its id."""
-        row = vars(stay)
+        values = _values_of(stay)
         if stay.id:
-            self._sql.execute(f"UPDATE stays SET {', '.join(f'{name} = :{name}' for name in row)} WHERE id = :id", row)
-            return
-        insert = f"INSERT INTO stays ({', '.join(row)}) VALUES ({', '.join(f':{name}' for name in row)})"
-        stay.id = self._sql.execute(insert, row | {"id": None}).lastrowid or 0
+            self._sql.execute(_UPDATE_STAY, values)
+        else:
+            stay.id = self._sql.execute(_INSERT_STAY, (None, *values[1:])).lastrowid or 0
 
     def stay(self, charger: str, known_by: int | str) -> Stay | None:
         """By its id, or by its reference."""

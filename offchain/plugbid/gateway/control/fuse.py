@@ -48,8 +48,8 @@ class Limits:
     def since(self, slot: int) -> "Limits":
         if slot == self.first_slot:
             return self
-        end = max(self.first_slot + len(self.watts), slot + 1)
-        return Limits.of(slot, [self.at(each) for each in range(slot, end)])
+        passed = min(slot - self.first_slot, len(self.watts) - 1)
+        return Limits.of(slot, self.watts[passed:] if passed >= 0 else self.watts[:1] * -passed + self.watts)
 
     def window(self, slot: int, width: int) -> list[int]:
         """`width` values from `slot`, of which the last is the highest of all that follow."""
@@ -71,7 +71,7 @@ class Limits:
 
     def in_periods(self, most: int | None) -> "Limits":
         """Limits that are nowhere higher, for a charger that holds only `most` periods. The first are exact."""
-        if most is None or len(changes := self.changes()) <= most:
+        if most is None or len(self.watts) <= most or len(changes := self.changes()) <= most:
             return self
         cut = changes[most - 1][0] - self.first_slot
         return Limits.of(self.first_slot, [*self.watts[:cut], min(self.watts[cut:])])

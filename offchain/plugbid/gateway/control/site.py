@@ -1,7 +1,7 @@
 """One site: when it is planned again, and which profiles may be sent now. fuse.py has the invariant."""
 
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
@@ -308,10 +308,12 @@ class SiteControl:
             unsteered_w[:count] += beyond_w
         return replace(history, stays=self._ended.at(now), unsteered_w=unsteered_w)
 
-    def _unmet(self, connector: Connector, slot: int) -> list[tuple[Purpose, Limits]]:
-        targets = {each: connector.holdable(each, target.since(slot)) for each, target in connector.targets.items()}
-        held = {purpose: confirmed.since(slot) for purpose, confirmed in connector.confirmed.items()}
-        return [(purpose, target) for purpose, target in targets.items() if target != held.get(purpose)]
+    def _unmet(self, connector: Connector, slot: int) -> Iterator[tuple[Purpose, Limits]]:
+        for purpose, target in connector.targets.items():
+            if (held := connector.confirmed.get(purpose)) != target:
+                target = connector.holdable(purpose, target.since(slot))
+                if held is None or held.since(slot) != target:
+                    yield purpose, target
 
     def _set_hold(self, connector: Connector, hold: Hold, now: int) -> None:
         if hold == connector.hold:
