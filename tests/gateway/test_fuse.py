@@ -226,3 +226,23 @@ def test_a_register_that_counts_whole_kwh_still_shows_a_full_car_and_an_unruly_c
     site.run(HOUR)
     full, unruly = site.site.connectors
     assert full.visit.draw.is_full and unruly.ignores_profiles
+
+
+def test_a_large_site_is_planned_for_its_newcomers_together_and_a_small_one_at_once(garage):
+    site = garage(chargers=43, limit_kw=500)
+    site.clock.now += 2 * HOUR + 10
+
+    def comes(number, seconds):
+        site.stations[number].wish(site.plug_in(number, "ann", Car(11_000, 60_000)), site.clock.now + seconds, 11_000)
+
+    for number in range(41):
+        comes(number, HOUR)
+    site.settle()
+    comes(41, HOUR)
+    assert site.settle() == [(41, 0)]
+    site.clock.now += 50
+    assert (41, FULL_W) in site.settle()
+    for number in range(42):
+        site.plug_out(number)
+    comes(42, HOUR)
+    assert (42, FULL_W) in site.settle()

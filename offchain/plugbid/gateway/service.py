@@ -4,6 +4,7 @@ import asyncio
 import os
 import sqlite3
 import time
+from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -24,6 +25,7 @@ from plugbid.gateway.tag_file import follow_tags
 from plugbid.live.log import log, log_failure, pause_after
 
 _LOOK_SECONDS = 1
+_LONGEST_REST_SECONDS = 0.2
 _NOTE_SECONDS = 60
 """Between notes to the meter of how far the chargers have been heard."""
 
@@ -56,6 +58,7 @@ class Gateway:
         self.stations: dict[str, Station] = {}
         self._at_site: dict[SiteControl, list[Station]] = {}
         self._pending: set[SiteControl] = set()
+        self._rests_until: dict[SiteControl, float] = defaultdict(float)
         self._unpriced, self._heard_until = False, store.heard_until()
 
         for place, wired, chargers in config.wired():
@@ -145,13 +148,14 @@ class Gateway:
                 stop_for(error)
 
     def _attend_soon(self, site: SiteControl) -> None:
+        """A site rests for as long as it last took, so that in a rush one plan serves all who came meanwhile."""
         if site not in self._pending:
             self._pending.add(site)
-            asyncio.get_running_loop().call_soon(self._attend, site)
+            asyncio.get_running_loop().call_later(self._rests_until[site] - time.monotonic(), self._attend, site)
 
     def _attend(self, site: SiteControl) -> None:
         self._pending.discard(site)
-        now = self.clock()
+        now, began = self.clock(), time.monotonic()
         try:
             site.refresh(now)
         except sqlite3.Error as error:
@@ -161,6 +165,7 @@ class Gateway:
         for station in self._at_site[site]:
             if station.hang_up and any(site.is_due(connector, now) for connector in station.connectors):
                 station.wake.set()
+        self._rests_until[site] = (ended := time.monotonic()) + min(ended - began, _LONGEST_REST_SECONDS)
 
     async def _follow_chain(self, poll: float) -> None:
         failures = 0

@@ -252,6 +252,7 @@ class SiteControl:
         for by_purpose in (connector.targets, connector.offered, connector.confirmed):
             by_purpose.pop(Purpose.STAY, None)
         self._set_hold(connector, replace(connector.hold, stay=None), now)
+        self._crowd = min(self._crowd, sum(each.visit is not None for each in self.connectors))
         self._plan_by(int(noticed_at(np.array(now), self._crowd)))
         self.on_change()
 
