@@ -40,14 +40,17 @@ def run(count: int = CHARGERS) -> str:
         rig = Rig(chain, records, Path(name), processes, _world(count), _tariff(), in_real_time=True)
         rig.open()
         connecting, steady, rush = asyncio.run(_measure(rig))
-    p99 = np.percentile(steady, 99)
-    work = f"A plug-in is answered by a profile, among {count:,} connected chargers"
+    works = {
+        f"A plug-in is answered by a profile, among {count:,} connected chargers": np.percentile(steady, 99),
+        f"{count:,} plug-ins in the same instant are answered": np.percentile(rush, 99),
+    }
+    met = [Target(work, "99% within 1 s", f"99% within {p99:.2f} s", bool(p99 <= 1)) for work, p99 in works.items()]
     rows = [
         (label, *(f"{seconds * 1000:,.0f}" for seconds in np.percentile(waits, [50, 99, 100])))
         for label, waits in ((f"{PLUG_INS_A_SECOND} a second, at random", steady), ("All in the same instant", rush))
     ]
     return f"""
-{targets([Target(work, "99% within 1 s", f"99% within {p99:.2f} s", p99 <= 1)])}
+{targets(met)}
 
 {table((f"{count:,} plug-ins", "Median, ms", "99%, ms", "Longest, ms"), rows)}
 
