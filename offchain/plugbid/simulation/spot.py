@@ -148,7 +148,8 @@ class SpotPlay(Play):
         if (last - case.day.date).days >= _DEFAULT_DAYS:
             self._say("So many days take a while. For a quick look, press Ctrl-C and choose one with --date.")
         for note in case.notes:
-            self._say(inert(note))
+            if not note.startswith("A site's other load was"):  # by a study. The gateway has only its meter
+                self._say(inert(note))
         if case.building_w:
             self._say("The building's meter reports every five minutes. The gateway knows no load of earlier days.")
             self._say("A site's peak includes its building, and is taken while cars charge.")
