@@ -84,12 +84,26 @@ def audit(
     rpc: str | None = None,
     deployments: Path | str = "deployments",
     progress: Progress | None = None,
+    gateway: Path | str | None = None,
 ) -> list[str]:
     """Check a run, a node's whole deployment, or a run against its node.
 
-    Returns what was verified, a sentence each. Raises PlugbidError naming the first difference.
+    Returns what was verified, a sentence each. Raises PlugbidError naming the first difference. With `gateway`, a
+    gateway.toml, it also counts the energy that was drawn and not billed. A pilot's folder has its own.
     """
-    return audit_all(None if folder is None else Path(folder), rpc, Path(deployments), progress or Progress())
+    verified = audit_all(None if folder is None else Path(folder), rpc, Path(deployments), progress or Progress())
+    if (
+        gateway is None
+        and folder is not None
+        and all(Path(folder, f"gateway.{e}").exists() for e in ("toml", "sqlite"))
+    ):
+        gateway = Path(folder, "gateway.toml")
+    if gateway is not None:
+        from plugbid.gateway.config import load_config
+        from plugbid.gateway.unbilled import audit_sentences
+
+        verified += audit_sentences(load_config(Path(gateway)).store)
+    return verified
 
 
 def example(market: str, folder: Path | str) -> list[Path]:

@@ -1,18 +1,25 @@
 """`plugbid gateway`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from plugbid.cli.flags import DEPLOYMENTS, Deployments, Rpc
 from plugbid.cli.live import DEVNET
 from plugbid.cli.status import until_stopped
+from plugbid.errors import InputError, PlugbidError
+
+if TYPE_CHECKING:
+    from plugbid.gateway.config import Config
 
 
 def gateway(
     file: Annotated[Path, typer.Argument(metavar="FILE.toml", help="Sites, chargers and tags.", show_default=False)],
     example: Annotated[bool, typer.Option("--example", help="Write such a file to start from, and stop.")] = False,
+    check: Annotated[
+        str | None, typer.Option(metavar="CHARGER", help="Try that one charger with a car, say what to set, and stop.")
+    ] = None,
     host: Annotated[str, typer.Option(metavar="ADDRESS", help="To listen on.")] = "127.0.0.1",
     port: Annotated[int, typer.Option(min=0, max=65535, help="For OCPP and HTTP. With 0, any free port.")] = 9000,
     rpc: Rpc = DEVNET,
@@ -33,6 +40,9 @@ def gateway(
         typer.echo(f"Wrote {file}. Put in your sites, chargers and tags.")
         return
     config = load_config(file)
+    if check is not None:
+        _check(config, check, host, port, simulated_clock)
+        return
     with until_stopped():
         from plugbid.gateway.run import run_gateway
         from plugbid.live.deployment import LiveDeployment
@@ -43,3 +53,20 @@ def gateway(
         with listen(port, host) as listener:
             live = LiveDeployment.connect(rpc, deployments, patience=5)
             run_gateway(config, file, live, listener, poll, simulated_clock)
+
+
+def _check(config: "Config", charger: str, host: str, port: int, simulated_clock: int | None) -> None:
+    import logging
+
+    from plugbid.gateway.check import check_charger
+    from plugbid.gateway.service import wall_clock
+    from plugbid.live.log import log
+    from plugbid.live.serving.server import listen
+
+    if simulated_clock is not None:
+        raise InputError("A check runs in real time.", "Leave out --simulated-clock.")
+    log.addHandler(logging.NullHandler())  # the check says the same in its own order
+    with until_stopped(), listen(port, host) as listener:
+        check_charger(config, charger, listener, wall_clock, typer.echo)
+        return
+    raise PlugbidError("The check was cut short.", "Run it again, so that no limit is left on the charger.")

@@ -172,6 +172,9 @@ def pilot(
         int, typer.Option(min=0, max=86_400, metavar="SECONDS", help="Hold the gate open for outside bids.")
     ] = 0,
     keep: Annotated[bool, typer.Option("--keep", help="Leave everything running once the day is paid.")] = False,
+    oddities: Annotated[
+        str | None, text_option("NAMES", "For spot: give the chargers these oddities of real ones in turn, or `all`.")
+    ] = None,
 ) -> None:
     """Start a devnet, the API and the three workers, and take one day from opening to payment.
 
@@ -180,7 +183,7 @@ def pilot(
     from plugbid.simulation.pilot import Pilot
 
     out = out or Path(".plugbid", "pilots", time.strftime("%Y%m%d-%H%M%S"))
-    run = Pilot(market, options, out, typer.echo, port, window, keep, devnet_port)
+    run = Pilot(market, options, out, typer.echo, port, window, keep, devnet_port, oddities)
     if window:
         threading.Thread(target=_set_on_enter, args=(run.go_on,), daemon=True).start()
     with until_stopped():

@@ -84,6 +84,12 @@ class GatewayClient(GatewayApi):
         }
         return self.request("/api/wishes", {"wish": wish, "signature": to_hex(key.sign(self._types.wish.digest(wish)))})
 
+    def start(self, key: Key, now: int, waiting: Any) -> Any:
+        """Start one of the waiting cars that `read` gave."""
+        start = self._signed_by(key, now) | {"car": waiting["car"]}
+        signature = to_hex(key.sign(self._types.start.digest(start)))
+        return self.request("/api/starts", {"start": start, "signature": signature})
+
     def set_standing_plan(self, key: Key, now: int, **fields: int | str) -> Any:
         """Replace the owner's standing plan, as with `monday="07:00"`. What is left out is not stated."""
         nonce = self.read(key, now)["standing_plan"]["nonce"]

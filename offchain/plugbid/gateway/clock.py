@@ -28,6 +28,10 @@ class ChargerClock:
     """By how many seconds it is ahead."""
     _witness: _Witness | None = None
 
+    @property
+    def is_in_doubt(self) -> bool:
+        return self._witness is not None
+
     def believed(self, stamp: float | None, now: int) -> int:
         """The corrected time. If that is missing or cannot be, it is the gateway's."""
         return int(stamp - self.offset) if stamp is not None and self._could_be(stamp, now) else now

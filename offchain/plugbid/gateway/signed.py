@@ -28,6 +28,8 @@ class DriverTypes(NamedTuple):
     """Changes one stay, once."""
     plan: TypedStruct
     """Sets the owner's standing plan, which holds until the next."""
+    start: TypedStruct
+    """Starts one car that waits at a charger, at the owner's cost."""
 
 
 def driver_types(fleet: Fleet) -> DriverTypes:
@@ -37,7 +39,10 @@ def driver_types(fleet: Fleet) -> DriverTypes:
         return TypedStruct("gateway", fleet.node.chain_id, fleet.contract.address, parameter)
 
     return DriverTypes(
-        struct("Access", _COMMON), struct("Wish", _COMMON | _WISH), struct("StandingPlan", _COMMON | _PLAN)
+        struct("Access", _COMMON),
+        struct("Wish", _COMMON | _WISH),
+        struct("StandingPlan", _COMMON | _PLAN),
+        struct("Start", _COMMON | {"car": "uint64"}),
     )
 
 

@@ -2,6 +2,7 @@
 
 import math
 import secrets
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from plugbid.gateway.config import TermsConfig
 from plugbid.simulation.charger import SimulatedCharger
 from plugbid.simulation.earlier import earlier_stays
 from plugbid.simulation.hardware import Car, Outlet
+from plugbid.simulation.oddities import NEEDS_OWN_TAG, Oddity
 from plugbid.simulation.premises import Premises
 from plugbid.simulation.rig import Tariff
 from plugbid.simulation.world import Trip, World
@@ -30,11 +32,12 @@ def shift_to(case: Case, now: int) -> int:
     return max(math.ceil((now + SLOT_SECONDS - case.day.start) / WEEK), 0) * WEEK
 
 
-def world_of(case: Case, positions: list[int], shift: int) -> World:
+def world_of(case: Case, positions: list[int], shift: int, oddities: Sequence[Oddity] = ()) -> World:
     """The chargers and cars that play the stays at these positions, `shift` seconds later.
 
     Stays share chargers where they have the same circuit and phases. A charger's minimum is 6 A on each of its phases,
     unless the site has its own. A driver has a tag for each minimum charge and cap on starts that their stays have.
+    The chargers take the `oddities` in turn. One that needs a tag of its own serves only that tag.
     """
     stays, vehicles, trips = case.stays, case.stays.vehicles, []
     tags: dict[tuple[object, ...], str] = {}
@@ -50,16 +53,22 @@ def world_of(case: Case, positions: list[int], shift: int) -> World:
         for each in own:
             arrival, departure = int(stays.arrival[each]) + shift, int(stays.departure[each]) + shift
             alike = (other for other in chargers if (other.outlet.circuit, other.outlet.phase) == wired[each])
-            charger = next((other for other in alike if free_from[other] <= arrival), None)
-            if charger is None:
-                chargers.append(charger := _charger(len(free_from) + 1, site, ratings_w[wired[each]], *wired[each]))
             tag_keys = _tag_keys(vehicles, each)
+            tag = tags.setdefault((case.drivers[each], *tag_keys.values()), f"TAG{len(tags) + 1:06}")
+            charger = next(
+                (other for other in alike if free_from[other] <= arrival and other.own_tag in ("", tag)), None
+            )
+            if charger is None:
+                odd = oddities[len(free_from) % len(oddities) :][:1] if oddities else ()
+                charger = _charger(len(free_from) + 1, site, ratings_w[wired[each]], *wired[each], odd)
+                charger.own_tag = tag if charger.oddities & NEEDS_OWN_TAG else ""
+                chargers.append(charger)
             free_from[charger], wanted_wh = departure, int(stays.requested_wh[each])
             taper_wh = int(stays.vehicles.taper_wh[each]) if stays.vehicles.taper_wh[each] < wanted_wh else None
             room_wh = int(vehicles.highest_wh[each]) if case.told == "all" else wanted_wh
             trip = Trip(
                 driver=case.drivers[each],
-                tag=tags.setdefault((case.drivers[each], *tag_keys.values()), f"TAG{len(tags) + 1:06}"),
+                tag=tag,
                 tag_keys=tag_keys,
                 charger=charger,
                 car=Car(max(int(stays.max_charge_w[each]), 1), room_wh, taper_wh),
@@ -122,7 +131,9 @@ def _limit_w(site: Site, chargers: list[SimulatedCharger], premises: Premises) -
     return round(sum(each.outlet.rating_w for each in chargers)) + max([0, *premises.building_w])
 
 
-def _charger(number: int, site: Site, rating_w: int, circuit: str | None, phase: str | None) -> SimulatedCharger:
+def _charger(
+    number: int, site: Site, rating_w: int, circuit: str | None, phase: str | None, oddities: Sequence[Oddity]
+) -> SimulatedCharger:
     """A charger of a mixed fleet: odd ones speak OCPP 1.6 and even ones 2.0.1. Every third takes limits in watts."""
     rating_w, least_w = max(rating_w, MIN_POWER_W), site.min_power_w
     most = site.phases if any(limit.phase for limit in limits_of(site)) else 3
@@ -130,4 +141,6 @@ def _charger(number: int, site: Site, rating_w: int, circuit: str | None, phase:
     outlet = Outlet(rating_w, supply.phases, (supply.unit,), circuit=circuit, phase=phase)
     if least_w is not None:
         outlet.least_w = min(max(least_w, 1), supply.rounded_down(rating_w))
-    return SimulatedCharger(f"simulated-{number:02}", secrets.token_hex(16), "1.6" if number % 2 else "2.0.1", outlet)
+    versions = ["1.6", "2.0.1"] if number % 2 else ["2.0.1", "1.6"]
+    version = next(each for each in versions if all(oddity.exists_in(each) for oddity in oddities))
+    return SimulatedCharger(f"simulated-{number:02}", secrets.token_hex(16), version, outlet, oddities)

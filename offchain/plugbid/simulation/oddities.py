@@ -44,11 +44,13 @@ UNSTEERABLE = frozenset({Oddity.IGNORES_PROFILES, Oddity.NO_PROFILES, Oddity.NO_
 
 
 def oddities_named(text: str) -> list[Oddity]:
-    """From names with commas between them. `all` leaves out `absent`, since a car there would never be billed."""
+    """From names with commas between them. A pilot waits for every bill, so it has no charger that is `absent`."""
     if text == "all":
         return [each for each in Oddity if each != Oddity.ABSENT]
     names, known = [name.strip() for name in text.split(",")], [each.value for each in Oddity]
     for name in names:
         if name not in known:
             raise InputError(f"--oddities knows no {name!r}.", did_you_mean(name, known))
+    if Oddity.ABSENT in names:
+        raise InputError("A car at a charger that never connects would never be billed.", "Leave out absent.")
     return [*map(Oddity, names)]

@@ -17,6 +17,7 @@ from plugbid.options import Options
 from plugbid.progress import Progress
 from plugbid.reports.folder import LEDGER
 from plugbid.simulation.days import DayPlay
+from plugbid.simulation.oddities import oddities_named
 from plugbid.simulation.play import Play
 from plugbid.simulation.spot import SpotPlay
 from plugbid.simulation.venue import Venue
@@ -34,6 +35,7 @@ class Pilot:
     """Seconds for which the gate is held open for outside bids, unless `go_on` is set before."""
     keep: bool = False
     devnet_port: int = 0
+    oddities: str | None = None
     go_on: threading.Event = field(default_factory=threading.Event)
 
     def run(self) -> None:
@@ -68,10 +70,14 @@ class Pilot:
         if self.port and self.port == self.devnet_port:
             raise InputError("--port and --devnet-port are the same.", "Give the explorer and the devnet one each.")
         if not isinstance(self.options, SpotOptions):
+            if self.oddities is not None:
+                raise InputError("Only the spot market's pilot has chargers.", "Leave out --oddities.")
             return DayPlay(self.market, self.options, self.say, self.window, self.go_on)
         if self.window:
             raise InputError("The spot market has no gate to hold open.", "Leave out --window.")
-        return SpotPlay(self.options, self.say, self.keep)
+        return SpotPlay(
+            self.options, self.say, self.keep, [] if self.oddities is None else oddities_named(self.oddities)
+        )
 
     def _claim_folder(self) -> None:
         try:

@@ -2,7 +2,7 @@
 
 import asyncio
 import datetime as dt
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ import numpy as np
 from plugbid.chain.deployment import Deployment
 from plugbid.day import Day
 from plugbid.errors import InputError, PlugbidError
+from plugbid.gateway.unbilled import audit_sentences
 from plugbid.inputs.scenario import scenario_of
 from plugbid.ledger.store import Ledger
 from plugbid.live.loop import ROLES
@@ -20,6 +21,7 @@ from plugbid.progress import Progress
 from plugbid.reports.tables import write_table
 from plugbid.simulation import visitor
 from plugbid.simulation.casting import WEEK, shift_to, tariff_of, world_of
+from plugbid.simulation.oddities import UNSTEERABLE, Oddity
 from plugbid.simulation.play import Play
 from plugbid.simulation.rig import GATEWAY, Rig, Tariff
 from plugbid.simulation.venue import Venue
@@ -44,11 +46,13 @@ _REFUSED = {
 
 
 class SpotPlay(Play):
-    def __init__(self, options: SpotOptions, say: Callable[[str], None], keep: bool) -> None:
+    def __init__(
+        self, options: SpotOptions, say: Callable[[str], None], keep: bool, oddities: Sequence[Oddity] = ()
+    ) -> None:
         for name, why in _REFUSED.items():
             if getattr(options, name) is not None:
                 raise InputError(f"The spot market's pilot {why}.", f"Leave out {spelling(name)}.")
-        self._say, self._keep = say, keep
+        self._say, self._keep, self._oddities = say, keep, oddities
         if options.told is None and "told" not in scenario_of(options, SpotScenario).fleet.model_fields_set:
             options = replace(options, told="nothing")
         self._case = case = load_case(options, Progress())
@@ -59,7 +63,7 @@ class SpotPlay(Play):
     def cast(self, shift: int) -> tuple[World, Tariff]:
         """The chargers, cars and prices of the case, `shift` seconds later."""
         more_days = visitor.DAYS if self._keep else 0
-        world = world_of(self._case, self._positions, shift)
+        world = world_of(self._case, self._positions, shift, self._oddities)
         return world, tariff_of(self._case, shift, more_days)
 
     def deploy(self, venue: Venue) -> Deployment:
@@ -120,6 +124,11 @@ class SpotPlay(Play):
         )
         self._say(f"Drivers paid {paid} {case.currency}, against {plain} for charging on arrival.")
         self._say(f"The energy cost the operator {energy} {case.currency}.")
+        for sentence in audit_sentences(rig.folder / "gateway.sqlite"):
+            self._say(sentence)
+        if any(each.oddities & UNSTEERABLE for each in world.chargers):
+            self._say("Some chargers follow no limit of 0. A site may have passed its own until they were stopped.")
+            return
         if over := world.overloaded():
             peak_w, limit_w = world.peaks_w[over[0]], world.limits_w[over[0]]
             cause = f"The site {over[0]} passed its limit of {limit_w:,} W by {peak_w - limit_w:.4g} W."
@@ -147,6 +156,9 @@ class SpotPlay(Play):
         self._say(f"They play {counted(len(self._positions), 'stay')}, arriving {days}.")
         if (last - case.day.date).days >= _DEFAULT_DAYS:
             self._say("So many days take a while. For a quick look, press Ctrl-C and choose one with --date.")
+        for charger in self._rig.world.chargers:
+            if charger.oddities:
+                self._say(f"{charger.name} has the oddity {', '.join(sorted(charger.oddities))}.")
         for note in case.notes:
             if not note.startswith("A site's other load was"):  # by a study. The gateway has only its meter
                 self._say(inert(note))

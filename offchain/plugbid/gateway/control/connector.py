@@ -46,6 +46,7 @@ class Waiting:
     """A car that is plugged in, and that nobody has started."""
 
     since: int
+    has_transaction: bool = False
     number: int = field(default_factory=lambda: secrets.randbits(48))
     """A driver's signed start names it, and so works for this car only."""
     tag: str | None = None
@@ -118,6 +119,13 @@ class Connector:
         return bool(self.visit and self.visit.draw.ignores_profiles)
 
     @property
+    def has_no_driver(self) -> bool:
+        """In OCPP 2.0.1 a transaction may begin with the cable, and still wait to be started."""
+        if self.visit is None:
+            return True
+        return bool(self.waiting and self.waiting.has_transaction and self.visit.stay.tag in ("", self.charger.tag))
+
+    @property
     def is_steerable(self) -> bool:
         """If not, it is planned around, at its ceiling."""
         return self.is_reachable and self.failed_at is None and not self.ignores_profiles
@@ -136,7 +144,7 @@ class Connector:
         waiting, starts = self.waiting, self.settings.starts
         if not waiting or waiting.tries >= _START_TRIES or now < waiting.tried_at + RETRY_SECONDS:
             return None
-        if self.visit and self.visit.stay.tag not in ("", self.charger.tag):
+        if not self.has_no_driver:
             return None
         is_time = starts == "remote" or (starts == "either" and now >= waiting.since + CARD_SECONDS)
         return waiting.tag or (self.charger.tag if is_time else None)

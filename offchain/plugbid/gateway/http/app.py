@@ -6,7 +6,7 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from importlib.metadata import version
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import Body, FastAPI, HTTPException, Request
 from fastapi.exceptions import RequestValidationError
@@ -23,7 +23,7 @@ from plugbid.gateway.store import Store
 from plugbid.live.serving.guards import GuardedPosts, RequestAllowance
 from plugbid.live.serving.reference import add_reference
 
-SOCKET_SETTINGS = {
+SOCKET_SETTINGS: dict[str, Any] = {
     "ws_max_size": limits.MESSAGE_BYTES,
     "ws_per_message_deflate": False,
     "ws_ping_interval": 30,

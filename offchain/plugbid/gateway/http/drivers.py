@@ -13,6 +13,7 @@ from plugbid.chain.nodes.node import from_hex
 from plugbid.chain.signing import TypedStruct
 from plugbid.errors import ChainError
 from plugbid.gateway.config import TermsConfig
+from plugbid.gateway.control.connector import Waiting
 from plugbid.gateway.http.access import gateway_of
 from plugbid.gateway.http.stays import EndedStay, RunningStay
 from plugbid.gateway.limits import WISHES_PER_STAY
@@ -89,6 +90,26 @@ class Plan(_Signed):
     readiness: Annotated[str, Field(pattern=f"^({'|'.join(READINESS_NAMES)})$")]
 
 
+class Start(_Signed):
+    expires: _Uint40
+    car: _Uint56
+
+
+class SignedStart(BaseModel):
+    start: Start
+    signature: _Signature
+
+
+class WaitingCar(BaseModel):
+    """One that is plugged in, and that nobody has started. It may be anybody's."""
+
+    car: int
+    """What a `Start` names. The next car there has another number."""
+    site: str
+    charger: str
+    connector: int
+
+
 class SignedMandate(BaseModel):
     mandate: Mandate
     signature: _Signature
@@ -108,6 +129,7 @@ class Driver(BaseModel):
     stays: list[RunningStay]
     ended: list[EndedStay]
     """Those of the last 16 days."""
+    waiting: list[WaitingCar]
     standing_plan: StandingPlan
     mandates: dict[int, str]
     """Those handed in here, by nonce: waiting, enrolled, or why not."""
@@ -162,6 +184,7 @@ async def read_stays(gateway: _Gateway, owner: _Address, authorization: Annotate
     return Driver(
         stays=[RunningStay.of(gateway, connector, visit) for _, connector, visit in gateway.visits_of(owner)],
         ended=[EndedStay.of(gateway, stay) for stay in ended],
+        waiting=[car for car, _ in _waiting_cars(gateway)],
         standing_plan=StandingPlan.of(owner, gateway.store),
         mandates={nonce: outcome or "waiting" for nonce, outcome in gateway.store.mandate_outcomes(owner).items()},
     )
@@ -191,6 +214,22 @@ async def change_wish(gateway: _Gateway, body: SignedWish) -> RunningStay:
     raise HTTPException(404, "The owner has no such stay running.")
 
 
+@router.post("/starts", status_code=202)
+async def start_car(gateway: _Gateway, body: SignedStart) -> WaitingCar:
+    """Have a waiting car started under one of the owner's tags."""
+    start, now = body.start, gateway.clock()
+    await _require_signed(gateway, driver_types(gateway.market.fleet).start, start.model_dump(), body.signature)
+    own = [each for each in gateway.shared.tags.values() if each.owner == start.owner]
+    if not (tags := [each.id for each in own if gateway.market.mandate(start.owner, now, each.mandate)]):
+        raise HTTPException(409, "A start needs a tag and a mandate that is in force.")
+    for car, waiting in _waiting_cars(gateway):
+        if car.car == start.car:
+            waiting.tag, waiting.tries, waiting.tried_at = min(tags, key=len), 0, 0
+            gateway.stations[car.charger].wake.set()
+            return car
+    raise HTTPException(404, "That car no longer waits.")
+
+
 @router.post("/standing-plans")
 async def set_standing_plan(gateway: _Gateway, body: SignedPlan) -> StandingPlan:
     """Say once when the car is to be ready on each day of the week, and with how much. Running stays follow it too."""
@@ -206,6 +245,15 @@ async def set_standing_plan(gateway: _Gateway, body: SignedPlan) -> StandingPlan
             station.usual(visit.stay).apply(visit.stay, gateway.clock())
             station.wish(visit.stay, None, None)
     return plan
+
+
+def _waiting_cars(gateway: Gateway) -> list[tuple[WaitingCar, Waiting]]:
+    return [
+        (WaitingCar(car=waiting.number, site=station.config.site, charger=name, connector=connector.number), waiting)
+        for name, station in gateway.stations.items()
+        for connector in station.connectors
+        if (waiting := connector.waiting) and connector.is_reachable and connector.has_no_driver
+    ]
 
 
 async def _require_signed(gateway: Gateway, struct: TypedStruct, message: Mapping[str, Any], signature: str) -> None:

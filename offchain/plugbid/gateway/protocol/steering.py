@@ -9,6 +9,7 @@ from plugbid.gateway.control.connector import Connector, Offer, Purpose
 from plugbid.gateway.control.fuse import Limits
 from plugbid.gateway.protocol.fields import Payload
 from plugbid.gateway.protocol.transactions import NO_TAG
+from plugbid.gateway.settings import Settings
 from plugbid.gateway.store import Stay, Switch
 from plugbid.live.log import log
 
@@ -26,7 +27,8 @@ class _Declined(Exception):
 class Steering:
     def __init__(self, link: "Link") -> None:
         self._link, self._station = link, link.station
-        self.is_introduced = self._is_cleared = False
+        self.is_introduced = False
+        self._cleared_for: Settings | None = None
 
     async def run(self) -> None:
         station = self._station
@@ -39,8 +41,8 @@ class Steering:
             station.is_sending = True
             if not self.is_introduced:
                 await self._introduce()
-            if station.adaptation.settings.is_switched and not self._is_cleared:
-                self._is_cleared = True  # a limit of 0 that is left over would keep it from starting
+            if station.adaptation.settings.is_switched and self._cleared_for != station.adaptation.settings:
+                self._cleared_for = station.adaptation.settings  # a limit of 0 would keep it from starting
                 with suppress(TimeoutError):
                     await self._link.clear_profiles("TxDefaultProfile")
                     await self._link.clear_profiles("TxProfile")
@@ -52,7 +54,7 @@ class Steering:
 
     async def _introduce(self) -> None:
         """A charger that leaves a question unanswered is still sent profiles."""
-        self.is_introduced, self._is_cleared, station, link = True, False, self._station, self._link
+        self.is_introduced, self._cleared_for, station, link = True, None, self._station, self._link
         if not any(each.is_reachable for each in station.connectors):
             log.info("%s has connected, with OCPP %s.", station.config.id, link.VERSION)
         try:

@@ -88,9 +88,11 @@ class Transactions:
             if visit and status == "Available" and visit.stay.switch == Switch.OFF:
                 station.plug_out(visit.stay, station.now, [])  # it has no transaction left to stop
 
-    def note_waiting(self, number: int, is_waiting: bool) -> None:
+    def note_waiting(self, number: int, is_waiting: bool, has_transaction: bool = False) -> None:
         connector = self._station.connector(number)
         connector.waiting = (connector.waiting or Waiting(self._station.now)) if is_waiting else None
+        if connector.waiting:
+            connector.waiting.has_transaction |= has_transaction
 
     def _count_running(self, connector: Connector, stay: Stay) -> None:
         if connector.settings.is_switched and connector.visit and connector.visit.stay is stay:

@@ -127,7 +127,8 @@ class Link201(Link):
         elif trigger == "RemoteStart" or state == "Charging":
             transactions.resume(stay)
         if station.visit_of(stay) and (state or tag):
-            transactions.note_waiting(stay.connector, state == "EVConnected" and not known and not tag)
+            is_waiting = state == "EVConnected" and not known and not tag
+            transactions.note_waiting(stay.connector, is_waiting, has_transaction=True)
         return {} if tag is None else _token_info(stay.is_allowed)
 
     def _on_needs(self, message: Payload) -> Payload:

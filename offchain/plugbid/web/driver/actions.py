@@ -37,7 +37,7 @@ class Step:
     method: str
     params: list[Any]
     kind: str = "transaction"
-    """`transaction`, or for a signature what is signed: `access`, `mandate`, `wish` or `plan`."""
+    """`transaction`, or for a signature what is signed: `access`, `mandate`, `start`, `wish` or `plan`."""
     message: Mapping[str, Any] | None = None
 
 
@@ -85,6 +85,15 @@ def change_wish(driver: Driver, form: Form) -> Iterator[Step]:
     yield _signature("Sign the change.", driver_types(offer.fleet).wish, wish)
 
 
+def start(driver: Driver, form: Form) -> Iterator[Step]:
+    offer = driver.require_offer()
+    car = next((each for each in driver.waiting if str(each["car"]) == form.get("car")), None)
+    if car is None:
+        raise InputError("That car no longer waits.")
+    message = _signed_by(driver, offer, _WISH_SECONDS) | {"car": car["car"]}
+    yield _signature(f"Sign to start {car['charger']}.", driver_types(offer.fleet).start, message)
+
+
 def set_standing_plan(driver: Driver, form: Form) -> Iterator[Step]:
     """A day counts if its box is ticked. The field `monday` is that box, and `monday_at` its time."""
     offer = driver.require_offer()
@@ -122,6 +131,7 @@ ACTIONS: dict[str, Callable[[Driver, Form], Iterator[Step]]] = {
     "sign-in": sign_in,
     "deposit": deposit,
     "mandate": sign_mandate,
+    "start": start,
     "wish": change_wish,
     "plan": set_standing_plan,
     "revoke": revoke,

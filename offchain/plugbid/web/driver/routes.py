@@ -13,7 +13,7 @@ from pydantic import AfterValidator, BaseModel, Field
 
 from plugbid.errors import InputError
 from plugbid.gateway.client import GatewayApi, GatewayRefusal, GatewayUnreachable
-from plugbid.gateway.http.drivers import SignedMandate, SignedPlan, SignedWish
+from plugbid.gateway.http.drivers import SignedMandate, SignedPlan, SignedStart, SignedWish
 from plugbid.gateway.standing import WEEKDAYS
 from plugbid.live.deployment import LiveDeployment
 from plugbid.reports.html import environment
@@ -170,6 +170,12 @@ def running_stays(request: Request, owner: Owner, authorization: Annotated[str, 
 @relayed.post("/mandates", operation_id="mandate", status_code=202)
 def hand_in_mandate(request: Request, body: SignedMandate) -> Any:
     """To the gateway: a signed mandate, for the operator to enrol."""
+    return _relay(request, body.model_dump())
+
+
+@relayed.post("/starts", operation_id="start", status_code=202)
+def start_car(request: Request, body: SignedStart) -> Any:
+    """To the gateway: start a car that waits at a charger, signed by the driver who is to pay."""
     return _relay(request, body.model_dump())
 
 

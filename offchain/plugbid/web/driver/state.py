@@ -25,6 +25,8 @@ class Driver:
     why_away: str = AWAY
     offer: Offer | None = None
     running: list[dict[str, Any]] = field(default_factory=list)
+    waiting: list[dict[str, Any]] = field(default_factory=list)
+    """The cars that wait to be started, which may be anybody's."""
     unbilled: list[dict[str, Any]] = field(default_factory=list)
     """The stays that have ended and are not in the ledger, the newest first."""
     standing_plan: dict[str, Any] | None = None
@@ -50,6 +52,7 @@ class Driver:
             driver.standing, driver.why_away = "away", mismatch.cause
         else:
             driver.standing, driver.running = "known", said["stays"]
+            driver.waiting = said.get("waiting", [])
             billed = {each.arrival.timestamp() for each in driver.holdings.stays}
             driver.unbilled = [each for each in reversed(said["ended"]) if each["arrival"] not in billed]
             driver.standing_plan = said["standing_plan"]

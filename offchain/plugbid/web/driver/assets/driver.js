@@ -2,7 +2,7 @@
 
 import { ask, findWallets, mined, obstacle, pause, post, shortened, walletOf } from "./wallet.js";
 
-const HAND_IN_AT = { mandate: "/api/mandates", wish: "/api/wishes", plan: "/api/standing-plans" };
+const HAND_IN_AT = { mandate: "/api/mandates", start: "/api/starts", wish: "/api/wishes", plan: "/api/standing-plans" };
 const SECONDS_FOR_PARTS = 15;
 const SECONDS_SHOWN = { done: 4, failed: 15 };
 const element = (id) => document.getElementById(id);
