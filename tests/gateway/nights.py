@@ -57,8 +57,8 @@ def play(site, chargers, trips, until, after_step=lambda moment: None):
                 await waited_for
         await world.disconnect()
 
-    with site.serving() as url:
-        asyncio.run(night(url))
+    with site.serving() as site.url:
+        asyncio.run(night(site.url))
 
 
 def assert_valid(charger):
@@ -72,7 +72,7 @@ def assert_valid(charger):
 def billable_wh(store):
     """By charger, what the meter would put on the chain."""
     total = Counter()
-    for stay in store.unbilled():
+    for stay in filter(lambda each: each.departure, store.unbilled()):
         total[stay.charger] += int(
             energy_by_slot(store.readings(stay), stay.rating_w, stay.arrival, stay.departure).sum()
         )

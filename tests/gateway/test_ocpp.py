@@ -26,9 +26,9 @@ VERSIONS = pytest.mark.parametrize("version", ["1.6", "2.0.1"])
 
 
 @contextmanager
-def socket_of(url, name="c0", credentials=None, version="1.6"):
+def socket_of(url, name="c0", credentials=None, version="1.6", path=None):
     header = "Basic " + base64.b64encode(credentials or f"{name}:{PASSWORD}".encode()).decode()
-    address = f"ws{url[4:]}/ocpp/{name}"
+    address = f"ws{url[4:]}{path or f'/ocpp/{name}'}"
     with connect(
         address, subprotocols=[f"ocpp{version}"], additional_headers={"Authorization": header}, proxy=None
     ) as each:

@@ -18,6 +18,7 @@ CASES = [(oddity, version) for oddity in Oddity for version in VERSIONS if oddit
 DEAR_WH = {Oddity.IGNORES_PROFILES: 1833}
 """What is drawn at 0.30 before the gateway can know: two readings' worth."""
 
+pytestmark = pytest.mark.slow
 both = pytest.mark.parametrize("version", VERSIONS)
 
 
@@ -96,6 +97,6 @@ def test_a_limit_has_the_unit_and_the_phases_of_the_hardware(night):
     def periods(*case):
         return [period for each in profiles(night, *case) for period in each["chargingSchedulePeriod"]]
 
-    assert max((each["limit"], each["numberPhases"]) for each in periods(Oddity.FALSE_ROTATION, "1.6")) == (32.1, 1)
+    assert max((each["limit"], each["numberPhases"]) for each in periods(Oddity.FALSE_ROTATION, "1.6")) == (32, 1)
     assert {each["chargingRateUnit"] for each in profiles(night, Oddity.DC, "2.0.1")} == {"W"}
     assert not any("numberPhases" in each for each in periods(Oddity.DC, "2.0.1"))

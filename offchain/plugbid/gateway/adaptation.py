@@ -107,7 +107,7 @@ class Adaptation:
     def after_failure(self, why: str) -> None:
         self._failing_since = self._failing_since or self._station.now
         if self.settings.is_switched:
-            words = f"{why}. While it cannot be stopped, it may take the site over its limit. Try `--check`."
+            words = f"{why}. It can only be stopped and started, so that may cost a charge or overload the site."
             self._station.attention.tell("steering", words)
         self.after_failing_since(self._failing_since)
 
@@ -166,6 +166,11 @@ class Adaptation:
             config.model_copy(update={"unit": config.unit or learnt.tried.get("unit")}), site.config, self.said
         )
         max_kw = max(config.max_kw, learnt.seen_w / 1000 * (settings.profiles == "none"))
+        has_no_minimum = supply.unit == "W" or station.connectors[0].charger.min_kw
+        if self.said.phases and not has_no_minimum and max_kw < supply.min_power_w / 1000:
+            max_kw = supply.min_power_w / 1000
+            words = f"needs {max_kw:g} kW to start, but is listed at {config.max_kw:g} kW. Correct its `max_kw`."
+            station.attention.tell("rating", words)
         for connector in station.connectors:
             before = connector.settings, connector.supply, connector.charger.max_kw
             connector.settings, connector.charger = settings, connector.charger.model_copy(update={"max_kw": max_kw})

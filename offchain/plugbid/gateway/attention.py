@@ -45,12 +45,15 @@ class Attention:
         if count >= _MANY_BOOTS:
             self.tell("reboots", f"has rebooted {count} times within a day. Check its supply and its firmware.")
 
+    def note_there(self) -> None:
+        self._there_at = self._clock()
+        self.withdraw("absent")
+
     def look_for(self, connectors: Sequence[Connector], site: SiteControl) -> None:
         """Name a charger that is not there, if the fuse keeps room for it."""
         now = self._clock()
         if any(each.is_reachable for each in connectors):
-            self._there_at = now
-            self.withdraw("absent")
+            self.note_there()
         if now < self._there_at + _ABSENT_SECONDS:
             return
         slot = now // SLOT_SECONDS

@@ -105,6 +105,8 @@ class Station:
         return self.clock.believed(moment, self.now)
 
     def reach(self, is_reachable: bool) -> None:
+        if is_reachable or self.connectors[0].is_reachable:
+            self.attention.note_there()
         for connector in self.connectors:
             self.site.reach(connector, is_reachable)
             if connector.settings.is_switched and not is_reachable:  # nothing would stop a car now

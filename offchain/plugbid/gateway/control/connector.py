@@ -135,6 +135,8 @@ class Connector:
         self.supply, self.max_periods = supply, max_periods
         least_w = supply.min_power_w if self.charger.min_kw is None else self.charger.min_kw * 1000
         self.max_w = math.ceil(supply.rounded_down(self.charger.rating_w))
+        if supply.unit == "A" and 32 < supply.limit(self.max_w) < 32.5:  # 7.4 kW is a rounded 32 A
+            self.max_w = 32 * supply.phases * supply.voltage
         self.min_w = min(math.ceil(supply.rounded_up(least_w)), self.max_w)
         if self.settings.profiles == "none":
             self.min_w = self.max_w = self.charger.rating_w

@@ -12,7 +12,7 @@ import numpy as np
 from plugbid.gateway.control.connector import Connector, Purpose, Visit
 from plugbid.gateway.control.fuse import Limits, watts_within
 from plugbid.gateway.control.planning import Outlook, is_hungry, lacks_wh
-from plugbid.gateway.control.turns import flat_powers, take_for_good
+from plugbid.gateway.control.turns import present_w, take_for_good, take_turns
 from plugbid.units import Ints
 
 
@@ -24,7 +24,9 @@ def set_targets(connectors: Sequence[Connector], outlook: Outlook, capacity: Int
     steerable, slots = [each for each in connectors if each.is_steerable], outlook.horizon - outlook.slot
     hungry = {each: each.visit for each in steerable if each.visit and is_hungry(each.visit, outlook.now)}
     room = np.maximum(capacity - taken, 0)
-    flat_w = flat_powers({each: hungry.pop(each) for each in [*hungry] if each.settings.is_flat}, outlook.now, room)
+    take_turns(hungry, outlook.now)
+    flat = {each: hungry.pop(each) for each in [*hungry] if each.settings.is_flat}
+    flat_w = {each: take_for_good(each, present_w(visit, outlook.now), room) for each, visit in flat.items()}
     watts = _planned(hungry, outlook.slot, room[:slots])
     for each in steerable:
         if each.visit and each.visit.draw.is_full and lacks_wh(each.visit, outlook.now):

@@ -15,22 +15,27 @@ from plugbid.gateway.control.planning import is_at_once
 from plugbid.units import Ints
 
 
-def flat_powers(visits: Mapping[Connector, Visit], now: int, room: Ints) -> dict[Connector, int]:
-    """The present power of each of these hungry cars, which is taken from every slot of `room`.
+def take_turns(hungry: Mapping[Connector, Visit], now: int) -> None:
+    """Where one of the cars that want to charge at once cannot share, their present power goes to those that have had
+    the least. The controller would leave it with whoever has it."""
+    rivals = {each: visit for each, visit in hungry.items() if is_at_once(visit)}
+    if not any(each.settings.profiles == "none" for each in rivals):
+        return
+    planned_w = {each: present_w(visit, now) for each, visit in rivals.items()}
+    # A full limit in amperes is rounded down, and would fall just short of a switched charger's equal rating.
+    left_w = sum(each.charger.rating_w if watts == each.max_w else watts for each, watts in planned_w.items())
+    for connector, visit in sorted(rivals.items(), key=lambda each: _seconds_had(*each, now)):
+        power_w = connector.followable(min(left_w, max(visit.draw.cap_w or left_w, connector.min_w)))
+        later_w = visit.plan_w[now // SLOT_SECONDS - visit.planned_from + 1 :]
+        visit.plan_w, visit.planned_from, left_w = [power_w, *later_w], now // SLOT_SECONDS, left_w - power_w
 
-    Cars that all want to charge at once, and cannot share, take turns: the one that has had the least goes first.
-    """
-    slot = now // SLOT_SECONDS
-    planned_w = {each: sum(visit.plan_w[slot - visit.planned_from :][:1]) for each, visit in visits.items()}
-    rivals = [each for each, visit in visits.items() if each.settings.profiles == "none" and is_at_once(visit)]
-    left_w = sum(planned_w[each] for each in rivals)
-    for connector in sorted(rivals, key=lambda each: _seconds_had(each, visits[each], now)):
-        planned_w[connector] = connector.followable(left_w)
-        left_w -= planned_w[connector]
-    return {connector: take_for_good(connector, power_w, room) for connector, power_w in planned_w.items()}
+
+def present_w(visit: Visit, now: int) -> int:
+    return sum(visit.plan_w[now // SLOT_SECONDS - visit.planned_from :][:1])
 
 
 def take_for_good(connector: Connector, wanted_w: int, room: Ints) -> int:
+    """As much of `wanted_w` as fits in every slot of `room`, from which it is taken."""
     power_w = connector.followable(min(wanted_w, *watts_within(room, connector.shares)))
     room -= np.outer([power_w], connector.shares)
     return power_w
