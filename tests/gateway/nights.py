@@ -27,7 +27,7 @@ def charger(name, version, *oddities):
 
 
 def entries(chargers, **keys):
-    return [each.entry | {"site": "garage"} | keys for each in chargers]
+    return [{"password": None} | each.entry | keys for each in chargers]
 
 
 def trip(charger, arrival, departure, wanted_wh=11_000, tag="ann", room_wh=60_000):

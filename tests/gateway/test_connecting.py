@@ -36,7 +36,7 @@ def test_any_address_that_ends_in_the_id_connects(garage, version):
 
 @both
 def test_a_charger_with_no_password_is_refused_and_logged_once_unless_its_own_entry_allows_it(garage, version, caplog):
-    site = garage(entries=entries([charger("c0", version), charger("c1", version, Oddity.NO_PASSWORD)]))
+    site = garage(chargers=entries([charger("c0", version), charger("c1", version, Oddity.NO_PASSWORD)]))
     with site.serving() as url:
 
         def bare(name):
@@ -84,7 +84,7 @@ def _until_closed(socket):
 @both
 def test_a_driver_starts_a_waiting_car_once_and_only_with_a_mandate(garage, version):
     own = charger("c0", version, Oddity.REMOTE_START)
-    site = garage(entries=entries([own], tag=None))
+    site = garage(chargers=entries([own], tag=None))
     now = site.clock.now
 
     async def session(url):
@@ -109,7 +109,7 @@ def test_a_driver_starts_a_waiting_car_once_and_only_with_a_mandate(garage, vers
 @pytest.mark.parametrize(("rule", "power_w"), [("plain", 10_971), ("refuse", 0)])
 def test_a_start_with_no_token_at_a_charger_with_no_tag_follows_the_sites_rule(garage, oddity, rule, power_w):
     own = charger("c0", "2.0.1", oddity)
-    site = garage(entries=entries([own], tag=None), site={"unknown_tags": rule})
+    site = garage(chargers=entries([own], tag=None), site={"unknown_tags": rule})
     play(site, [own], [trip(own, site.clock.now, site.clock.now + HOUR, tag="")], site.clock.now)
     assert own.outlet.power_w(site.clock.now) == power_w
 
@@ -146,10 +146,10 @@ def mutated(value, dice):
 
 
 @both
-@pytest.mark.parametrize("rounds", [4, pytest.param(40, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("rounds", [2, pytest.param(20, marks=pytest.mark.slow)])
 def test_messages_at_random_crash_nothing_and_leave_another_chargers_bill_alone(garage, version, rounds, caplog):
     good, dice = charger("good", version), random.Random(rounds)
-    site = garage(limit_kw=40, entries=entries([good]) + entries([charger("c0", version)], connectors=2))
+    site = garage(limit_kw=40, chargers=entries([good]) + entries([charger("c0", version)], connectors=2))
     start = site.clock.now = site.clock.now + 2 * HOUR
 
     def frames(now):

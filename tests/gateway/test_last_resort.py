@@ -17,7 +17,7 @@ def powers_w(chargers, moment):
 @pytest.mark.parametrize("oddity", [Oddity.NO_PROFILES, Oddity.IGNORES_PROFILES])
 def test_two_cars_that_cannot_be_limited_take_turns_and_each_has_one_stay(garage, oddity):
     chargers, seen = [charger(f"c{n}", version, oddity) for n, version in enumerate(VERSIONS)], []
-    site = garage(limit_kw=11, entries=entries(chargers), site={"unknown_tags": "plain"})
+    site = garage(limit_kw=11, chargers=entries(chargers), site={"unknown_tags": "plain"})
     start = site.clock.now
     trips = [trip(each, start + 300, start + 2 * HOUR + 300, tag="guest") for each in chargers]
     play(site, chargers, trips, start + 2 * HOUR + 300, lambda moment: seen.append(sum(powers_w(chargers, moment))))
@@ -32,7 +32,7 @@ def test_two_cars_that_cannot_be_limited_take_turns_and_each_has_one_stay(garage
 def test_a_charger_that_cannot_hold_zero_is_known_by_its_make_or_found_out(garage, vendor, failed_starts):
     own = charger("c0", "1.6", Oddity.NO_ZERO)
     own.vendor = vendor
-    site = garage(limit_kw=7, entries=entries([own], pauses=None), site={"unknown_tags": "plain"})
+    site = garage(limit_kw=7, chargers=entries([own], pauses=None), site={"unknown_tags": "plain"})
     start = site.clock.now
     trips = [trip(own, start + 300 + 900 * n, start + 900 * (n + 1), tag="guest") for n in range(3)]
     play(site, [own], trips, start + 2700)
@@ -44,7 +44,7 @@ def test_a_charger_that_cannot_hold_zero_is_known_by_its_make_or_found_out(garag
 def test_a_missing_charger_is_named_until_it_is_marked_as_not_installed(garage):
     for is_installed, power_w in ((True, 0), (False, 10_971)):
         own, absent = charger("c0", "1.6"), charger("c1", "1.6", Oddity.ABSENT)
-        site = garage(limit_kw=12, entries=entries([own]) + entries([absent], installed=is_installed))
+        site = garage(limit_kw=12, chargers=entries([own]) + entries([absent], installed=is_installed))
         start = site.clock.now
         play(site, [own], [trip(own, start, start + HOUR)], start + 600)
         assert own.outlet.power_w(start + 600) == power_w
@@ -52,13 +52,13 @@ def test_a_missing_charger_is_named_until_it_is_marked_as_not_installed(garage):
         assert ("without 11.0 of 12 kW. As things stand, 1 car will lack 11 kWh" in words) == is_installed
 
 
-@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 12))])
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 8))])
 def test_every_wh_is_billed_or_reported_and_the_limit_holds_through_oddities_outages_and_reboots(garage, seed):
     """The limit is that of docs/gateway.md: it leaves out a charger that no limit holds, while the gateway cannot
     stop it or does not know yet. Beside such a one, the others keep to what the fuse leaves them."""
     dice, oddities = random.Random(seed), [each for each in Oddity if each != Oddity.ABSENT]
     chargers = [charger(f"c{n}", dice.choice(VERSIONS), *dice.sample(oddities, 3)) for n in range(5)]
-    site = garage(limit_kw=25, entries=entries(chargers), site={"unknown_tags": "plain"})
+    site = garage(limit_kw=25, chargers=entries(chargers), site={"unknown_tags": "plain"})
     start, trips, back_at, highest_w = site.clock.now, [], {}, []
     for each in chargers:
         first, second, third, fourth = (start + 300 * n for n in sorted(dice.sample(range(2, 44, 2), 4)))

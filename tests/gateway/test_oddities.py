@@ -27,7 +27,7 @@ def night(tmp_path_factory):
     market = open_market()
     chargers = {case: charger(f"{case[0]}@{case[1]}", case[1], case[0]) for case in CASES}
     folder, own = tmp_path_factory.mktemp("night") / "garage", list(chargers.values())
-    site = Garage(folder, market, limit_kw=600, entries=entries(own), site={"margin_minutes": 0})
+    site = Garage(folder, market, limit_kw=600, chargers=entries(own), site={"margin_minutes": 0})
     arrival = site.clock.now = market.start + HOUR
     trips = {
         case: trip(each, arrival + 300, arrival + 3 * HOUR) for case, each in chargers.items() if not each.is_cut_off

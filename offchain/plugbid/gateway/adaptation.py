@@ -133,6 +133,8 @@ class Adaptation:
             if visit.draw.ignores_profiles and station.hang_up and station.config.profiles in (None, "none"):
                 self.learnt.ignores_profiles = True
                 station.attention.tell("turns", f"draws more than its profiles allow, {_IN_TURNS}.")
+                visit.stay.switch = Switch.ON  # whatever was thought
+                station.shared.store.save(visit.stay)
                 station.site.attach(connector, visit.stay, station.now)
                 self.keep()
                 station.site.count_running(connector, station.now)

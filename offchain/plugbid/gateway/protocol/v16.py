@@ -10,6 +10,7 @@ from plugbid.gateway.protocol.rpc import Handler
 from plugbid.gateway.protocol.samples import REGISTER
 from plugbid.gateway.settings import Abilities
 from plugbid.gateway.station import Refused
+from plugbid.gateway.store import Switch
 
 _UNITS, _PERIODS, _ROTATION = (
     "ChargingScheduleAllowedChargingRateUnit",
@@ -79,6 +80,8 @@ class Link16(Link):
         stamp = text(message.get("timestamp")) or at
         reference = f"{number} {stamp} {text(message.get('meterStart'))} {tag}"
         stay = self.station.find(reference) or self.transactions.begin(reference, number, tag, at, first)
+        if stay.switch == Switch.OFF:  # started again within the second, so it looks like its first start
+            self.transactions.resume(stay)
         return {"transactionId": stay.id, **_tag_info(stay.is_allowed)}
 
     def _on_meter_values(self, message: Payload) -> Payload:
