@@ -3,7 +3,7 @@
 import asyncio
 import json
 import random
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 
 import pytest
 from pydantic import ValidationError
@@ -44,7 +44,7 @@ def test_a_charger_with_no_password_is_refused_and_logged_once_unless_its_own_en
 
         for name, is_let_in in (("c0", False), ("c9", False), ("c1", True)):
             for attempt in (bare, lambda name: socket_of(url, name, f"{name}:".encode(), version)):
-                with suppress() if is_let_in else pytest.raises(InvalidStatus, match="401"), attempt(name) as socket:
+                with nullcontext() if is_let_in else pytest.raises(InvalidStatus, match="401"), attempt(name) as socket:
                     assert call(socket, "Heartbeat")[0] == 3
     assert (
         caplog.text.count("c0 was refused, because it gave no password") == caplog.text.count("'c9' was refused") == 1

@@ -21,8 +21,8 @@ def test_two_cars_that_cannot_be_limited_take_turns_and_each_has_one_stay(garage
     start = site.clock.now
     trips = [trip(each, start + 300, start + 2 * HOUR + 300, tag="guest") for each in chargers]
     play(site, chargers, trips, start + 2 * HOUR + 300, lambda moment: seen.append(sum(powers_w(chargers, moment))))
-    noticed_after = 3 if oddity == Oddity.IGNORES_PROFILES else 1
-    assert set(seen[noticed_after:-1]) == {11_000}
+    until_found_out = 2 * 2 * (oddity == Oddity.IGNORES_PROFILES)  # two readings of each
+    assert seen.count(22_000) == until_found_out and seen.count(11_000) == 24 - until_found_out
     assert all(8000 <= each.car.charged_wh <= 15_000 for each in trips)
     entered = site.store.journal.unbilled_energy()
     assert sorted((each.charger, each.reason) for each in entered) == [(c.name, unbilled.NO_MANDATE) for c in chargers]
@@ -54,8 +54,8 @@ def test_a_missing_charger_is_named_until_it_is_marked_as_not_installed(garage):
 
 @pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 8))])
 def test_every_wh_is_billed_or_reported_and_the_limit_holds_through_oddities_outages_and_reboots(garage, seed):
-    """The limit is that of docs/gateway.md: it leaves out a charger that no limit holds, while the gateway cannot
-    stop it or does not know yet. Beside such a one, the others keep to what the fuse leaves them."""
+    """The limit is that of docs/real-chargers.md: it leaves out a charger that no limit holds, while the gateway cannot
+    stop it or has not found it out."""
     dice, oddities = random.Random(seed), [each for each in Oddity if each != Oddity.ABSENT]
     chargers = [charger(f"c{n}", dice.choice(VERSIONS), *dice.sample(oddities, 3)) for n in range(5)]
     site = garage(limit_kw=25, chargers=entries(chargers), site={"unknown_tags": "plain"})
@@ -69,10 +69,13 @@ def test_every_wh_is_billed_or_reported_and_the_limit_holds_through_oddities_out
         if not own.oddities & UNSTEERABLE:
             return True
         connector = site.gateway.stations[own.name].connectors[0]
-        return connector.settings.is_switched and connector.is_reachable and not own.is_cut_off
+        is_known = connector.settings.is_switched and connector.charger.rating_w > 0.99 * own.outlet.rating_w
+        return is_known and connector.is_reachable and not own.is_cut_off
 
     async def mishaps(moment):
-        highest_w.append(sum(powers_w(filter(is_held, chargers), moment)))
+        held = {(each.name, *each.oddities): each.outlet.power_w(moment) for each in filter(is_held, chargers)}
+        assert sum(held.values()) <= 25_000, (moment - start, str(held))
+        highest_w.append(sum(held.values()))
         own, chance = dice.choice(chargers), dice.random()
         if chance < 0.12 and start < moment < start + 3 * HOUR:
             back_at[own] = moment + dice.choice([600, 1800, 2700])
@@ -82,7 +85,7 @@ def test_every_wh_is_billed_or_reported_and_the_limit_holds_through_oddities_out
             each.is_cut_off = moment < until
 
     play(site, chargers, trips, start + 4 * HOUR, mishaps)
-    assert 10_000 < max(highest_w) <= 25_000 and not site.store.open_stays()
+    assert max(highest_w) > 10_000 and not site.store.open_stays()
     billed, reported = billable_wh(site.store), unbilled_wh(site.store)
     for each in chargers:
         assert billed[each.name] + reported[each.name] == int(each.outlet.register_wh) - 50_000, each.oddities

@@ -71,10 +71,11 @@ def test_readings_just_after_the_plug_out_give_the_same_bill_and_a_stay_that_the
     assert bills_at(end + limits.LATE_READINGS_SECONDS + 1) == [800_000] * 2 and reasons(site) == []
 
     site.site.on_change = lambda: None
-    unpriced = start + 3 * DAY
-    stay = site.stations[0].plug_in("b", 1, "ann", unpriced, [RegisterReading(unpriced, 8000)])
-    site.stations[0].plug_out(stay, unpriced + 900, [RegisterReading(unpriced + 900, 9000)])
-    assert len(bills_at(unpriced + HOUR)) == 2 and reasons(site) == [(site.store.bill_of(stay)[0], 1000)]
+    arrival = start + DAY
+    stay = site.stations[0].plug_in("b", 1, "ann", arrival, [RegisterReading(arrival, 8000)])
+    stay.nonce = 7  # no such mandate
+    site.stations[0].plug_out(stay, arrival + 900, [RegisterReading(arrival + 900, 9000)])
+    assert len(bills_at(arrival + HOUR)) == 2 and reasons(site) == [(site.store.bill_of(stay)[0], 1000)]
 
 
 @pytest.mark.parametrize(

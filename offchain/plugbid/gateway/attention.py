@@ -54,7 +54,7 @@ class Attention:
         now = self._clock()
         if any(each.is_reachable for each in connectors):
             self.note_there()
-        if now < self._there_at + _ABSENT_SECONDS:
+        if now <= self._there_at + _ABSENT_SECONDS:
             return
         slot = now // SLOT_SECONDS
         if held_w := sum(each.hold.ceiling(each.charger.rating_w, slot).at(slot) for each in connectors):

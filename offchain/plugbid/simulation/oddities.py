@@ -1,4 +1,4 @@
-"""Ways in which real chargers are reported to differ, for a simulated one to take on. docs/gateway.md has each."""
+"""Ways in which real chargers are reported to differ, for a simulated one to take on."""
 
 from enum import StrEnum
 

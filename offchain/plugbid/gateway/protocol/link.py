@@ -66,8 +66,9 @@ class Link(ABC):
         tasks = [asyncio.create_task(each) for each in (self.calls.listen(), self._steering.run(), self._watch())]
         try:
             done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
-            with suppress(ConnectionError):
-                done.pop().result()
+            for task in done:
+                with suppress(ConnectionError):
+                    task.result()
         except sqlite3.Error as error:
             stop_for(error)
         finally:
