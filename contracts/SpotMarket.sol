@@ -216,7 +216,8 @@ contract SpotMarket is ISpotMarket, EIP712 {
     function payDebts(uint256 fleetId, address[] memory drivers) public {
         Batch memory batch = Payments.open(_existing(fleetId), drivers.length);
         int256 owedBefore = batch.owedToDispatcher;
-        batch.settle(0, 0);
+        // slither-disable-next-line unused-return
+        batch.settle(0, 0); // with no stay, no new debt can arise
         for (uint256 i; i < drivers.length; ++i) {
             _changeOwed(fleetId, drivers[i], -batch.payDriver(drivers[i], owedTo[fleetId][drivers[i]]));
         }

@@ -20,6 +20,7 @@ library SpotBills {
     uint256 private constant SLOT = Tariffs.SLOT_SECONDS;
     /// @dev How many readings fit a word, and the sign bit of each. The first reading is the highest.
     uint256 private constant GROUP = 10;
+    // slither-disable-next-line too-many-digits
     bytes30 private constant SIGNS = 0x800000800000800000800000800000800000800000800000800000800000;
 
     function billOf(
@@ -190,6 +191,7 @@ library SpotBills {
         uint256 departure
     ) private view returns (int256 lowest, int256 highest) {
         uint256 row;
+        // slither-disable-next-line divide-before-multiply
         for (uint256 slot = arrival / SLOT; slot * SLOT < departure; (++slot, row >>= Tariffs.ENTRY_BITS)) {
             if (uint40(row) == 0) row = prices.rowFrom(slot);
             (lowest, highest) = (
