@@ -19,8 +19,7 @@ def test_the_same_stays_through_a_study_and_through_the_gateway(market, tmp_path
     weeks = Weeks(market, days, keys | {"phases": 3, "margin_minutes": 30})
     studied, live = weeks.studied(tmp_path), weeks.live(tmp_path)
     assert live.sum() == pytest.approx(studied.sum(), rel=0.001)
-    # Only the study knows the building's load in advance, which tells most in the first days of a month's peak.
-    assert weeks.cost(live) == pytest.approx(weeks.cost(studied), rel=0.01 if days > 7 else 0.02)
+    assert weeks.cost(live) == pytest.approx(weeks.cost(studied), rel=0.01)
 
 
 @pytest.mark.slow

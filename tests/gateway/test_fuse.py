@@ -10,6 +10,16 @@ from plugbid.simulation.hardware import Car
 from tests.gateway.garage import HOUR
 
 EVENTS = {"send": 9, "answer": 12, "plug": 3, "wish": 3, "wait": 3, "calm": 2, "drop": 1, "reboot": 0.3, "crash": 0.4}
+WIRED = {
+    "site": {"limit_a": 25, "phases": 3},
+    "circuits": [{"name": "shed", "parent": "garage", "limit_kw": 6}],
+    "chargers": [
+        {},
+        {"phase": "L1", "max_kw": 7.36},
+        {"phase": "L1", "max_kw": 7.36, "site": "shed"},
+        {"phase": "L2", "max_kw": 7.36, "site": "shed"},
+    ],
+}
 FULL_W = pytest.approx(11_000, abs=69)
 
 
@@ -27,7 +37,8 @@ def most_w(outlet, moment):
 @pytest.mark.parametrize("seed", [*range(3), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(3, 30))])
 def test_the_limit_would_hold_for_ever_if_everything_stopped_after_any_event(garage, seed):
     dice = random.Random(seed)
-    site = garage(chargers=4, limit_kw=15, unit=dice.choice("AW"), max_periods=dice.choice([1, 2, 4, 24]))
+    wiring = WIRED if seed % 2 else {"chargers": 4}
+    site = garage(**wiring, limit_kw=15, unit=dice.choice("AW"), max_periods=dice.choice([1, 2, 4, 24]))
     site.settle()
     flying = [[] for _ in site.outlets]
     highest_w = 0
@@ -69,6 +80,9 @@ def test_the_limit_would_hold_for_ever_if_everything_stopped_after_any_event(gar
                 site.restart()
         moments = [site.clock.now + 900 * slot for slot in range(10)]
         assert max(sum(most_w(each, moment) for each in site.outlets) for moment in moments) <= 15_000
+        for moment in moments if wiring is WIRED else ():
+            whole, first, second, third = (most_w(each, moment) for each in site.outlets)
+            assert whole / 3 + max(first + second, third) <= 25 * 230 + 1e-6 and second + third <= 6000
         highest_w = max(highest_w, sum(each.power_w(site.clock.now) for each in site.outlets))
     assert highest_w > 8000
 

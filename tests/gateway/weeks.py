@@ -69,6 +69,9 @@ class Weeks:
             for kind in ("arrival", "departure")
         )
         wh, clock = np.zeros(len(self.price)), garage.clock
+        if self.told == "all":  # then a study knows the building, which the gateway does after a day
+            for slot in range(-96, 0):
+                garage.site.read_meter(MeterReading(self.building_w[slot % 96]), self.start + 900 * slot)
         while events:
             slot, is_whole = divmod(clock.now - self.start, 900)[0], clock.now % 900 == 0
             if clock.now == restart_at:
