@@ -68,7 +68,7 @@ def test_the_pilot_plays_the_building_the_wiring_and_the_tariff(tmp_path):
         '[market]\nprices = "prices.csv"\nvat = 0.25\nexport_charge = 0.004\n'
         '[[market.network_periods]]\nhours = [[12, 13]]\ndays = ["wed"]\ncharge = 0.07\n'
     )
-    done = in_a_new_process("pilot", "spot", "scenario.toml", "--out", "pilot", cwd=tmp_path)
+    done = in_a_new_process("pilot", "spot", "scenario.toml", "--told", "all", "--out", "pilot", cwd=tmp_path)
     assert done.returncode == 0 and "recomputed every bill, and agrees" in done.stdout
     assert re.search(r"main L1 +16.0 A +1[56].\d A\n", done.stdout) and re.search(r"shed +2.0 kW +2.0 kW", done.stdout)
     config = load_config(tmp_path / "pilot" / "gateway.toml")
