@@ -6,6 +6,8 @@ import re
 import socket
 import time
 from contextlib import ExitStack, closing
+from functools import partial
+from unittest.mock import patch
 
 import httpx
 
@@ -49,7 +51,9 @@ class Running:
         self.supervisor = Child(file.parent, file.parent / "run.log", ["run", file.name, *flags], {"PLUGBID_RPC": None})
 
     def wait(self):
-        self.supervisor.says("The operator's page is")
+        """Five interpreters start at once, which is slow on a busy machine."""
+        with patch("tests.live.children.until", partial(until, seconds=400)):
+            self.supervisor.says("The operator's page is")
 
     def id_of(self, part):
         return int(re.findall(rf"Started the {part} as process (\d+)", self.supervisor.output)[-1])

@@ -56,10 +56,12 @@ def run(
 
 def _run(file: Path, rpc: str | None, part: str | None) -> None:
     from plugbid.service.config import load_run_config
-    from plugbid.service.parts import run_part
-    from plugbid.service.supervisor import supervise
 
     if part and rpc:
+        from plugbid.service.parts import run_part
+
         run_part(part, load_run_config(file), file, rpc)
     else:
+        from plugbid.service.supervisor import supervise
+
         supervise(load_run_config(file), file, rpc)

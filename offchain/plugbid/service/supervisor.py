@@ -89,7 +89,7 @@ class _Child:
 
     def _rest(self, why: str) -> None:
         pause = pause_after(self.failures, 0.5)
-        log.warning("The %s %s. Starting it again in %g s.", self.name, why, pause)
+        log.warning("The %s process %s. Starting it again in %g s.", self.name, why, pause)
         self.started_at, self.due, self.failures = None, time.monotonic() + pause, self.failures + 1
 
 
