@@ -16,19 +16,22 @@ from typing import Annotated
 from urllib.parse import urlsplit
 
 from fastapi import Depends, HTTPException, Request, Response
+from fastapi.routing import APIRoute
 
 from plugbid.gateway.register import Member
 from plugbid.gateway.store import Store
 from plugbid.service.garage import Garage
+from plugbid.web.driver.routes import relayed
 
 OPERATOR, DRIVER, INVITATION = "operator", "driver", "invitation"
 DAYS = {OPERATOR: 30, DRIVER: 365, INVITATION: 7}
 """How long each kind of pass lasts."""
 SIGN_IN = "/operator/sign-in"
 
+_RELAYED = [each for each in relayed.routes if isinstance(each, APIRoute)]
 _OPEN = re.compile(
     rf"{SIGN_IN}|/invitation/[^/]+|/healthz|/metrics|/(style\.css|operator\.css|icon\.svg|favicon\.ico)"
-    r"|/driver(/[^/]+)?|/api/(driver/.+|drivers/[^/]+|fleet|mandates|wishes|standing-plans)"
+    r"|/driver(/[^/]+)?|/api/driver/.+|" + "|".join(re.sub("{.*?}", "[^/]+", each.path) for each in _RELAYED)
 )
 """These hold nothing private, or ask for a proof of their own."""
 _GUESSES, _ALL_GUESSES, _GUESS_SECONDS = 5, 100, 600
