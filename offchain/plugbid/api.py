@@ -99,10 +99,10 @@ def audit(
     ):
         gateway = Path(folder, "gateway.toml")
     if gateway is not None:
-        from plugbid.gateway.config import load_config
         from plugbid.gateway.unbilled import audit_sentences
+        from plugbid.service.config import load_either
 
-        verified += audit_sentences(load_config(Path(gateway)).store)
+        verified += audit_sentences(load_either(Path(gateway)).store)
     return verified
 
 

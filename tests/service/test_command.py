@@ -2,6 +2,7 @@
 
 import pytest
 
+from plugbid.service.config import load_either
 from plugbid.service.state import State
 from tests.service.running import adapt_example
 from tests.stand_in import StandIn
@@ -33,6 +34,12 @@ def file(cli, tmp_path, monkeypatch):
 def test_a_wrong_file_is_explained(cli, file, old, new, words):
     file.write_text(file.read_text().replace(old, new, 1))
     assert words in cli("run", file, expect=2).stderr
+
+
+def test_other_commands_take_the_file_for_its_gateway(cli, file):
+    cli("gateway", other := file.with_name("gateway.toml"), "--example")
+    assert load_either(file).store == file.parent / "state" / "gateway.sqlite"
+    assert load_either(other).store == file.with_name("gateway.sqlite")
 
 
 def test_a_folder_serves_one_process_one_chain_and_one_seed(cli, file):

@@ -148,6 +148,7 @@ def test_no_route_tells_a_stranger_of_drivers_or_chargers_or_changes_them(browse
         ann.post("/api/driver/kept", json={"method": "eth_accounts", "params": []}, headers=forgeries[0]).status_code
         == 403
     )
+    assert {stranger.post(f"/api/{each}", json={}).status_code for each in ("starts", "wishes", "mandates")} == {422}
     token = {"Authorization": f"Bearer {garage.state.token('metrics')}"}
     assert 'plugbid_site_limit_watts{site="garage"} 15000' in stranger.get("/metrics", headers=token).text
     assert stranger.get("/operator", headers=token).status_code == 303

@@ -39,10 +39,12 @@ def gateway(
         write_example(file)
         typer.echo(f"Wrote {file}. Put in your sites, chargers and tags.")
         return
-    config = load_config(file)
     if check is not None:
-        _check(config, check, host, port, simulated_clock)
+        from plugbid.service.config import load_either
+
+        _check(load_either(file), check, host, port, simulated_clock)
         return
+    config = load_config(file)
     with until_stopped():
         from plugbid.gateway.run import run_gateway
         from plugbid.live.deployment import LiveDeployment

@@ -2,12 +2,14 @@
 
 import datetime as dt
 import secrets
+import tomllib
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import Field, ValidationInfo, model_validator
 
-from plugbid.gateway.config import Address, ChargerConfig, Config, Url, load_as, write_private
+from plugbid.gateway.config import Address, ChargerConfig, Config, Url, load_as, load_config, write_private
 from plugbid.inputs.hints import Hints
 from plugbid.inputs.scenario import ClockTime, Section
 from plugbid.options import Files
@@ -81,6 +83,14 @@ class RunConfig(Config):
 
 def load_run_config(path: Path) -> RunConfig:
     return load_as(RunConfig, path, "run")
+
+
+def load_either(path: Path) -> Config:
+    """A garage's file or a gateway's, for a command that needs only the gateway's keys."""
+    with suppress(OSError, ValueError, RecursionError):
+        if "service" in tomllib.loads(path.read_text(encoding="utf-8-sig")):
+            return load_run_config(path)
+    return load_config(path)
 
 
 def write_example(path: Path) -> None:
