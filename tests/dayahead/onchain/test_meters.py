@@ -183,7 +183,7 @@ def test_every_figure_follows_the_meter_and_the_run_passes_the_audit(day, distur
     assert outcome.gains["drivers"] == pytest.approx(
         sum(float(row["fallback_cost"]) - float(row["total"]) for row in bills)
     )
-    assert "Nobody pays more" not in " ".join(outcome.verdict)
+    assert any("for charging on arrival:" in each and each.endswith("CNY more.") for each in outcome.verdict)
     assert any(sentence.endswith("ev-001, ev-013 left short.") for sentence in outcome.verdict)
     assert api.audit(run, **on_anvil)
 

@@ -83,7 +83,8 @@ def test_gains_and_shortfall_follow_the_meter(on_anvil, tmp_path, case, net_kwh,
     assert (outcome.summary["net_kwh"], outcome.summary["shortfall_kwh"]) == (net_kwh, short_kwh)
     assert float(bill["total"]) == pytest.approx(total, abs=1e-4)
     assert outcome.gains["drivers"] == float(bill["fallback_cost"] - bill["total"])
-    assert (outcome.gains["drivers"] < 0) == (net_kwh == 0) != ("Nobody pays more" in " ".join(outcome.verdict))
+    says_so = "more than for charging on arrival" in " ".join(outcome.verdict)
+    assert (outcome.gains["drivers"] < 0) == (net_kwh == 0) == says_so
     assert any(f"shortfall is {short_kwh:.3f} kWh" in sentence for sentence in outcome.verdict)
 
 
