@@ -103,9 +103,9 @@ class _Check:
             await self._release()
 
     async def _boot_and_settings(self) -> None:
-        first, learnt = self._station.connectors[0], lambda: self._adaptation.learnt
+        first = self._station.connectors[0]
         await self._until(lambda: first.is_reachable, "It has not connected.", "Check its address, and --host.")
-        make = " ".join(filter(None, learnt().make))
+        make = " ".join(filter(None, self._adaptation.learnt.make))
         self._say(
             f"\nBoot      It connects, and boots as {make}." if make else "\nBoot      It connects, with no boot."
         )

@@ -24,7 +24,7 @@ def take_turns(hungry: Mapping[Connector, Visit], now: int) -> None:
     planned_w = {each: present_w(visit, now) for each, visit in rivals.items()}
     # A full limit in amperes is rounded down, and would fall just short of a switched charger's equal rating.
     left_w = sum(each.charger.rating_w if watts == each.max_w else watts for each, watts in planned_w.items())
-    for connector, visit in sorted(rivals.items(), key=lambda each: _seconds_had(*each, now)):
+    for connector, visit in sorted(rivals.items(), key=lambda each: _seconds_had(each[0], each[1], now)):
         power_w = connector.followable(min(left_w, max(visit.draw.cap_w or left_w, connector.min_w)))
         later_w = visit.plan_w[now // SLOT_SECONDS - visit.planned_from + 1 :]
         visit.plan_w, visit.planned_from, left_w = [power_w, *later_w], now // SLOT_SECONDS, left_w - power_w
