@@ -2,6 +2,7 @@
 
 import pytest
 
+from plugbid.service import supervisor
 from plugbid.service.config import load_either
 from plugbid.service.state import State
 from tests.service.running import adapt_example
@@ -54,3 +55,12 @@ def test_a_folder_serves_one_process_one_chain_and_one_seed(cli, file):
     state.seed_file.unlink()
     assert "Restore it from a backup" in cli("run", file, expect=2).stderr and not state.seed_file.exists()
     assert "not a whole backup" in cli("run", file, "--restore", file, expect=2).stderr
+
+
+def test_another_chain_is_deployed_on_once_with_keys_of_the_garages_own(file, chain):
+    config, found = load_either(file), []
+    with (state := State(config.state)).claimed():
+        for _ in range(2):
+            with supervisor._chain(config, state, chain.node.url) as (_, live, _):
+                found.append(live.deployment)
+    assert found[0] == found[1] and found[0].parties.meter == state.key("meter").address and not state.chain.exists()

@@ -46,7 +46,7 @@ class Scene:
         return self.portal.call(self.charger.catch_up, self.garage.gateway_url)
 
     def send(self):
-        until(lambda: self.try_sending() or time.sleep(0.5), "the gateway")
+        until(lambda: self.try_sending() or time.sleep(0.5), "the gateway", seconds=400)
 
     def draw(self):
         time.sleep(1.1)
