@@ -119,8 +119,9 @@ class World:
         await asyncio.gather(*(charger.disconnect() for charger in self.chargers))
 
     def _say_wish(self, trip: Trip, client: GatewayClient) -> bool:
+        behind = 3600 if Oddity.HOUR_BEHIND in trip.charger.oddities else 1  # the seconds that its clock may be
         for stay in client.read(trip.key, self.now)["stays"]:
-            if stay["charger"] == trip.charger.name and stay["arrival"] >= trip.arrival - 1:  # its clock may be behind
+            if stay["charger"] == trip.charger.name and stay["arrival"] >= trip.arrival - behind:
                 limit = {"energy_wh": trip.wanted_wh} if trip.told == "all" else {}
                 client.wish(trip.key, self.now, stay, departure=trip.stated_departure, **limit)
                 return True
