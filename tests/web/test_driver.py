@@ -237,13 +237,15 @@ def test_a_standing_plan_is_signed_once_and_kept_on_the_next_two_evenings(phone,
     with start_blocking_portal() as chargers:
         for evening in (1, 2):
             chargers.call(visitor.arrive)
-            leaves = dt.datetime.fromtimestamp(visitor.trip.arrival + 11 * HOUR, dt.UTC)
-            phone.sees(re.compile(rf"Planned for 05:00 on {leaves:%a}.*by your standing plan"))
-            while chargers.call(visitor.step):
-                if visitor.trip.car.charged_wh == 20_000 and rig.world.now == leaves.timestamp() - 300:
-                    phone.sees("Your car takes no more")
-                    expect(page.locator(".hero svg")).to_have_count(0)
-            assert (rig.world.now, visitor.trip.car.charged_wh) == (leaves.timestamp(), 20_000)
+            visitor.trip.departure = leaves = visitor.trip.arrival + 11 * HOUR
+            day = dt.datetime.fromtimestamp(leaves, dt.UTC)
+            phone.sees(re.compile(rf"Planned for 05:00 on {day:%a}.*by your standing plan"))
+            for moment in range(rig.world.now + 900, leaves, 900):
+                chargers.call(rig.step_to, moment)
+            phone.sees("Your car takes no more")
+            expect(page.locator(".hero svg")).to_have_count(0)
+            chargers.call(visitor.move_on)
+            assert (rig.world.now, visitor.trip.car.charged_wh) == (leaves, 20_000)
             if evening == 1:
                 phone.sees("Bill on its way")
                 os.kill(rig.processes.id_of("meter"), signal.SIGCONT)
