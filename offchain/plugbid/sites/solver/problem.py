@@ -87,7 +87,7 @@ class Problem:
             room[:, limit] -= (
                 self.by_period(flow * share[self.vehicle, limit]) if limit else WHOLE * self.by_period(flow)
             )
-        return Wires(share, room)
+        return Wires(np.ascontiguousarray(share), np.ascontiguousarray(room))  # another layout would be compiled anew
 
     def cost(self, flow: Ints) -> float:
         """What charging adds to the site's bill for energy, in token units."""

@@ -19,6 +19,8 @@ _WAITING_COST = 1e-6
 """For each period of delay. It breaks ties toward the earliest plan, and is far below any step between real prices."""
 _CYCLING_COST = 2e-3
 """Outweighs that, so that no battery is discharged for nothing."""
+_TAPER_COST = 1e-4
+"""For each period that a Wh spends in a nearly full battery."""
 _SHORTFALL_STEPS = 10
 _UNFAIR_COST = 2e-4
 """Each further tenth of a request that goes unmet costs this much more, so that ties go to the fairest plan."""
@@ -31,7 +33,7 @@ class SiteProgram:
     """The most energy that the limits allow, for the least bill at the site's meter."""
 
     def __init__(self, problem: Problem, lower: Ints, peaks: Peaks | None) -> None:
-        self._problem, self._program = problem, LinearProgram(presolve="off")
+        self._problem, self._lower, self._program = problem, lower, LinearProgram(presolve="off")
         program, vehicles, period = self._program, problem.situation.vehicles, problem.period
         self._two_way = vehicles.max_discharge_w[problem.vehicle] > 0
         price, meter = self._add_meter()
@@ -57,6 +59,13 @@ class SiteProgram:
                 [*entries, *self._add_limits(*discharge_room(problem))],
                 problem.situation.tariff.wear / WH_PER_KWH - price[period] + _CYCLING_COST,
             )
+
+    def narrow(self, upper: Ints, lower: Ints) -> bool:
+        """Replace the bounds on charging, unless they allow something that the program was built without."""
+        if (upper > self._problem.upper).any() or (lower != self._lower).any():
+            return False
+        self._program.limit_columns(self._charge, upper / JOULES_PER_WH, lower / JOULES_PER_WH)
+        return True
 
     def solve(self) -> Ints:
         """The net joules in each cell, rounded toward zero so that every limit holds."""
@@ -106,14 +115,14 @@ class SiteProgram:
         shares = [1.0, *(wires.share[problem.vehicle].T / WHOLE)]
         return [(rows[problem.period, limit], share) for limit, share in enumerate(shares)]
 
-    def _add_headroom(self) -> tuple[Ints, Floats]:
-        """One-way vehicles use the room that is kept for later arrivals only for energy that fits nowhere else."""
+    def _add_headroom(self) -> tuple[Ints, float]:
+        """Vehicles use the room that is kept for later arrivals only for energy that fits nowhere else."""
         problem = self._problem
         is_kept = problem.below_headroom < problem.room
         cost = self._outweighing * (1 + np.arange(len(is_kept)) / len(is_kept))
         used = self._program.add_columns(is_kept, 0, np.inf, cost=cost)
         rows = self._program.add_rows(is_kept, -np.inf, problem.below_headroom.clip(0) / JOULES_PER_WH, [(used, -1)])
-        return rows[problem.period], np.where(self._two_way, 0.0, 1.0)
+        return rows[problem.period], 1
 
     def _add_peaks(self, peaks: Peaks) -> Ints:
         """Rows that keep each interval's energy within its day's peak, in W.
@@ -142,10 +151,13 @@ class SiteProgram:
         now = vehicles.charged[problem.vehicle] / JOULES_PER_WH
         lowest = np.minimum(vehicles.lowest_wh[problem.vehicle], surely_reached / JOULES_PER_WH)
         highest = np.maximum(vehicles.highest_wh[problem.vehicle], now)
-        level = self._program.add_columns(self._two_way, lowest - now, highest - now)
-        before = np.roll(level, 1)
-        before[problem.offsets[:-1]] = ABSENT
-        return self._program.add_rows(self._two_way, 0, 0, [(before, 1), (level, -1)])
+        # Another battery can often store the energy instead, and the plan then need not be made again for a taper.
+        quick = np.clip(vehicles.taper_wh[problem.vehicle], np.maximum(lowest, now), highest)
+        level = self._program.add_columns(self._two_way, lowest - now, quick - now)
+        slow = self._program.add_flows((highest - quick) * self._two_way, cost=_TAPER_COST)
+        before, slow_before = np.roll(level, 1), np.roll(slow, 1)
+        before[problem.offsets[:-1]] = slow_before[problem.offsets[:-1]] = ABSENT
+        return self._program.add_rows(self._two_way, 0, 0, [(before, 1), (slow_before, 1), (level, -1), (slow, -1)])
 
 
 def most_discharge(problem: Problem, surely_before: Ints) -> Ints:

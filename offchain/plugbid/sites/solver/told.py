@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from plugbid.day import SLOT_SECONDS
 from plugbid.sites.model import JOULES_PER_WH, NEGLIGIBLE_JOULES
+from plugbid.sites.solver.cheapest import Solver
 from plugbid.sites.solver.flow import at_once, cheapest_flow
 from plugbid.sites.solver.followable import one_way, two_way
-from plugbid.sites.solver.peak import Peaks, cheapest_room
+from plugbid.sites.solver.peak import Peaks
 from plugbid.sites.solver.problem import Problem
-from plugbid.sites.solver.runs import bounds_for_starts, start_cost
+from plugbid.sites.solver.runs import bounds_for_starts
 from plugbid.units import Ints
 
 _RETRIES = 6
@@ -18,66 +18,23 @@ _RETRIES = 6
 
 def plan_told(problem: Problem, peaks: Peaks | None) -> Ints:
     """The net energy in each cell."""
-    flow = _plan(problem, peaks)
+    solver = Solver(peaks)
+    flow = _plan(problem, solver)
     while (upper := _slowed_for_taper(problem, flow)) is not None:
         problem = replace(problem, upper=upper)
-        flow = _plan(problem, peaks)
+        flow = _plan(problem, solver)
     return flow
 
 
-def cheapest(problem: Problem, lower: Ints, peaks: Peaks | None) -> tuple[Ints, Ints, bool]:
-    """The best flow if chargers had no minimum power, the room under its peak, and whether the kernel found it.
-
-    The kernel is tried first. HiGHS takes over for discharge, for a phase or a circuit that the kernel's flow
-    overloads, and for a peak that is more than one slot's mean on one day.
-    """
-    if not problem.situation.vehicles.max_discharge_w.any():
-        flow, room, is_best = cheapest_flow(problem, lower), problem.room, True
-        if peaks and (peaks.rule.minutes, peaks.rule.days) == (SLOT_SECONDS // 60, 1):
-            room = cheapest_room(problem, peaks, lower, flow)
-            flow = cheapest_flow(replace(problem, room=room), lower)
-        elif peaks:
-            room = peaks.room_under(problem, peaks.free_w)
-            is_best = bool((problem.by_period(flow) <= room).all())
-        if is_best and not (problem.wires.room.size and (problem.left_by(flow).room < 0).any()):
-            return flow, room, True
-
-    from plugbid.sites.solver.program import SiteProgram  # most runs never need HiGHS, which is slow to load
-
-    program = SiteProgram(problem, lower, peaks)
-    flow = program.solve()
-    if not peaks:
-        return flow, problem.room, False
-    peak_w = np.maximum(program.day_peaks_w, peaks.free_w)
-    if not problem.situation.vehicles.max_discharge_w.any():
-        room = np.maximum(peaks.room_under(problem, peak_w), problem.by_period(lower))
-        if (even := _evenly(replace(problem, room=room), lower, flow)) is not None:
-            return even, room, True
-    room = peaks.room_under(problem, peak_w, problem.by_period(flow))
-    return flow, np.minimum(problem.by_period(flow.clip(0)) + room, problem.room), False
-
-
-def _evenly(problem: Problem, lower: Ints, best: Ints) -> Ints | None:
-    """The kernel's flow at an even power through each of a peak's intervals, if it is as good as the `best`.
-
-    HiGHS would as soon draw an hour's energy in one quarter of it, and so start a charger every hour.
-    """
-    flow = cheapest_flow(problem, lower)
-    least = problem.situation.vehicles.least_w[problem.vehicle] * problem.seconds[problem.period]
-    fits = (problem.left_by(flow).room >= 0).all() and (problem.room[problem.period] >= least)[flow > 0].all()
-    is_all = flow.sum() >= best.sum() - NEGLIGIBLE_JOULES
-    return flow if fits and is_all and problem.cost(flow) <= problem.cost(best) + start_cost(problem) / 3.6e6 else None
-
-
-def _plan(problem: Problem, peaks: Peaks | None) -> Ints:
-    lower = at_once(problem)
-    flow, room, by_kernel = cheapest(problem, lower, peaks)
+def _plan(problem: Problem, solver: Solver) -> Ints:
+    lower, peaks = at_once(problem), solver.peaks
+    flow, room, by_kernel = solver.cheapest(problem, lower)
     if problem.situation.vehicles.starts_left.max() >= 0:
         # The runs are placed under the peak that was chosen, unless they then hold less energy.
         for within in (room, problem.room)[: 1 + bool(peaks)]:
             held, upper = bounds_for_starts(replace(problem, room=within), lower, flow.clip(0))
-            capped = cheapest(replace(problem, upper=upper), held, peaks)
-            if problem.stored(capped[0]).sum() >= problem.stored(flow).sum() - NEGLIGIBLE_JOULES:
+            capped = solver.cheapest(replace(problem, upper=upper), held)
+            if problem.stored(capped.flow).sum() >= problem.stored(flow).sum() - NEGLIGIBLE_JOULES:
                 break
         problem, lower, (flow, room, by_kernel) = replace(problem, upper=upper), held, capped
 

@@ -1,0 +1,45 @@
+"""One night at a large synthetic depot, as the files that a user would bring."""
+
+import datetime as dt
+from pathlib import Path
+
+import numpy as np
+
+from plugbid.day import Day
+from plugbid.reports.tables import write_table
+from plugbid.spot.scenario import synthetic
+
+_DAY = Day(dt.date(2025, 6, 10))
+_HOUR = 3_600
+KW_FOR_EACH_CAR = 1.5
+
+
+def write_depot(folder: Path, cars: int, kind: str = "") -> Path:
+    """The scenario of a depot of 11 kW chargers. `kind` is "peak price", "two-way" or "phases and sun".
+
+    Cars come from 15:00 to 21:00 and leave from 05:00 to 08:00, to the second. They need 5 to 30 kWh.
+    """
+    random, limit_kw = np.random.default_rng(cars), KW_FOR_EACH_CAR * cars
+    arrival, departure = (
+        [_DAY.iso(_DAY.start + moment) for moment in random.integers(first * _HOUR, last * _HOUR, cars).tolist()]
+        for first, last in ((15, 21), (29, 32))
+    )
+    sessions = {"arrival": arrival, "departure": departure, "energy_kwh": random.uniform(5, 30, cars).round(2)}
+    sessions["max_charge_kw"] = np.full(cars, 11.0)
+    site = [f"limit_kw = {limit_kw}", *["peak_price = 8"] * (kind == "peak price")]
+    if kind == "two-way":
+        sessions |= {"max_discharge_kw": [11] * cars, "capacity_kwh": [80] * cars, "initial_kwh": [40] * cars}
+    if kind == "phases and sun":
+        sessions["phase"] = random.choice(["L1", "L2", "L3", "L1+L2+L3"], cars, p=[0.25, 0.15, 0.1, 0.5])
+        sessions["max_charge_kw"] = np.where(sessions["phase"] == "L1+L2+L3", 11, 3.68)
+        hours = np.arange(0, 48, 0.25)
+        load_kw = limit_kw * (0.05 - 0.5 * np.sin((hours % 24 - 5) * np.pi / 16).clip(0))
+        times = [_DAY.iso(_DAY.start + round(hour * _HOUR)) for hour in hours]
+        write_table(folder / "load.csv", {"time": times, "load_kw": load_kw.round(1)})
+        site = [f"limit_a = {limit_kw / 0.69:.0f}", "phases = 3", 'base_load = "load.csv"']
+    write_table(folder / "sessions.csv", sessions)
+    write_table(folder / "prices.csv", synthetic.prices(_DAY, 1, seed=0))
+    market = ['prices = "prices.csv"', *["network_charge = 0.05"] * (kind == "phases and sun")]
+    lines = ["[fleet]", 'sessions = "sessions.csv"', "[sites]", *site, "[market]", *market]
+    (folder / "scenario.toml").write_text("\n".join(lines))
+    return folder / "scenario.toml"
