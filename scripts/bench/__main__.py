@@ -12,7 +12,7 @@ BENCHMARKS = (
     *("dayahead.speed", "dayahead.sizes", "dayahead.solvers", "dayahead.pso_ga", "dayahead.paper", "dayahead.chain"),
     *("grid.dispatch", "grid.beside_pypsa"),
     *("vpp.speed", "vpp.paper", "community.speed", "community.results"),
-    *("spot.speed", "spot.acn", "spot.chain", "spot.gateway"),
+    *("spot.speed", "spot.habits", "spot.depots", "spot.acn", "spot.chain", "spot.gateway"),
     *("reading", "api"),
 )
 PAGE = ROOT / "docs" / "benchmarks.md"

@@ -80,6 +80,6 @@ def random_days(seed, count=25, *, limit_w=12_000, peak_price=0, peak_rule=(), *
     days = np.arange(-1, 6)
     publications, months = (24 * days + 13) * HOUR, np.array([0, 31 * 24]) * HOUR
     timeline = Timeline(random_prices(random), publications, (days + 2) * 96, months, wear=10_000)
-    site = Site("random", limit_w, limit_w, peak=PeakRule(peak_price, *peak_rule), headroom=1.25)
+    site = Site("random", limit_w, limit_w, peak=PeakRule(peak_price, *peak_rule), headroom=1)
     building_w = random.integers(-1_000, 4_000, SLOTS if limit_w else 0)
     return timeline, Part(with_wiring(site) if kinds.get("wired") else site, stays, building_w)

@@ -128,7 +128,7 @@ def test_room_is_left_for_those_who_usually_come_later():
     stays = told(stays, arrival=hours * HOUR, stated_departure=leaves, minimum_wh=0 * same, **energies)
     falling = np.tile(np.arange(24, 0, -1).repeat(4), 4) * 1000
     timeline = replace(timeline, prices=Prices(0, falling, falling))
-    for headroom, delivered in [(0, [8_000, 8_000, 8_000]), (1.25, [8_000, 16_000, 16_000])]:
+    for headroom, delivered in [(0, [8_000, 8_000, 8_000]), (1, [8_000, 16_000, 16_000])]:
         site = replace(part.site, headroom=headroom)
         energy = rolled(timeline, replace(part, site=site, stays=stays, building_w=0 * part.building_w))
         assert energy.by_stay(energy.wh).reshape(3, 2).sum(axis=1).tolist() == delivered

@@ -126,12 +126,13 @@ def test_two_processes_give_the_same_results(tmp_path):
     assert_same_results(tmp_path, jobs=2)
 
 
-def november(data, limit_kw):
+def november(data, limit_kw, **flags):
     files = {"sessions": data / "sessions" / "trondheim.csv", "prices": data / "prices" / "entsoe-2019.csv"}
     days = {"timezone": "Europe/Oslo", "from_": "2019-11-01", "to": "2019-11-30"}
-    return api.plan("spot", **files, **days, columns={"site": "Garage_ID"}, site_limit=limit_kw)
+    return api.plan("spot", **files, **days | flags, columns={"site": "Garage_ID"}, site_limit=limit_kw)
 
 
+@pytest.mark.slow
 def test_a_real_month_at_15_kw(data):
     outcome = november(data, 15)
     summary, schedule = outcome.summary, outcome.tables["schedule"]
@@ -147,6 +148,19 @@ def test_a_real_month_at_15_kw(data):
         assert schedule["energy_wh"][row] >= 1_380 * minutes / 60
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("first", "last"), [("2019-10-01", "2019-10-31"), ("2019-11-01", "2019-11-30")])
+@pytest.mark.parametrize(("told", "delivered", "kept"), [("nothing", 0.99, 0.35), ("departure", 0.998, 0.85)])
+def test_a_real_month_of_drivers_who_do_not_tell_everything(data, monkeypatch, first, last, told, delivered, kept):
+    monkeypatch.setattr("plugbid.spot.scenario.load.knows_habits", lambda *_: False)  # the other answers are not needed
+    summary = november(data, 15, from_=first, to=last, told=told).summary
+    everything = november(data, 15, from_=first, to=last).summary
+    assert summary["delivered_kwh"] >= delivered * summary["requested_kwh"]
+    possible = everything["plain_cost"] - everything["foresight_cost"]
+    assert summary["plain_cost"] - summary["energy_cost"] >= kept * possible
+
+
+@pytest.mark.slow
 def test_a_real_month_at_11_kw(data):
     summary = november(data, 11).summary
     assert summary["requested_kwh"] - summary["foresight_kwh"] == pytest.approx(13, abs=0.5)
@@ -154,25 +168,12 @@ def test_a_real_month_at_11_kw(data):
 
 
 @pytest.mark.slow
-def test_a_real_year_gets_nearly_all_of_the_possible_saving(data):
+def test_a_real_year_gets_nearly_all_of_the_possible_saving(data, monkeypatch):
+    monkeypatch.setattr("plugbid.spot.scenario.load.knows_habits", lambda *_: False)
     files = {"sessions": data / "sessions" / "elaadnl.csv", "prices": data / "prices" / "netherlands-2019.csv"}
     summary = api.plan("spot", **files).summary
     assert (summary["plain_cost"], summary["foresight_cost"]) == pytest.approx((5_811.22, 5_243.51), abs=0.02)
     assert summary["plain_cost"] - summary["energy_cost"] >= 0.97 * (5_811.22 - 5_243.51)
-
-
-@pytest.mark.parametrize(
-    ("flags", "said"),
-    [
-        ({"site_limit": 11}, True),
-        ({"compare_limits": "11"}, True),
-        ({}, False),
-        ({"sites": "site,limit_kw,reserve\na,11,0"}, False),
-    ],
-)
-def test_a_run_says_where_the_default_reserve_comes_from(tmp_path, flags, said):
-    outcome = plan(tmp_path, ["a,10 08:00,10 12:00,60,20,31,11", "b,11 18:00,11 23:00,60,20,31,11"], **flags)
-    assert any("tuned that factor" in note for note in outcome.notes) == said
 
 
 def test_prices_of_another_year_bring_no_advice_to_narrow_the_range(tmp_path):

@@ -63,7 +63,7 @@ class SiteKeys(Section):
     peak_minutes: Annotated[int, Field(ge=15), AfterValidator(_divides_a_day)] = 15
     peak_days: Annotated[int, Field(ge=1, le=28)] = 1
     peak_floor_kw: _SitePower = 0
-    reserve: Annotated[float, Field(ge=0, le=100)] = 1.25
+    reserve: Annotated[float, Field(ge=0, le=100)] = 1
     """The site's headroom."""
     margin_minutes: Annotated[int, Field(ge=0, le=24 * 60)] = 0
     readiness: ReadinessName = "balanced"

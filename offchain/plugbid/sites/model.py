@@ -38,7 +38,7 @@ class Readiness(NamedTuple):
 
 READINESS = (
     Readiness("thrifty", 2, 0.2),
-    Readiness("balanced", 6, 0.05),
+    Readiness("balanced", 5.5, 0.05),
     Readiness("careful", 20, 0.01),
     Readiness("at-once", 1e6, 0),
 )
@@ -87,7 +87,7 @@ class Site:
     min_power_w: int | None = None
     """The least that a charger can give, where that is not 6 A on each of its phases."""
     headroom: float = 0
-    """How much of the limit a plan tries to leave free, as a multiple of what later arrivals usually need."""
+    """How much of the limit a plan tries to leave free, as a multiple of what headroom.py finds."""
     margin_seconds: int = 0
     """How long before a stated departure a charge is to end."""
     readiness: int = BALANCED

@@ -69,8 +69,11 @@ def _garage(limit_kw: int) -> Case:
         stays.arrival - stays.arrival % _PERIOD_SECONDS,
         stays.departure + -stays.departure % _PERIOD_SECONDS,
     )
-    stays = replace(stays, site=stays.site * 0, arrival=arrival, departure=departure, stated_departure=departure)
-    return replace(case, stays=stays, sites=[case.sites[place]])
+    vehicles = replace(stays.vehicles, arrival=arrival, stated_departure=departure)
+    stays = replace(stays, site=stays.site * 0, departure=departure, vehicles=vehicles)
+    earlier = case.earlier.take(np.flatnonzero(case.earlier.site == place))
+    earlier = replace(earlier, site=earlier.site * 0)
+    return replace(case, stays=stays, earlier=earlier, sites=[case.sites[place]], knows_habits=False)
 
 
 def _acn_portal(python: Path, case: Case, limit_kw: int) -> dict[str, tuple[float, float, float]]:

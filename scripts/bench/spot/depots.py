@@ -1,6 +1,8 @@
-"""One night at a large synthetic depot, as the files that a user would bring."""
+"""The whole of `plugbid plan spot` for one night at a large synthetic depot, and for a real year."""
 
 import datetime as dt
+import json
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -8,10 +10,46 @@ import numpy as np
 from plugbid.day import Day
 from plugbid.reports.tables import write_table
 from plugbid.spot.scenario import synthetic
+from scripts.bench.measure import DATA, python, table
+
+TITLE = "Spot market: large depots"
 
 _DAY = Day(dt.date(2025, 6, 10))
 _HOUR = 3_600
 KW_FOR_EACH_CAR = 1.5
+_DEPOTS = ((1_000, ""), (5_000, ""), (300, "peak price"), (100, "two-way"), (300, "phases and sun"))
+_YEAR = (
+    *("--sessions", DATA / "sessions" / "trondheim.csv", "--prices", DATA / "prices" / "entsoe-2019.csv"),
+    *("--timezone", "Europe/Oslo", "--from", "2019-01-01", "--to", "2019-12-31", "--column", "site=Garage_ID"),
+    *("--site-limit", 15, "--told", "nothing"),
+)
+
+
+def run() -> str:
+    rows = []
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        _planned(folder, write_depot(folder, 5, "two-way"), "--told", "nothing")  # so that all is compiled
+        for cars, kind in _DEPOTS:
+            rows.append(
+                [f"{cars:,} cars" + f", {kind}" * bool(kind), *_planned(folder, write_depot(folder, cars, kind))]
+            )
+        if DATA.is_dir():
+            rows.append(["Trondheim's 2019 at 15 kW, `--told nothing`", *_planned(folder, *_YEAR)])
+    text = (
+        f"A depot has 11 kW chargers and {KW_FOR_EACH_CAR} kW of limit for each car. Cars come from 15:00 to 21:00, leave"
+        " from 05:00 to 08:00, and need 5 to 30 kWh, which fills the limit for most of the night. It is the depot's"
+        " first night, so the plan keeps no [headroom](spot.md#what-a-plan-knows), and that is why some energy is not"
+        " delivered. Times are of the whole command, with its report. The year's includes both answers and the curve."
+    )
+    return f"{text}\n\n{table(['Run', 'Seconds', 'GB', 'Plans made', 'Delivered'], rows)}"
+
+
+def _planned(folder: Path, *arguments: object) -> list[str]:
+    done = python("-m", "plugbid", "plan", "spot", *arguments, "--out", folder / "run", "--overwrite")
+    summary = json.loads((folder / "run" / "summary.json").read_text())
+    delivered = summary["delivered_kwh"] / summary["requested_kwh"]
+    return [f"{done.seconds:.1f}", f"{done.peak_gb:.2f}", f"{summary['replans']:,}", f"{delivered:.1%}"]
 
 
 def write_depot(folder: Path, cars: int, kind: str = "") -> Path:

@@ -60,7 +60,7 @@ _HOUR = 3600
 def run() -> str:
     warm_up()
     prices = load_case(SpotOptions(), Progress()).prices
-    found = [_against_highs(prices), _many_sites(prices), *_growth()]
+    found = [*(_against_highs(prices, cars) for cars in (100, 1_000, 5_000)), _many_sites(prices), *_growth()]
     real = NO_DATA
     if DATA.is_dir():
         with tempfile.TemporaryDirectory() as folder:
@@ -102,20 +102,22 @@ def _off_plan(random: np.random.Generator, joules: Ints) -> Ints:
     return np.rint(joules * (1 + _NOISE * random.choice([-1, 1], len(joules)))).astype(np.int64)
 
 
-def _against_highs(prices: Prices, sites: int = 20) -> Target:
+def _against_highs(prices: Prices, cars: int) -> Target:
     random = np.random.default_rng(0)
-    whole, kernel, highs = 1000 * np.mean([_times(_depot(random, 100, prices)) for _ in range(sites)], axis=0)
+    whole, kernel, highs = 1000 * np.mean(
+        [_times(_depot(random, cars, prices)) for _ in range(max(1_000 // cars, 1))], axis=0
+    )
     measured = f"{highs / whole:.0f} times: {whole:.2f} ms against {highs:.0f} ms. The flow alone takes {kernel:.2f} ms"
-    return Target("Replan a site of 100 vehicles", "30 times faster than HiGHS", measured, highs / whole >= 30)
+    return Target(f"Replan a site of {cars:,} vehicles", "30 times faster than HiGHS", measured, highs / whole >= 30)
 
 
 def _times(situation: Situation) -> tuple[float, float, float]:
     """The seconds of a whole replan, of the kernel on its linear program, and of HiGHS on the same."""
     problem = from_now(situation)
-    lower = at_once(problem)
-    programs = [SiteProgram(problem, lower, None) for _ in range(3)]  # each is solved once, from cold
+    lower, times = at_once(problem), 3 if len(problem.need) < 1_000 else 1
+    programs = [SiteProgram(problem, lower, None) for _ in range(times)]  # each is solved once, from cold
     works = (lambda: control(**vars(situation)), lambda: cheapest_flow(problem, lower), lambda: programs.pop().solve())
-    whole, kernel, highs = (median_timed(work, 3)[1] for work in works)
+    whole, kernel, highs = (median_timed(work, times)[1] for work in works)
     return whole, kernel, highs
 
 
@@ -184,10 +186,10 @@ def _real_sessions(folder: Path) -> tuple[str, list[Target]]:
     runs = {
         "Trondheim, no limit": TRONDHEIM,
         "Trondheim, 15 kW": replace(TRONDHEIM, site_limit=15),
-        "The same with no reserve": no_reserve,
+        "The same with no headroom": no_reserve,
         "And no minimum power": replace(no_reserve, min_power_kw=0),
         "Trondheim, 11 kW": replace(TRONDHEIM, site_limit=11),
-        "The same at 11 kW with no reserve": replace(no_reserve, site_limit=11),
+        "The same at 11 kW with no headroom": replace(no_reserve, site_limit=11),
         "October at 15 kW": replace(TRONDHEIM, site_limit=15, from_=dt.date(2019, 10, 1), to=dt.date(2019, 10, 31)),
         "ElaadNL, no limit": ELAADNL,
     }
@@ -203,8 +205,8 @@ def _real_sessions(folder: Path) -> tuple[str, list[Target]]:
     header = ["Sessions", "On arrival", "Spot", "Foresight", "kWh short", "With foresight", "Starts a stay", "Seconds"]
     text = (
         "Trondheim is 1,107 sessions at 20 garages in November 2019, and ElaadNL 10,000 sessions in 2019. Costs are"
-        " wholesale, in EUR. Each real departure counts as stated. The size of the reserve for later arrivals was"
-        " chosen on that same November, so October is the fairer test of it."
+        " wholesale, in EUR. Each real departure counts as stated. Each run's time includes its answer for"
+        " drivers who tell nothing."
     )
     cost, short, share = at_15["energy_cost"], at_11["shortfall_kwh"], _share_of_possible(elaadnl)
     delivered = not at_15["shortfall_kwh"]

@@ -16,6 +16,7 @@ _LARGEST_NEED = 90_000 * JOULES_PER_WH
 _DEPARTURE_BLUR_SECONDS = 3_000.0
 _NEED_BLUR, _NEED_BLUR_IF_STATED = 0.4, 0.2
 _BELIEF_WEIGHT = 0.15
+"""What the first belief keeps for good. For a silent driver with n stays it has 1 / (n + 1) more."""
 _MEAN_SECONDS_IF_STATED = 400 * 3600
 """The first belief about a driver who has stated a departure: a chance of 1 in 400 of leaving in any hour before it."""
 
@@ -45,7 +46,10 @@ def still_wanted(problem: Problem, told: Vehicles) -> tuple[Floats, Floats]:
     mean_seconds = np.where(has_stated, _MEAN_SECONDS_IF_STATED, told.believed_seconds)[:, np.newaxis]
     mean_need = (np.maximum(found.usual_wh, 1_000) * JOULES_PER_WH / told.takes)[:, np.newaxis]
     outlived = (situation.now - told.arrival) / mean_seconds[:, 0] + told.charged / mean_need[:, 0] * ~is_limited
-    stays = _BELIEF_WEIGHT * np.exp(-np.minimum(outlived, 3)[:, np.newaxis] - (middles - situation.now) / mean_seconds)
+    weight = _BELIEF_WEIGHT + ~has_stated / (1 + np.bincount(vehicle, found.is_own, len(told)))
+    stays = weight[:, np.newaxis] * np.exp(
+        -np.minimum(outlived, 3)[:, np.newaxis] - (middles - situation.now) / mean_seconds
+    )
     levels = np.arange(LEVELS + 1) * step[:, np.newaxis]
     up_to_limit = np.maximum(problem.need[:, np.newaxis] - levels, 0)
     wants = np.where(is_limited[:, np.newaxis], up_to_limit, mean_need * np.exp(-levels / mean_need))

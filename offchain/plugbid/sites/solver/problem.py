@@ -7,7 +7,7 @@ import numpy as np
 
 from plugbid.day import SLOT_SECONDS
 from plugbid.sites.forecast import forecast
-from plugbid.sites.headroom import expected_arrivals_w
+from plugbid.sites.headroom import headroom_w
 from plugbid.sites.model import JOULES_PER_WH, MAX_STAY_SECONDS, SitePlan
 from plugbid.sites.situation import Situation
 from plugbid.sites.wiring import NO_LIMIT_W, WHOLE, building_shares, charger_shares, limits_of
@@ -182,8 +182,8 @@ def laid_out(situation: Situation, times: Ints, comes: Ints, leaves: Ints) -> Pr
     room_w, wires = rooms(situation, times, building_w, site.limit_w, situation.history.unsteered_w)
     below_headroom_w = room_w
     if site.headroom and site.is_limited:
-        expected_w = site.headroom * expected_arrivals_w(situation.history.stays, situation.now)
-        below_headroom_w = room_w - expected_w.astype(np.int64).take(slot - slot[0], mode="wrap")
+        kept_w = site.headroom * headroom_w(situation.history.stays, situation.now, int(room_w.mean()))
+        below_headroom_w = room_w - kept_w.astype(np.int64).take(slot - slot[0], mode="wrap")
     import_price = surplus_price = forecast(prices.import_price, slot - prices.first_slot)
     if building_w.min() < 0:
         surplus_price = np.where(building_w < 0, forecast(prices.export_price, slot - prices.first_slot), import_price)

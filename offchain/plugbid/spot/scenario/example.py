@@ -24,6 +24,7 @@ format_version = 1
 
 [fleet]
 sessions = "sessions.csv"
+told = "all"                 # or "departure", "nothing": what drivers tell the plan
 
 # What a vehicle is like where its row does not say.
 charge_kw = 7.5
@@ -51,7 +52,8 @@ peak_minutes = 15            # a peak is the mean over this long
 peak_days = 1                # the mean of this many days' peaks is billed
 peak_floor_kw = 0            # the least that is billed
 margin_minutes = 0           # charging ends this long before a stated departure
-reserve = 1.25               # room left for later arrivals, as a multiple of what they usually draw
+reserve = 1                  # room left for later arrivals, as a multiple of what past days needed
+readiness = "balanced"       # or "thrifty", "careful", "at-once": how much saving to give up for ready cars
 # base_load = "load.csv"     # the site's load without the chargers, negative for surplus sun
 
 [market]

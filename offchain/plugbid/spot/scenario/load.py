@@ -16,7 +16,6 @@ from plugbid.inputs.hints import Hints
 from plugbid.inputs.scenario import scenario_of, with_flags
 from plugbid.inputs.series import TimeSeries, hints_beside, read_load, read_prices, series_days, series_timezone
 from plugbid.inputs.sessions import Sessions, read_sessions
-from plugbid.inputs.times.stamps import DAY_SECONDS
 from plugbid.options import Files
 from plugbid.pools import check_one_pool
 from plugbid.progress import Progress
@@ -36,11 +35,6 @@ from plugbid.units import BASIS_POINTS, MICRO, WH_PER_KWH, Ints
 from plugbid.wording import counted, listed
 
 DEFAULT_CURRENCY = "EUR"
-ROOM_NOTE = (
-    f"Plans keep part of a site's limit free for cars that have yet to arrive: {SitesSection().reserve:g} times the "
-    "power that such cars usually draw. We tuned that factor on one month of garages in Trondheim, Norway (November "
-    "2019), so it flatters that month and may suit your sites less. `reserve` under a scenario's [sites] changes it."
-)
 _MOST_DAYS = 3_660
 
 
@@ -94,9 +88,9 @@ def _read(scenario: SpotScenario, options: SpotOptions) -> Case:
     hints = Hints.of(options, day.timezone)
 
     site_keys, named, site_notes = keys_by_site(sessions, scenario.sites, hints)
-    if options.site_limit is not None:  # it holds for each site, whatever a scenario's table says
-        roots = {name: keys for name, keys in site_keys.items() if keys.parent is None}
-        site_keys |= {name: with_flags(keys, options, limit_kw="site_limit") for name, keys in roots.items()}
+    for name, keys in site_keys.items():
+        if keys.parent is None:  # these flags hold for each site, whatever a table says
+            site_keys[name] = with_flags(keys, options, "readiness", limit_kw="site_limit")
     sites = sites_of(site_keys, day.timezone, market.vat)
     stays, assumed = stays_of(sessions, named, sites, scenario.fleet)
     has_building = any(keys.base_load for keys in site_keys.values())
@@ -110,8 +104,8 @@ def _read(scenario: SpotScenario, options: SpotOptions) -> Case:
         load_notes.append(f"A site's other load was {known}.")
     if scenario.sites.table and (free := [site.name for site in sites if site.limit_w is site.limit_a is None]):
         assumed.append(f"{scenario.sites.table.name}: It gives no limit for {listed(free)}, so none was kept.")
-    if limited := [site_keys[site.name] for site in sites if compared_limits_w or site.is_limited]:
-        assumed += [*one_limit_notes(sessions), *_room_notes(limited, stays)]
+    if compared_limits_w or any(site.is_limited for site in sites):
+        assumed += one_limit_notes(sessions)
     assumed += [*idle_key_notes(sites), *_unused_notes(sessions, wholesale, market)]
     prices, wear = prices_of(wholesale, day, market), round((WEAR if market.wear is None else market.wear) * MICRO)
     if market.wear is None and (losses := losses_price(stays, prices)):
@@ -148,12 +142,6 @@ def _unused_notes(sessions: Sessions, wholesale: TimeSeries, market: MarketSecti
     if market.subsidy_above and not market.subsidy_share:
         notes.append("There is no subsidy_share, so subsidy_above changes nothing.")
     return notes
-
-
-def _room_notes(limited: list[SitesSection], stays: Stays) -> list[str]:
-    """A run that is over within a day has no earlier arrivals to go by, and leaves no room."""
-    in_use = any(keys.reserve == SitesSection().reserve for keys in limited)
-    return [ROOM_NOTE] if in_use and stays.departure.max() - stays.arrival.min() > DAY_SECONDS else []
 
 
 def _in_range(sessions: Sessions, scenario: SpotScenario, timezone: str | None) -> tuple[Day, dt.date, Sessions]:

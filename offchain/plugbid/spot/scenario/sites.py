@@ -44,6 +44,7 @@ _FIELDS = (
         for name in ("peak_minutes", "peak_days", "phases", "voltage", "reserve", "margin_minutes")
     ),
     Field("base_load", "text", required=False),
+    Field("readiness", "text", required=False),
 )
 
 
@@ -105,12 +106,15 @@ def _read_sites(path: Path, defaults: SitesSection, hints: Hints) -> tuple[dict[
     _check_columns(table)
     numbers = {each.name: table.numbers(each.name).tolist() for each in _FIELDS if each.kind == "number"}
     sites: dict[str, SitesSection] = {}
-    for place, (name, parent, load) in enumerate(zip(*map(table.text, ("site", "parent", "base_load")), strict=True)):
+    texts = map(table.text, ("site", "parent", "base_load", "readiness"))
+    for place, (name, parent, load, readiness) in enumerate(zip(*texts, strict=True)):
         if name in sites:
             raise table.error(place, "site", f"Site {name} comes twice.", "Keep one row for each site.")
         given: dict[str, Any] = {key: column[place] for key, column in numbers.items() if not np.isnan(column[place])}
         if "phases" in given:
             given.setdefault("min_power_kw", None)
+        if readiness:
+            given["readiness"] = readiness.lower()
         if load:
             given["base_load"] = Files.of(path.parent / os.path.normpath(load))
         try:
@@ -118,7 +122,8 @@ def _read_sites(path: Path, defaults: SitesSection, hints: Hints) -> tuple[dict[
         except ValidationError as error:
             problem = error.errors()[0]
             rule = problem["msg"].removeprefix("Value error, ").replace("Input", "it")
-            cause = f"It is {problem['input']:g}, but {rule}."
+            value = problem["input"]
+            cause = f"It is {repr(value) if isinstance(value, str) else format(value, 'g')}, but {rule}."
             raise table.error(place, str(problem["loc"][0]), cause, "Correct it.") from None
     try:
         sites_of(sites, "UTC")
