@@ -1,6 +1,7 @@
 """What a live operator has seen at a site: the stays that have ended, the building's load and the chargers'."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -39,7 +40,7 @@ class PastStays:
         """From columns in any order of stays. By default no driver is known or has said anything, and cars got full."""
         columns = {"driver": UNKNOWN, "stated_departure": UNKNOWN, "was_full": True, "slow_seconds": 0, **given}
         order = np.argsort(given["departure"], kind="stable")
-        kinds = dict.fromkeys(columns, np.int64) | {"was_full": np.bool_}
+        kinds: dict[str, Any] = dict.fromkeys(columns, np.int64) | {"was_full": np.bool_}
         return cls(**{name: np.full(len(order), column, kinds[name])[order] for name, column in columns.items()})
 
     def __len__(self) -> int:

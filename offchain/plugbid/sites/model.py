@@ -5,7 +5,7 @@ Times are Unix seconds, and slot `s` starts at `s * SLOT_SECONDS`. Prices are in
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -196,7 +196,7 @@ class Vehicles:
     @classmethod
     def of(cls, **given: ArrayLike) -> "Vehicles":
         """From columns, of which any but `arrival` may be one number for all. Those left out get their defaults."""
-        count, columns = np.size(given["arrival"]), {}
+        count, columns = np.size(given["arrival"]), dict[str, Any]()
         for column in fields(cls):
             default = column.metadata.get("default", 0)
             kind = np.int64 if type(default) in (int, str) else type(default)
@@ -261,4 +261,4 @@ class SitePlan:
     def stops(self) -> Ints:
         """For each entry, the moment by which its energy has flowed."""
         start, end = self.times[self.period], self.times[self.period + 1]
-        return np.minimum(start - (-np.abs(self.joules) // np.maximum(np.abs(self.power_w), 1)), end)
+        return np.asarray(np.minimum(start - (-np.abs(self.joules) // np.maximum(np.abs(self.power_w), 1)), end))

@@ -40,7 +40,8 @@ class Calendar:
     def day_peaks_w(self, joules: Floats) -> Floats:
         """Each day's highest mean power, from the energy in each interval. Export is no peak."""
         mean_w = joules / (np.diff(self.starts) * SLOT_SECONDS)
-        return np.maximum.reduceat(mean_w, self.day.searchsorted(np.arange(len(self.month)))).clip(0)
+        peaks_w: Floats = np.maximum.reduceat(mean_w, self.day.searchsorted(np.arange(len(self.month))))
+        return peaks_w.clip(0)
 
 
 def billed_w(rule: PeakRule, day_peaks_w: Floats) -> float:

@@ -97,7 +97,7 @@ def bills(
     grid_price, local_price = np.where(energy.wh < 0, (export_price, import_price), (import_price, export_price))
     local_cost = _worth(energy.by_stay(local_wh * local_price))
     energy_cost = _worth(energy.by_stay((energy.wh - local_wh) * grid_price)) + local_cost
-    plain_cost = _worth(energy.by_stay(plain.wh * import_price) + np.minimum(net, 0) * highest(import_price))
+    plain_cost = _worth(energy.by_stay(plain.wh * import_price) + net.clip(max=0) * highest(import_price))
 
     # A kWh discharged without leave earns the driver the most that it could have earned the operator.
     without_leave, share_bps = (discharged > 0) & ~basis.may_discharge, basis.share_bps

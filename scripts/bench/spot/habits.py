@@ -40,8 +40,9 @@ def run() -> str:
     text = (
         "Each cell is the share of the energy that is delivered, and the share of the possible saving that is kept. A"
         " saving is on wholesale energy, against charging the same energy on arrival, and the possible one is that of"
-        " perfect foresight. Earlier sessions in each file are history, and [no setting](habits.md#how-the-settings-were"
-        "-chosen) was fitted to these months. ElaadNL and the ACN office are October and November 2019 with no limit."
+        " perfect foresight. Earlier sessions in each file are history. See also"
+        " [how the settings were chosen](habits.md#how-the-settings-were-chosen)."
+        " ElaadNL and the ACN office are October and November 2019 with no limit."
         " Both are put on Dutch prices, which for the Californian office are a stand-in and nine hours off. The rule"
         " charges a minimum at once and the rest in the cheapest slots before the next 06:00. It is told each car's"
         " need and ignores the limit, which both favour it."
