@@ -35,13 +35,12 @@ class Calendar:
         """Add up values that begin at `first_slot`. Slots outside them count as zero."""
         places = (self.starts - first_slot).clip(0, len(by_slot))
         inside = np.append(0.0, np.cumsum(by_slot[places[0] : places[-1]]))
-        return np.diff(inside[places - places[0]])
+        return np.asarray(np.diff(inside[places - places[0]]))
 
     def day_peaks_w(self, joules: Floats) -> Floats:
         """Each day's highest mean power, from the energy in each interval. Export is no peak."""
         mean_w = joules / (np.diff(self.starts) * SLOT_SECONDS)
-        peaks_w: Floats = np.maximum.reduceat(mean_w, self.day.searchsorted(np.arange(len(self.month))))
-        return peaks_w.clip(0)
+        return np.maximum.reduceat(mean_w, self.day.searchsorted(np.arange(len(self.month)))).clip(0)
 
 
 def billed_w(rule: PeakRule, day_peaks_w: Floats) -> float:
