@@ -2,8 +2,11 @@
 
 import time
 from collections.abc import Iterator, Sequence
-from typing import Any
+from copy import copy
+from typing import Any, Self
 
+from eth.db.atomic import AtomicDB
+from eth.db.backends.memory import MemoryDB
 from eth.vm.spoof import SpoofTransaction
 from eth_account import Account
 from eth_tester import PyEVMBackend
@@ -42,15 +45,23 @@ class EmbeddedNode(Node):
     def __init__(self, genesis_time: int | None = None) -> None:
         genesis = {"timestamp": int(time.time()) if genesis_time is None else genesis_time}
         faucet = {"balance": 10**36, "storage": {}, "code": b"", "nonce": 0}
-        backend = PyEVMBackend(
+        self.backend = PyEVMBackend(
             genesis_parameters=PyEVMBackend.generate_genesis_params(genesis),
             genesis_state={from_hex(_FAUCET.address): faucet},
         )
-        self._chain: Any = backend.chain
+        self._chain: Any = self.backend.chain
         self.chain_id = self._chain.chain_id
         self.block_gas = self._chain.header.gas_limit
         self._blocks = [_block(self._chain.get_canonical_head(), [])]
         self._receipts: dict[str, Receipt] = {}
+
+    def copy(self) -> Self:
+        """A chain with the same past, and a future of its own."""
+        other, database = copy(self), AtomicDB(MemoryDB(dict(self._chain.chaindb.db.wrapped_db.kv_store)))
+        other.backend = copy(self.backend)
+        other._chain = other.backend.chain = type(self._chain)(database, self._chain.header)
+        other._blocks, other._receipts = list(self._blocks), dict(self._receipts)
+        return other
 
     def mine(self, timestamp: int, signed: Sequence[bytes] = ()) -> Block:
         """Add a block of these signed transactions."""
