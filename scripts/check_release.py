@@ -7,6 +7,7 @@ installs the wheel with the lowest versions that pyproject.toml allows, and ends
 """
 
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -56,6 +57,12 @@ def main(source: str = "wheel", python: str = sys.executable) -> None:
                 finally:
                     explorer.send_signal(signal.SIGTERM)
             print(f"{market}: replayed, audited and explored")
+
+        subprocess.check_call([*pip, "install", "pytest"])
+        shown = re.findall(r"^```python\n(.*?)^```", (ROOT / "docs" / "testing.md").read_text(), re.M | re.S)
+        (folder / "test_shown.py").write_text("\n".join(shown))
+        subprocess.run(["pytest", "--quiet", "test_shown.py"], check=True, **where)
+        print("pytest: found the plugin, and passed the tests in docs/testing.md")
 
         if source == "lowest":
             subprocess.check_call([*pip, "uninstall", "--yes", "coincurve"])

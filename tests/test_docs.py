@@ -112,7 +112,8 @@ def test_the_tutorial_cites_only_figures_that_it_quotes_and_buttons_that_exist()
 @by_name([page for page in PAGES if blocks(page, "python")])
 def test_the_python_of_a_page_runs(page, tmp_path):
     for code in blocks(page, "python"):
-        assert subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path)
+        if "def test_" not in code:  # tests/testing/test_plugin.py gives those to pytest
+            assert subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path)
 
 
 @by_name(PAGES)

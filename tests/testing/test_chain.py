@@ -110,7 +110,10 @@ def test_a_day_whose_only_bid_was_cancelled_still_ends(chain, market):
 
 
 def test_a_spot_stay_is_billed_as_the_docs_work_it_out(chain, audit):
-    ann, fleet = chain.account("ann", deposit=30), chain.open_fleet({"00:00": 0.4, "00:15": 0.3, "00:30": 0.1, "00:45": 0.2})
+    ann, fleet = (
+        chain.account("ann", deposit=30),
+        chain.open_fleet({"00:00": 0.4, "00:15": 0.3, "00:30": 0.1, "00:45": 0.2}),
+    )
     with pytest.raises(Refused, match="Unfunded"):
         fleet.enrol(ann, reserve=31)
     fleet.enrol(ann, power_kw=4)

@@ -1,8 +1,9 @@
 """Everything that a day's plan depends on, read and checked."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import get_args
 
 import numpy as np
@@ -14,6 +15,20 @@ from plugbid.dayahead.solver.baselines import Baseline, baseline
 from plugbid.dayahead.solver.objective import Objective, fleet_load_kw
 from plugbid.dayahead.solver.supply import Grid, GridSupply
 from plugbid.units import MICRO, Floats, Ints, to_micro
+
+
+@dataclass(frozen=True, eq=False)
+class OwnPlan:
+    """What the user gives in place of plugbid's plan. Arrays have every slot that a stay can reach."""
+
+    solver: str | None
+    """MODULE:FUNCTION."""
+    schedule_file: Path | None
+    schedule: Mapping[str, Floats]
+    """Wh, by the id of each vehicle in that file."""
+    prices_file: Path | None
+    prices: Floats | None
+    """A row for charging and one for discharge, in currency units. They are NaN where that file has none."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +49,7 @@ class Case:
     notes: Sequence[str]
     typical_day: bool = True
     """Whether a stay past midnight meets this day's prices and load again, rather than tomorrow's."""
+    own: OwnPlan | None = None
 
     @cached_property
     def slots(self) -> int:

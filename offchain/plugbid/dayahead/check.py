@@ -35,14 +35,34 @@ def check_limits(fleet: Fleet, terms: Terms, agreement: Agreement) -> None:
         raise PlanError("The plan failed its check: it does not cover every bid and slot.")
     _refuse((agreement.subgroup < 0) | (agreement.subgroup >= MAX_SUBGROUPS), "vehicle", "is in no subgroup")
 
+    for faulty, fault in zip(_faults_of(fleet, terms, schedule).T, _FAULTS, strict=True):
+        _refuse(faulty, "vehicle", fault)
+
+
+def first_fault(fleet: Fleet, terms: Terms, schedule: Profiles) -> tuple[int, int, str] | None:
+    """The first vehicle whose schedule breaks its bid, the slot of the day in which it first does, and the rule."""
+    if not (faulty := _faults_of(fleet, terms, schedule).any(axis=1)).any():
+        return None
+    vehicle = int(faulty.argmax())
+    alone = fleet.take(np.array([vehicle]))
+    first, count = int(alone.first_slot(terms.start)[0]), int(alone.slot_count(terms.start)[0])
+    for column in range(schedule.shape[1]):
+        so_far = _faults_of(alone, terms, schedule[[vehicle], : column + 1].copy())[0]
+        so_far[_TARGET] = False
+        if so_far.any():
+            return vehicle, first + column, _FAULTS[so_far.argmax()]
+    return vehicle, first + count - 1, _FAULTS[_TARGET]
+
+
+def _faults_of(fleet: Fleet, terms: Terms, schedule: Profiles) -> Bools:
+    """By vehicle, which of the `_FAULTS` it has."""
     first_start = terms.start + fleet.first_slot(terms.start) * SLOT_SECONDS
     stays = fleet.arrival - first_start, fleet.ready_by - first_start
     chargers = fleet.max_charge_w, fleet.max_discharge_w, fleet.efficiency_bps
     batteries = fleet.initial_wh, fleet.target_wh, fleet.floor_wh, fleet.capacity_wh
     faults = np.zeros((len(fleet), len(_FAULTS)), dtype=bool)
     _find_faults(schedule, *stays, *chargers, *batteries, faults)
-    for faulty, fault in zip(faults.T, _FAULTS, strict=True):
-        _refuse(faulty, "vehicle", fault)
+    return faults
 
 
 @njit(cache=True)

@@ -21,5 +21,12 @@ class DayAheadOptions(Options):
     grid: Annotated[Path | None, Flag("FILE", "generating units in the PGLib-UC format.", "parties")] = None
     cost_factor: Annotated[float | None, Flag("X", "multiplies the cost of supply.", "parties")] = None
     fallback: Annotated[str | None, Flag("NAME", "disordered, off-peak or orderly: what drivers do otherwise.")] = None
-    solver: Annotated[str | None, Flag("NAME", "exact or pso-ga.", "parties")] = None
+    solver: Annotated[str | None, Flag("NAME", "exact, pso-ga or your own MODULE:FUNCTION.", "parties")] = None
     time_limit: Annotated[float | None, Flag("SECONDS", "stop with the best plan so far.", "parties")] = None
+    schedule: Annotated[Path | None, Flag("FILE", "schedules of your own, as in schedule.csv.", "parties")] = None
+    agreed_prices: Annotated[Path | None, Flag("FILE", "prices of your own, as in prices.csv.", "parties")] = None
+
+    @property
+    def own_solver(self) -> str | None:
+        """`solver`, if it names a function rather than one of plugbid's."""
+        return self.solver if self.solver and not set(self.solver).isdisjoint(":.") else None

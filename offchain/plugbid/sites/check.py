@@ -1,6 +1,7 @@
 """A check of each plan before it is used. It shares no code with the solver."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,19 +16,31 @@ _ROUNDING = JOULES_PER_WH
 _MOST_ON_ONE_PHASE_W = 7_680
 
 
+class Fault(NamedTuple):
+    """A broken rule, with when it is first broken and the positions of the vehicles that break it."""
+
+    rule: str
+    time: int
+    vehicles: list[int]
+
+
 def check(situation: Situation, plan: SitePlan) -> None:
     """Raise PlanError if the plan asks for something that a vehicle, a charger or the site cannot do."""
     if fault := fault_in(situation, plan):
-        cause = f"A plan for site {situation.site.name} failed its check: {fault}. It was not used."
+        cause = f"A plan for site {situation.site.name} failed its check: {fault.rule}. It was not used."
         raise PlanError(cause, "This is a fault in plugbid. Please report it, with the input.")
 
 
-def fault_in(situation: Situation, plan: SitePlan) -> str | None:
-    """The first rule that the plan breaks, in words."""
-    for rules in (_site_rules, _vehicle_rules):
-        for fault, where in rules(situation, plan):
-            if where.any():
-                return fault
+def fault_in(situation: Situation, plan: SitePlan) -> Fault | None:
+    """The first rule that the plan breaks. A site's rules are by period, and a vehicle's by entry."""
+    for rule, where in _site_rules(situation, plan):
+        if where.any():
+            period = where.argmax()
+            return Fault(rule, int(plan.times[period]), plan.vehicle[plan.period == period].tolist())
+    for rule, where in _vehicle_rules(situation, plan):
+        if where.any():
+            entry = where.argmax()
+            return Fault(rule, int(plan.times[plan.period[entry]]), [int(plan.vehicle[entry])])
     return None
 
 

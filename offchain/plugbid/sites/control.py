@@ -30,7 +30,7 @@ def control(site: Site, tariff: Tariff, vehicles: Vehicles, history: History, no
     if not len(tariff.prices.import_price) or tariff.prices.first_slot > now // SLOT_SECONDS:
         raise PlanError(f"Site {site.name} has no price for the present or any earlier slot.")
     learnt = as_learnt(site, vehicles, history.stays, now)
-    situation = Situation(site, tariff, _as_planned(site, learnt, now), history, now)
+    situation = Situation(site, tariff, as_planned(site, learnt, now), history, now)
     problem = from_now(situation)
     flow, shortfall = _solved(problem, learnt)
     plan = problem.as_plan(flow, shortfall * learnt.takes)
@@ -46,7 +46,7 @@ def warm_up(*, silent: bool = True) -> None:
     control(Site("", limit_w=5_000), Tariff(Prices(0, free, free)), crowd, History(), 0)
 
 
-def _as_planned(site: Site, vehicles: Vehicles, now: int) -> Vehicles:
+def as_planned(site: Site, vehicles: Vehicles, now: int) -> Vehicles:
     """Each vehicle with a departure and a request, in the joules of its charger's setting.
 
     Where a driver has not said, they are only the bounds of the plan, and so far off that no guess stops a charge.

@@ -47,6 +47,8 @@ class Case:
     knows_habits: bool
     """Whether the file names drivers over some weeks and states no departures, so that both answers can be given."""
     notes: Sequence[str]
+    controller: str | None = None
+    """The user's own, as MODULE:FUNCTION."""
 
     @cached_property
     def stays_by_site(self) -> list[Ints]:

@@ -74,13 +74,9 @@ class CommunityDay(Day):
         self._steps.case = replace(self._steps.case, members=members, community=self._community_of(members))
         self._steps.operate(self._day, self._play.operator)
 
-    def meter(self, *, readings: Energy | None = None) -> None:
-        """Post the readings. A member who is left out has delivered or taken every trade."""
-        self._require(Stage.METERING)
+    def _post_readings(self, readings: Energy) -> None:
         day, deals = self._day.day, structs.deals_on(self._day)
-        read = {
-            self._bidder(who): values.wh_by_slot(day, each, range(day.slots)) for who, each in (readings or {}).items()
-        }
+        read = {self._bidder(who): values.wh_by_slot(day, each, range(day.slots)) for who, each in readings.items()}
 
         def reading(deal: structs.Deal) -> list[int]:
             sides, slot = zip(deal.traders, (-1, 1), strict=True), deal.trade["slot"]

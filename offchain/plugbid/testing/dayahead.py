@@ -89,7 +89,7 @@ class DayAheadDay(Day):
             self._steps.operate(self._day, self._play.operator)
             return
         owners, fleet = list(bids), structs.fleet_of(list(bids.values()))
-        case = replace(self._steps.case, fleet=fleet, ids=[self._names.get(owner, owner) for owner in owners])
+        case = self._steps.case_of(owners, fleet, self._terms)
         agreed = structs.prices_of(self._day)
         if prices is not None:
             agreed = self._with_prices(agreed or self._steps.solved(case)[1].agreement.prices, prices)
@@ -106,12 +106,10 @@ class DayAheadDay(Day):
         if reason := why_unpaid(self._day, self._day.state()):
             raise ChainError(f"The dispatcher rejected the plan. {reason}")
 
-    def meter(self, *, readings: Energy | None = None) -> None:
-        """Post the readings. A driver who is left out has kept to the schedule."""
-        self._require(Stage.METERING)
+    def _post_readings(self, readings: Energy) -> None:
         posted = structs.posted_on(self._day, self._terms)
         metered, slots = posted.agreement.schedule.copy(), self._slots_of(posted)
-        for driver, energy in (readings or {}).items():
+        for driver, energy in readings.items():
             owner = self._bidder(driver)
             metered[posted.owners.index(owner), : len(slots[owner])] = values.wh_by_slot(
                 self._day.day, energy, slots[owner]

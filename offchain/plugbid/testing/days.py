@@ -33,7 +33,6 @@ class Day(ABC):
 
     def _open(self, play: ReplayChain, steps: RoleSteps) -> None:
         self._play, self._day = play, play.open_day(self.market, steps, b"")
-        self._names: dict[str, str] = {}
         self.id: int = self._day.id
         self.date: dt.date = self._day.day.date
 
@@ -52,6 +51,12 @@ class Day(ABC):
     def close_bidding(self) -> None:
         """Move the chain's clock to the gate, if it is not there yet."""
         self._day.node.advance_to(self._day.state().deadlines.gate_closes)
+
+    def meter(self, *, readings: Energy | None = None) -> None:
+        """Post the readings, as the meter. An account that is left out has kept to the plan."""
+        if readings or self._day.state().stage != Stage.SETTLING:  # a day without awards has nothing to meter
+            self._require(Stage.METERING)
+            self._post_readings(readings or {})
 
     def settle(self) -> None:
         """Pay every bill of a metered day."""
@@ -81,6 +86,9 @@ class Day(ABC):
         return events_of(self._day.contract, name, self._day.opened.block, self.id)
 
     @abstractmethod
+    def _post_readings(self, readings: Energy) -> None: ...
+
+    @abstractmethod
     def _agreed_wh(self, owner: str) -> Mapping[int, int]: ...
 
     @abstractmethod
@@ -90,7 +98,6 @@ class Day(ABC):
     def _submit(self, account: Account, bid: Bid) -> None:
         own = {**bid, "owner": account._owner, "nonce": self._next_nonce(account)}
         account._sender.send(self._day.contract.call("submitBid", own))
-        self._names[account._owner] = account.name
 
     def _next_nonce(self, account: Account) -> int:
         return self._day.contract.read(life_cycle.entryOf, self.id, account._owner)["nonce"] + 1

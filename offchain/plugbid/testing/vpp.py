@@ -86,13 +86,12 @@ class VppDay(Day):
         self._require(Stage.PLANNING)
         trade(self._day, self._case_of(self._members), self._play, Progress())
 
-    def meter(self, *, readings: Energy | None = None) -> None:
-        """Post the readings: a driver's charger, or else a home's battery. All that is left out went as awarded."""
-        self._require(Stage.METERING)
+    def _post_readings(self, readings: Energy) -> None:
+        """Readings are those of a member's charger, or else of its home battery."""
         record = LiveRecord(self._day).refresh()
         awards = record.awards()
         flows = Flows(awards.delivered_wh.copy(), awards.charged_wh.copy())
-        for account, energy in (readings or {}).items():
+        for account, energy in readings.items():
             place = record.place[owner := self._bidder(account)]
             first_slot = self._day.bids_as(abi.Bid)[owner]["orders"]["firstSlot"]
             wh = column(values.wh_by_slot(self._day.day, energy, range(self._case.slots), first_slot))

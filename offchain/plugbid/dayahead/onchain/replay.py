@@ -30,7 +30,7 @@ def replay(
     """Open, fund, bid, plan, accept, meter and settle a day. The outcome's bills are the contract's."""
     steps = steps_type(options, chain.address_of, progress, live=False)
     _rehearse(steps, chain)
-    day = chain.open_day(NAME, steps, _fingerprint(steps.case))
+    day = chain.open_day(NAME, steps, _fingerprint(steps))
     bids = steps.bids(day)
     chain.fund(day, _deposits(chain, steps.case, {name: lock for name, (_, lock) in bids.items()}))
     refused = chain.place_bids(day, {name: bid for name, (bid, _) in bids.items()}, GAS_PER_BID)
@@ -49,10 +49,13 @@ def _rehearse(steps: DayAheadSteps, chain: ReplayChain) -> None:
     )
 
 
-def _fingerprint(case: Case) -> bytes:
+def _fingerprint(steps: DayAheadSteps) -> bytes:
+    case, agreement = steps.case, steps.solved(steps.case)[1].agreement
     columns = [*(getattr(case.fleet, field.name) for field in fields(case.fleet)), case.supply.base_load_kw]
     if case.supply.wholesale is not None:
         columns.append(case.supply.wholesale)
+    if case.own:
+        columns += [agreement.schedule.astype(np.int64), agreement.prices.charge, agreement.prices.discharge]
     return repr((case.ids, case.scenario)).encode() + b"".join(column.tobytes() for column in columns)
 
 

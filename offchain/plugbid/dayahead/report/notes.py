@@ -26,7 +26,7 @@ def notes_of(case: Case, plan: DayAheadPlan, gains: Gains, strategies: dict[str,
     if doubt > max(0.05 * abs(gains.grid), 0.01):
         within = amount(doubt, case.scenario.currency)
         notes.append(f"The cost of generation, and so the grid's gain, is proven only to within {within}.")
-    if case.scenario.solver.name == "exact" and plan.gap > max(case.scenario.solver.gap, 1e-3):
+    if case.scenario.solver.name == "exact" and not case.own and plan.gap > max(case.scenario.solver.gap, 1e-3):
         notes.append(f"The schedules are proven only to within {plan.gap:.2%} of the best.")
     return notes
 

@@ -4,6 +4,7 @@ from plugbid.dayahead.accounts import Bills
 from plugbid.dayahead.case import Case
 from plugbid.dayahead.model import Metered
 from plugbid.dayahead.options import NAME
+from plugbid.dayahead.report import own
 from plugbid.dayahead.report.charts import sections_of
 from plugbid.dayahead.report.delivery import charged_and_discharged_wh, delivery_of
 from plugbid.dayahead.report.notes import notes_of
@@ -42,19 +43,24 @@ def present(case: Case, plan: DayAheadPlan, bills: Bills, metered: Metered | Non
     net_kwh, discharged_kwh = (charged_wh - discharged_wh) / WH_PER_KWH, discharged_wh / WH_PER_KWH
     fallback = case.scenario.market.fallback
     date = case.day.local(case.terms.start).date()
+    scores = own.scores_of(case, plan)
     return Outcome(
         market=NAME,
         title=f"Day-ahead market on {date}: {counted(len(case.fleet), 'vehicle')}",
         participants=len(case.fleet),
-        verdict=verdict_of(case, plan, delivery, strategies),
-        highlights=[_figures(case, plan, gains, net_kwh, discharged_kwh), _comparison(case, strategies)],
+        verdict=[*([own.in_words(case, plan)] if scores else []), *verdict_of(case, plan, delivery, strategies)],
+        highlights=[
+            _figures(case, plan, gains, net_kwh, discharged_kwh),
+            *([own.as_table(case, scores)] if scores else []),
+            _comparison(case, strategies),
+        ],
         notes=notes_of(case, plan, gains, strategies),
         sections=sections_of(case, plan, delivery, strategies),
         summary={
             "date": date,
             "timezone": case.day.timezone,
             "currency": case.scenario.currency,
-            "solver": case.scenario.solver.name,
+            "solver": (case.own and case.own.solver) or case.scenario.solver.name,
             "seed": case.scenario.seed,
             "fallback": fallback,
             "typical_day": case.typical_day,
@@ -72,6 +78,7 @@ def present(case: Case, plan: DayAheadPlan, bills: Bills, metered: Metered | Non
             "shortfall_kwh": int(delivery.shortfall_wh.sum()) / WH_PER_KWH,
             "grid_scale": case.supply.scale,
             "cost_factor": case.grid.cost_factor,
+            **({"scores": scores} if scores else {}),
         },
         tables=tables_of(case, plan.agreement, delivery, strategies),
         gains=gains._asdict(),

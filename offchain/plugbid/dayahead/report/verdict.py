@@ -58,7 +58,7 @@ def _on_saving(case: Case, delivery: Delivery, strategies: dict[str, Strategy]) 
         sentence += f". Battery wear and running costs {'add' if added > 0 else 'fall by'} {amount(added, currency)}"
     if round(sum(gains), 2) <= 0:
         return f"{sentence}, so there is nothing to share."
-    if round(min(gains), 2) < 0 and not delivery.off_schedule.any() and not delivery.unread.any():
+    if round(min(gains), 2) < 0 and not delivery.off_schedule.any() and not (delivery.unread.any() or case.own):
         return f"{sentence}. No prices were found, within the allowed bands, at which all three parties gain."
     return f"{sentence}."
 

@@ -12,6 +12,7 @@ from plugbid.dayahead.model import MAX_AMOUNT, Fleet, Terms, reachable_slots, sl
 from plugbid.dayahead.options import DayAheadOptions
 from plugbid.dayahead.scenario.fleets import paper_fleet, session_fleet
 from plugbid.dayahead.scenario.keys import MAX_VEHICLES, DayAheadScenario
+from plugbid.dayahead.scenario.own import own_plan_of
 from plugbid.dayahead.scenario.terms import rates_to_suit, terms_of, with_rewarding_compensation
 from plugbid.dayahead.solver.baselines import baseline
 from plugbid.dayahead.solver.supply import CALIBRATED_COST_FACTOR, Grid
@@ -61,6 +62,8 @@ def load_case(options: DayAheadOptions, progress: Progress, default_vehicles: in
         stated = to_micro(np.nan_to_num(stated_cost).clip(-limit, limit))
         max_cost = np.where(np.isnan(stated_cost), default_max_cost(fleet, terms, scenario), stated)
         case = Case(day, replace(fleet, max_cost=max_cost), ids, terms, grid, scenario, [*notes, *read], typical_day)
+        own, warnings = own_plan_of(options, case, live=live)
+        case = replace(case, own=own, notes=[*case.notes, *warnings])
         if scenario.periods or "compensation" in written.market.model_fields_set or not fleet.max_discharge_w.any():
             return case
         return with_rewarding_compensation(case)
@@ -120,6 +123,8 @@ def _with_flags(scenario: DayAheadScenario, options: DayAheadOptions) -> DayAhea
         raise InputError("--vehicles draws a synthetic fleet, and --sessions reads one.", "Give one of them.")
     if options.vehicles is not None and options.vehicles < 1:
         raise InputError(f"--vehicles {options.vehicles} leaves the fleet empty.", "Give 1 or more.")
+    if options.own_solver:
+        options = replace(options, solver=None)
     fleet = scenario.fleet
     if options.sessions or options.vehicles:
         fold = fleet.fold and not options.vehicles

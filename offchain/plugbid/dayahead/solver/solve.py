@@ -1,17 +1,19 @@
 """From bids to a checked agreement."""
 
 import time
-from dataclasses import dataclass, fields, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
 
 from plugbid.dayahead.accounts import Bills, settle
-from plugbid.dayahead.case import Case
+from plugbid.dayahead.case import Case, OwnPlan
 from plugbid.dayahead.check import check
 from plugbid.dayahead.model import Agreement, Fleet, Prices, Profiles
 from plugbid.dayahead.solver.bands import Bands
 from plugbid.dayahead.solver.gains import Gains, Sample, fairness_score, gains_of
 from plugbid.dayahead.solver.objective import WH_PER_KW, fleet_load_kw
+from plugbid.dayahead.solver.own import check_files, own_prices, own_schedule
 from plugbid.dayahead.solver.pricing import GradientSearch
 from plugbid.dayahead.solver.pso_ga.swarm import Swarm, evolved, profiles_under
 from plugbid.dayahead.solver.schedule import FleetSchedules, schedule
@@ -43,6 +45,8 @@ class DayAheadPlan:
     bills: Bills
     """The bills if every vehicle keeps to its schedule. `gains` assumes the same."""
     gains: Gains
+    rivals: Mapping[str, "DayAheadPlan"] = field(default_factory=dict)
+    """If this plan is the user's own: `plugbid`'s, and `plugbid_at_own_prices` where that is a third plan."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,11 +68,13 @@ def solve(case: Case, progress: Progress, prices: Prices | None = None) -> DayAh
     """
     if not len(case.fleet):
         raise InputError("The fleet is empty: there is no bid to plan for.")
+    if case.own:
+        check_files(case, case.own)
     with progress.stage("commitment", "Costing the baselines"):
         others = [each.fleet_load_kw for each in case.baselines.values()]
         loads_kw = [case.fallback.fleet_load_kw, np.zeros_like(case.supply.base_load_kw), *others]
     with case.supply.serving_ahead(loads_kw):
-        plan = _agree(case, prices, progress)
+        plan = _own(case, case.own, prices, progress) if case.own else _agree(case, prices, progress)
         with progress.stage("commitment", "Costing the baselines"):
             for load_kw in reversed(loads_kw):  # from the end, which the spare cores reach last
                 case.supply.serve(load_kw)
@@ -87,6 +93,24 @@ def assess(case: Case, agreement: Agreement) -> Assessment:
         cost_without_fleet=round(case.supply.without_fleet.cost * MICRO),
         gain=round(gains_of(case, settle(case.fleet, case.terms, agreement), generation).grid * MICRO),
     )
+
+
+def _own(case: Case, own: OwnPlan, posted: Prices | None, progress: Progress) -> DayAheadPlan:
+    """The user's prices and schedules. plugbid's plan gives what they leave out, the subgroups and the bound."""
+    ours = _agree(case, None, progress)
+    prices = ours.agreement.prices
+    if own.prices is not None:
+        prices = own_prices(case, own.prices, prices, own.prices_file)
+    with progress.stage("own", "Taking your plan"):
+        profiles, prices = own_schedule(case, own, posted or prices) or (None, prices)
+    prices, usual = posted or prices, ours.agreement.prices
+    is_usual = np.array_equal([prices.charge, prices.discharge], [usual.charge, usual.discharge])
+    best = ours if is_usual else _agree(case, prices, progress)
+    if profiles is None:
+        return replace(best, rivals={"plugbid": ours})
+    score = case.objective.value(case.true_prices or prices, case.fleet.first_slot(case.terms.start), profiles)
+    plan = _plan(case, ours.agreement.subgroup, FleetSchedules(profiles, score, best.bound), prices)
+    return replace(plan, rivals=({} if is_usual else {"plugbid_at_own_prices": best}) | {"plugbid": ours})
 
 
 def _agree(case: Case, prices: Prices | None, progress: Progress) -> DayAheadPlan:

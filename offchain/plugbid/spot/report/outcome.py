@@ -7,6 +7,7 @@ from plugbid.reports.content import Figure, Figures, Outcome, Table, tone_of
 from plugbid.spot.case import Case
 from plugbid.spot.model import Charges, Energy
 from plugbid.spot.options import NAME
+from plugbid.spot.report import own
 from plugbid.spot.report.answers import Answers
 from plugbid.spot.report.bill import SiteBill
 from plugbid.spot.report.results import Results, in_currency
@@ -26,16 +27,19 @@ def present(case: Case, plan: SpotPlan, energy: Energy, charges: Charges, notes:
     gains = {"drivers": in_currency(results.driver_gains), "operator": in_currency(results.operator_gains)}
     days = f"{case.day.date}" + (f" to {case.last_date}" if case.last_date > case.day.date else "")
     highlights: list[Figures | Table] = [_figures(results)]
+    if scores := own.scores_of(results):
+        highlights.append(own.as_table(results, scores))
+    scored = {"scores": {name: score._asdict() for name, score in scores.items()}} if scores else {}
     urgent = [note for note in case.notes if note.startswith(ONE_LIMIT)]  # it can make every figure wrong
     return Outcome(
         market=NAME,
         title=f"Spot market, {days}: {counted(len(case.ids), 'stay')} at {counted(len(case.sites), 'site')}",
         participants=len(set(case.drivers)),
-        verdict=[*answers.verdict(), *verdict(results), *urgent],
+        verdict=[*([own.in_words(results, scores)] if scores else []), *answers.verdict(), *verdict(results), *urgent],
         highlights=highlights + ([limits_table(results)] if results.compared else []),
         notes=[note for note in (*case.notes, *notes) if note not in urgent],
         sections=[*answers.sections(), *sections(results)],
-        summary=_summary(results) | answers.summary() | {"gains": gains},
+        summary=_summary(results) | answers.summary() | {"gains": gains} | scored,
         tables=tables(results) | answers.tables(),
         gains=gains,
     )

@@ -130,6 +130,7 @@ def _read(scenario: SpotScenario, options: SpotOptions) -> Case:
         currency=money.currency,
         compared_limits_w=compared_limits_w,
         notes=[*sessions.notes, *site_notes, *assumed, *wholesale.notes, *money.notes, *load_notes],
+        controller=options.solver,
     )
 
 

@@ -12,6 +12,7 @@ from plugbid.sites.model import Prices, Site, SitePlan, Tariff, Vehicles
 from plugbid.sites.pace import noticed_at, planned_for_at, room_is_freed_at
 from plugbid.spot.model import Stays, Told
 from plugbid.spot.solver.garage import Drawn, Garage
+from plugbid.spot.solver.own import own_plan
 from plugbid.units import Ints
 
 _NEVER = 1 << 60
@@ -44,6 +45,9 @@ class Part:
     earlier: Sequence[Stays] = ()
     """Other stays at the site, which are only learnt from."""
     told: Told = "all"
+    controller: str | None = None
+    """The user's own, as MODULE:FUNCTION. Its errors name a stay by its entry in `ids`."""
+    ids: Sequence[str] = ()
 
 
 def share_nothing(site: Site, building_w: Ints) -> bool:
@@ -81,7 +85,7 @@ class Rolling:
             until = int(arrivals[come])
             if len(present):
                 vehicles = garage.vehicles(present, now)
-                plan = self._plan(vehicles, now)
+                plan = self._plan(vehicles, present, now)
                 soon = members[come : arrivals[:-1].searchsorted(until + SLOT_SECONDS)]
                 newcomers = planned_for_at(garage.vehicles(soon, now), len(present)) if len(soon) else soon
                 until = min([*newcomers.tolist(), self._next_event(vehicles, present, plan)])
@@ -90,7 +94,7 @@ class Rolling:
                 tell((members[come - 1] + 1) / len(stays))
             now = until
 
-    def _plan(self, vehicles: Vehicles, now: int) -> SitePlan:
+    def _plan(self, vehicles: Vehicles, present: Ints, now: int) -> SitePlan:
         timeline, part, first_slot = self._timeline, self._part, self._timeline.prices.first_slot
         published = timeline.published_until[timeline.publications.searchsorted(now, "right") - 1]
         history = History(
@@ -99,7 +103,8 @@ class Rolling:
             building_w=part.building_w[: None if part.told == "all" else now // SLOT_SECONDS - first_slot + 1],
             chargers_joules=self.garage.load,
         )
-        return control(part.site, Tariff(timeline.prices.until(published), timeline.wear), vehicles, history, now)
+        known = part.site, Tariff(timeline.prices.until(published), timeline.wear), vehicles, history, now
+        return own_plan(part.controller, [part.ids[i] for i in present], *known) if part.controller else control(*known)
 
     def _next_event(self, vehicles: Vehicles, present: Ints, plan: SitePlan) -> int:
         """When something other than an arrival happens that the plan did not know of.
@@ -124,6 +129,8 @@ class Rolling:
             departure.max(),
             timeline.publications[timeline.publications.searchsorted(now, "right")],
         ]
+        if part.controller:  # it may plan as little as one slot ahead
+            events.append(plan.times[-1])
         if part.site.peak.price:
             events.append(timeline.month_starts[timeline.month_starts.searchsorted(now, "right")])
         if part.told != "all" and len(part.building_w):

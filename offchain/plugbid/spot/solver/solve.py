@@ -3,7 +3,7 @@
 import datetime as dt
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from plugbid.day import SLOT_SECONDS, Day
 from plugbid.errors import PlanError, PlugbidError
+from plugbid.inputs.own_code import function_named
 from plugbid.pools import cores, on_dask
 from plugbid.progress import Progress
 from plugbid.sites.control import warm_up
@@ -54,6 +55,8 @@ class SpotPlan:
     """With drivers who tell nothing if the run's tell everything, and else with drivers who tell everything."""
     curve: Sequence[Trial]
     """With drivers who do not tell everything, at each readiness."""
+    plugbids: Energy | None = None
+    """`energy` under plugbid's controller, if the run's is the user's own."""
 
 
 class _Task(NamedTuple):
@@ -72,7 +75,13 @@ def solve(case: Case, options: SpotOptions, progress: Progress) -> SpotPlan:
     compared = {limit_w: with_limit(case, limit_w) for limit_w in case.compared_limits_w}
     other = other_answer(case)
     curve = curve_of(case if case.told != "all" else other)
-    energies = {each: Energy.zeros(each.stays) for each in (case, *compared.values(), *filter(None, [other]), *curve)}
+    plugbids = None
+    if case.controller:
+        function_named(case.controller)  # to fail before the planning starts
+        plugbids, other, curve = replace(case, controller=None), None, []
+    energies = {
+        each: Energy.zeros(each.stays) for each in (case, *compared.values(), *filter(None, [other, plugbids]), *curve)
+    }
     with progress.stage("compile", "Loading the planner (the first run compiles it)"):
         warm_up(silent=any(each.told != "all" for each in energies))
     with progress.stage("plan", "Planning the sites"):
@@ -94,6 +103,7 @@ def solve(case: Case, options: SpotOptions, progress: Progress) -> SpotPlan:
         compared={limit_w: energies[each] for limit_w, each in compared.items()},
         other_answer=Trial(other, energies[other]) if other else None,
         curve=[Trial(each, energies[each]) for each in curve],
+        plugbids=energies[plugbids] if plugbids else None,
     )
 
 
@@ -106,7 +116,8 @@ def parts_of(case: Case) -> Iterator[tuple[Ints, Part]]:
         for first in range(0, len(members), size):
             chosen = members[first : first + size]
             earlier = before, case.stays.take(members[max(first - _STAYS_LEARNT_FROM, 0) : first])
-            yield chosen, Part(site, case.stays.take(chosen), building_w, earlier, case.told)
+            ids = [case.ids[stay] for stay in chosen] if case.controller else []
+            yield chosen, Part(site, case.stays.take(chosen), building_w, earlier, case.told, case.controller, ids)
 
 
 def timeline_of(case: Case) -> Timeline:

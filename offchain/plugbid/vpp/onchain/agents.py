@@ -28,7 +28,7 @@ class Agents:
     def __init__(self, record: LiveRecord, case: Case, keys: Mapping[str, Key], relay: Sender) -> None:
         self._record, self._case, self._relay = record, case, relay
         self._keys = [keys.get(name) for name in case.members.ids]
-        self._place = np.array([record.place.get(key.address, -1) if key else -1 for key in self._keys])
+        self._place = np.array([record.place.get(key.address, -1) if key else -1 for key in self._keys], np.int64)
         """Each member's number on the chain, or -1 if it is not acted for."""
         self._member = np.full(len(record.owners), -1)
         self._member[self._place[self._place >= 0]] = np.flatnonzero(self._place >= 0)

@@ -48,6 +48,8 @@ class SpotFlags:
             raise InputError("The gateway's file names the fleet.", "Leave out --fleet.")
         if role != "dispatcher" and not config_file:
             raise InputError(f"The {role} works from the gateway's store.", "Add --gateway FILE, the gateway's own.")
+        if options.solver:
+            raise InputError("A gateway steers with plugbid's controller.", "Give --solver to `plan` or `replay`.")
         if role != "dispatcher" and options != SpotOptions():
             raise InputError(f"The {role} reads only the gateway's file.", "Leave out the scenario and its flags.")
         config = load_config(config_file) if config_file else None

@@ -1,0 +1,1 @@
+"""Algorithms to copy and change, which docs/algorithms.md describes."""
