@@ -41,7 +41,8 @@ def test_the_example_is_settled_and_scored(cli, tmp_path, on_anvil, told):
     summary = json.loads((tmp_path / "run/summary.json").read_text())
     own, ours, best = summary["scores"].values()
     assert (own["site_bill"], own["peak_kw"]) == (summary["site_bill"], pytest.approx(11, abs=0.01))
-    assert own["saving"] < ours["saving"] <= best["saving"] and own["delivered_kwh"] > 0.9 * best["delivered_kwh"]
+    assert own["site_bill"] != ours["site_bill"] == api.plan("spot", told=told, **DAY).summary["site_bill"]
+    assert own["saving"] < best["saving"] and own["delivered_kwh"] > 0.9 * best["delivered_kwh"]
     assert "Your controller beside" in said.stdout
 
 

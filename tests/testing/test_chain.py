@@ -71,7 +71,7 @@ def test_each_refusal_is_the_contracts_own_and_the_day_goes_on(chain):
 
 def test_a_vpp_home_sells_to_a_driver_and_each_is_billed_on_its_readings(chain, audit):
     driver, home = chain.account("driver", deposit=100), chain.account("home")
-    day = chain.open_day("vpp", {"plant": {"capacity_kwh": 0, "wind_kw": 0, "solar_kw": 0}})
+    day = chain.open_day("vpp", {"plant": {"discharge_kw": 4, "wind_kw": 0, "solar_kw": 0}})
     day.bid(driver, arrival="23:00", departure="01:00", energy_kwh=8)
     day.offer(home, stored_kwh=10, ask_share=0)
     day.agree()
