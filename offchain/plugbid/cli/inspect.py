@@ -110,6 +110,9 @@ def sessions(files: Files, date: dt.date | None, hints: Hints) -> _Shown:
         "Arrivals": f"{_minute(summary['first_arrival'])} to {_minute(summary['last_arrival'])}, {summary['timezone']}",
         "Busiest": ", ".join(busiest),
     }
+    if "stated_departure" in summary["columns"]:
+        before, after = summary["left_before_stated"], summary["left_after_stated"]
+        facts["Stated"] = f"{before:,} left before the time that they stated, and {after:,} after it"
     if summary["median_capacity_kwh"]:
         facts["Battery"] = f"{summary['median_capacity_kwh']:,.0f} kWh at the median"
     for field, without in (("site", "All count as one."), ("driver", "One for each session.")):

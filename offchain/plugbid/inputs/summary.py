@@ -29,6 +29,8 @@ def summarise_sessions(path: Path, date: dt.date | None, hints: Hints) -> dict[s
         "median_energy_kwh": round(float(np.median(sessions.energy_wh)) / WH_PER_KWH, 3),
         "median_stay_hours": round(float(np.median(sessions.departure - sessions.arrival)) / 3600, 3),
         "median_capacity_kwh": round(float(np.median(capacities)) / WH_PER_KWH, 3) if capacities.size else None,
+        "left_before_stated": int(np.sum(sessions.departure < sessions.stated_departure)),
+        "left_after_stated": int(np.sum(sessions.departure > sessions.stated_departure)),
         "timezone": timezone,
         "first_arrival": day.iso(sessions.arrival.min()),
         "last_arrival": day.iso(sessions.arrival.max()),

@@ -10,6 +10,7 @@ from plugbid.inputs.columns.headers import header_of, is_currency, squashed, uni
 from plugbid.inputs.columns.layout import Layout
 from plugbid.inputs.columns.naming import rank
 from plugbid.inputs.exports.recognition import recognise
+from plugbid.inputs.exports.revisions import with_first_revisions
 from plugbid.inputs.formats.json_records import TOP, names_path
 from plugbid.inputs.formats.source import RowView, Source
 from plugbid.inputs.hints import Hints
@@ -40,13 +41,15 @@ def find_table(source: Source, fields: Sequence[Field], hints: Hints) -> Layout:
     ranked = [places[each] for each in sorted(range(len(places)), key=scores.__getitem__, reverse=True)]
     match = recognise(source.path, ranked[:_MOST_HEADERS], [each.name for each in fields], hints, warnings)
     view, at = (match.view, match.at) if match else ranked[0]
-    layout = _layout(source, view, at, hints, match.export.header if match else [])
+    whole, joined = with_first_revisions(view, match.export, warnings) if match else (view, [])
+    layout = _layout(source, whole, at, hints, match.export.header if match else [])
     layout.warnings += warnings
     if match:
         layout.export, layout.date_format = match.export, match.export.date_format or hints.date_format
     own = scores[places.index((view, at))][:2]
     rivals = [other for (other, _), score in zip(places, scores, strict=True) if score[:2] == own]
-    _account(layout, source.views, [] if match and view.records else rivals)
+    apart = [each for each in source.views if not each.parts or each.parts[0] not in joined]
+    _account(layout, apart, [] if match and view.records else rivals)
     return layout
 
 

@@ -26,6 +26,7 @@ class Export(Section):
     nodes: str | dict[str, str] = Field(default_factory=dict)
     units: dict[str, str] = Field(default_factory=dict)
     rows: dict[str, str] = Field(default_factory=dict)
+    revisions: dict[str, str] = Field(default_factory=dict)
     prefer: dict[str, str] = Field(default_factory=dict)
     timezone: str | None = None
     date_format: str | None = None

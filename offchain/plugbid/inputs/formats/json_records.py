@@ -3,8 +3,8 @@
 import json
 import re
 from collections import defaultdict
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -26,11 +26,15 @@ _TIME_KEY = re.compile(r"\d{4}-\d\d-\d\d.\d\d|\d{10,}$|\d\d?:\d\d")
 
 @dataclass
 class Records:
-    """The records at one or more paths. Each comes with what it inherits from the objects around it."""
+    """The records at one or more paths. Each comes with what it inherits from the objects around it.
+
+    `lists` has the lists within the records, by a record's place and the list's key.
+    """
 
     paths: list[str]
     own: list[_Record] = field(default_factory=list)
     inherited: list[_Record] = field(default_factory=list)
+    lists: dict[tuple[int, str], list[_Record]] = field(default_factory=dict)
 
     @cached_property
     def header(self) -> list[str]:
@@ -42,6 +46,14 @@ class Records:
         yield self.header
         for own, inherited in zip(self.own, self.inherited, strict=True):
             yield list(map((inherited | own if inherited else own).get, self.header))
+
+    def with_one_of(self, key: str, choose: Callable[[list[_Record]], _Record]) -> "Records":
+        """These records, each with one record of its list at `key`, under names such as `userInputs.modifiedAt`."""
+        own = [{name: value for name, value in record.items() if name != key} for record in self.own]
+        for (place, name), inner in self.lists.items():
+            if name == key:
+                own[place] |= _split(choose(inner), (key,), 0)[0]
+        return replace(self, own=own)
 
 
 def json_tables(path: Path, content: bytes, asked: str | None) -> list[Records]:
@@ -105,6 +117,7 @@ def _joined(parts: list[Records]) -> Records:
     whole = Records([])
     for part in parts:
         whole.paths += part.paths
+        whole.lists |= {(len(whole.own) + place, key): inner for (place, key), inner in part.lists.items()}
         whole.own += part.own
         whole.inherited += part.inherited
     return whole
@@ -130,6 +143,8 @@ def _gather(node: Any, keys: _Keys, around: _Record, found: dict[_Keys, Records]
         table.own.append(own)
         table.inherited.append(inherited)
         for below, child in nested:
+            if isinstance(child, list) and all(isinstance(each, dict) for each in child):
+                table.lists[len(table.own) - 1, ".".join(below)] = child
             _gather(child, (*keys, *below), around | _inheritable(own, below), found, asked)
 
 

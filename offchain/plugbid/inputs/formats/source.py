@@ -10,7 +10,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import islice
 from pathlib import Path
@@ -38,15 +38,20 @@ _MARKS = (
 class RowView:
     """One way to see a file as rows: split at one separator, one sheet of a workbook, or one table in JSON.
 
-    `parts` names the sheet, or the paths of the lists, and `records` counts what those lists hold. `dropped`
-    has the headers of columns that are not in the rows.
+    `parts` names the sheet, or the paths of the lists, and `lists` is what those hold. `dropped` has the headers of
+    columns that are not in the rows.
     """
 
     rows: Callable[[], Iterator[Row]]
     separator: str | None = None
     parts: tuple[str, ...] = ()
-    records: int | None = None
+    lists: Records | None = field(default=None, compare=False)
     dropped: tuple[str, ...] = ()
+
+    @property
+    def records(self) -> int | None:
+        """How many records the lists hold, if the file is JSON."""
+        return None if self.lists is None else len(self.lists.own)
 
     @cached_property
     def head(self) -> list[Row]:
@@ -94,7 +99,7 @@ def open_source(path: Path, records: str | None = None) -> Source:
         rows, warnings = entsoe_table(path, content)
         return Source(path, [RowView(partial(enumerate, rows))], legacy, tuple(warnings))
     if re.match(rb'\{|\[\s*[\[{\]"]', start) or (path.suffix == ".json" and start.startswith(b"/")):
-        return Source(path, list(map(_json_view, json_tables(path, content, records))), legacy)
+        return Source(path, list(map(json_view, json_tables(path, content, records))), legacy)
     return Source(path, list(map(_upright, _splits(path, content))), legacy)
 
 
@@ -247,8 +252,8 @@ def _cell_text(value: object) -> str:
     return "" if value is None or isinstance(value, list | dict) else str(value)
 
 
-def _json_view(table: Records) -> RowView:
+def json_view(table: Records) -> RowView:
     def rows() -> Iterator[Row]:
         return ((number, list(map(_cell_text, cells))) for number, cells in enumerate(table.rows()))
 
-    return RowView(rows, parts=tuple(table.paths), records=len(table.own))
+    return RowView(rows, parts=tuple(table.paths), lists=table)
