@@ -21,13 +21,10 @@ from tests.live import days
 from tests.live.children import Child, until
 from tests.live.proxy import Proxy, function_in
 from tests.live.test_crashes import assert_placed_once, outcome, post_bids, start_all
+from tests.nodes.bare_devnet import request
 from tests.nodes.clients import free_port
 
 ANN = development_key("ann").address
-
-
-def request(method, *parameters):
-    return {"jsonrpc": "2.0", "id": method, "method": method, "params": parameters}
 
 
 def hashes(node):
@@ -120,7 +117,7 @@ def test_a_damaged_journal_is_kept_and_its_line_named(tmp_path):
 
 
 def test_the_devnet_answers_browsers_batches_and_websockets_as_anvil_does(devnet):
-    asking = {"Origin": "http://localhost", "Access-Control-Request-Method": "POST"}
+    asking = {"Origin": "http://localhost:3000", "Access-Control-Request-Method": "POST"}
     assert requests.options(devnet.url, headers=asking).headers["Access-Control-Allow-Origin"] == "*"
     batch = [request("anvil_setBalance", ANN, "0x5"), request("eth_getBalance", ANN, "latest"), request("nothing")]
     answers = requests.post(devnet.url, json=batch).json()

@@ -12,6 +12,8 @@ from pathlib import Path
 import pytest
 from anyio.from_thread import start_blocking_portal
 
+from plugbid.chain.nodes.node import NodeRefused
+from plugbid.chain.nodes.rpc import RpcNode
 from plugbid.service.supervisor import PARTS
 from plugbid.simulation.charger import SimulatedCharger
 from plugbid.simulation.hardware import Car, Outlet
@@ -112,6 +114,9 @@ def scene(cli, tmp_path, anvil_on_path):
 
 def test_no_reading_is_lost_and_nothing_is_billed_twice(scene, cli, tmp_path):
     garage, supervisor = scene.garage, scene.garage.supervisor
+
+    with pytest.raises(NodeRefused, match="belongs to a garage"):
+        RpcNode(garage.rpc).request("evm_increaseTime", 3600)
 
     scene.begin_stay()
     scene.end_stay()

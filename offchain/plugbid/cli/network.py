@@ -16,11 +16,20 @@ def devnet(
     state: Annotated[Path, typer.Option(metavar="DIR", help="Where the chain is kept.")] = Path(".plugbid/devnet"),
     deployments: Deployments = DEPLOYMENTS,
     fresh: Annotated[bool, typer.Option("--fresh", help="Set the saved chain aside and start a new one.")] = False,
+    allow_origin: Annotated[
+        list[str] | None, typer.Option(metavar="ORIGIN", help="Also answer this site's pages. May be repeated.")
+    ] = None,
+    allow_host: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Also answer under this name, as behind a proxy.")
+    ] = None,
 ) -> None:
     """Run a local chain, kept across restarts, with the contracts deployed."""
     from plugbid.chain.nodes import devnet as local
+    from plugbid.chain.nodes.access import Access
 
-    with until_stopped(), local.devnet(CONTRACTS, port, state, deployments, fresh=fresh, say=typer.echo) as running:
+    access = Access(allow_origin or (), allow_host or ())
+    chain = local.devnet(CONTRACTS, port, state, deployments, fresh=fresh, say=typer.echo, access=access)
+    with until_stopped(), chain as running:
         typer.echo(
             f"\nThe devnet is ready at {running.url}, at block {running.node.head():,}. Ctrl-C saves and stops it."
         )

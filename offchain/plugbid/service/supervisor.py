@@ -11,6 +11,7 @@ from functools import partial
 from pathlib import Path
 
 from plugbid.chain.deployment import Deployment, Parties, deploy, record, recorded
+from plugbid.chain.nodes.access import Access
 from plugbid.chain.nodes.devnet import devnet
 from plugbid.chain.nodes.node import Node
 from plugbid.chain.nodes.rpc import RpcNode
@@ -148,8 +149,9 @@ def _chain(
             record(deployment := deployed(node), state.deployments)
         yield rpc, LiveDeployment(node, deployment), lambda: None
         return
-    with devnet({}, config.service.chain_port, state.chain, state.deployments, say=log.info, deploy=deployed) as chain:
-        yield chain.url, LiveDeployment(chain.node, chain.deployment), chain.check
+    port, access = config.service.chain_port, Access(is_guarded=True)
+    with devnet({}, port, state.chain, state.deployments, say=log.info, deploy=deployed, access=access) as chain:
+        yield chain.own_url, LiveDeployment(chain.node, chain.deployment), chain.check
 
 
 def _deploy(config: RunConfig, state: State, node: Node) -> Deployment:

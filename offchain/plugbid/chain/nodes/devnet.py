@@ -5,7 +5,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -20,11 +20,13 @@ from plugbid.chain.deployment import (
     recorded,
     require_folder,
 )
-from plugbid.chain.nodes.anvil import Anvil, AnvilGone, find_anvil
+from plugbid.chain.nodes.access import Access
+from plugbid.chain.nodes.anvil import Anvil, AnvilGone, find_anvil, hidden_host
 from plugbid.chain.nodes.front import Front
 from plugbid.chain.nodes.journal import Journal
 from plugbid.chain.nodes.rpc import RpcNode
-from plugbid.errors import InputError
+from plugbid.chain.nodes.storage import NotStored
+from plugbid.errors import InputError, PlugbidError
 
 FOLDER = Path(".plugbid") / "devnet"
 FORK = "prague"
@@ -70,15 +72,13 @@ class _Supervisor:
 
     def _start(self) -> None:
         journal, has_chain = self._journal, self._journal.has_chain()
-        flags = ["--hardfork", FORK, "--quiet", "--prune-history", _STATES_KEPT, "--gas-limit", _BLOCK_GAS]
+        flags = ["--hardfork", FORK, "--quiet", "--no-cors", "--prune-history", _STATES_KEPT, "--gas-limit", _BLOCK_GAS]
         flags += ["--dump-state", journal.dump, *(["--load-state", journal.state] if has_chain else [])]
-        self.anvil = Anvil(self._binary, flags, self._log)
+        self.anvil = Anvil(self._binary, flags, self._log, hidden_host())
         try:
             self.anvil.wait_until_ready()
             with self._front.lock:
-                journal.restore(self.anvil, self._say)
-                if not has_chain:
-                    journal.save(self.anvil)
+                journal.restore(self.anvil)
                 self._front.anvil = self.anvil
         except BaseException:
             self.anvil.stop(gently=False)
@@ -86,8 +86,12 @@ class _Supervisor:
 
     def _watch(self) -> None:
         while not self._stopping.wait(0.1):
-            if self.anvil.process.poll() is None or self._stopping.wait(0.1):
+            if self.anvil.process.poll() is None:
+                with suppress(PlugbidError, OSError):  # if anvil has stopped, the next round sees it
+                    self._journal.tidy(self.anvil, self._front.lock)
                 continue
+            if self._stopping.wait(0.1):
+                return
             with self._front.lock:
                 self._front.anvil = None
             self.anvil.stop(gently=False)
@@ -105,8 +109,9 @@ class _Supervisor:
         """If anvil does not get to write its state, the journal stays and serves as well."""
         with self._front.lock:
             self._front.anvil = None
-            with suppress(AnvilGone):
+            with suppress(AnvilGone, NotStored):
                 self._journal.note_clock(self.anvil)
+                self._journal.store(self.anvil)
             self._journal.dump.unlink(missing_ok=True)
             if self.anvil.stop(gently=True) and self._journal.dump.exists():
                 self._journal.keep_dump()
@@ -119,6 +124,8 @@ class Devnet:
     deployment: Deployment
     log: Path
     _supervisor: _Supervisor
+    own_url: str = field(repr=False)
+    """A secret address, at which even a guarded chain takes control calls. `node` uses it."""
 
     @property
     def process(self) -> subprocess.Popen[bytes]:
@@ -144,26 +151,27 @@ def devnet(
     fresh: bool = False,
     say: Callable[[str], None] = lambda line: None,
     deploy: Callable[[RpcNode], Deployment] | None = None,
+    access: Access | None = None,
 ) -> Iterator[Devnet]:
     """Run anvil with the contracts deployed. Leaving the block stops it and saves its chain. Port 0 is any free one.
 
     `deploy` takes the place of deploying `markets` with the public development keys.
     """
-    journal, log = Journal(folder), folder / "anvil.log"
-    with Front(port, journal) as front, _only_user_of(folder):
+    journal, log, access = Journal(folder, say), folder / "anvil.log", access or Access()
+    with Front(port, journal, access) as front, _only_user_of(folder):
         supervisor = _Supervisor(front, journal, log, say)
         if fresh and journal.has_chain():
             say(f"Setting the earlier chain aside as {journal.set_aside()}.")
         resumed = journal.has_chain()
         say(f"Loading the chain from {journal.state}." if resumed else f"Starting a new chain, kept in {folder}.")
         with supervisor.running():
-            node = RpcNode(front.url)
+            node = RpcNode(own_url := front.url + access.own_path * access.is_guarded)
             deployment = _surviving(node, records) if resumed else None
             if deployment is None:
                 require_folder(records)
                 deployment = deploy(node) if deploy else deploy_for_development(node, markets, records)
                 say(f"Deployed the contracts, recorded in {record(deployment, records)}.")
-            yield Devnet(front.url, node, deployment, log, supervisor)
+            yield Devnet(front.url, node, deployment, log, supervisor, own_url)
 
 
 def _surviving(node: RpcNode, records: Path) -> Deployment | None:

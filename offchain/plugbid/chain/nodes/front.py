@@ -15,12 +15,14 @@ from typing import Any
 from websockets.exceptions import WebSocketException
 from websockets.sync.client import ClientConnection, connect
 
-from plugbid.chain.nodes.anvil import HOST, JSON, Answer, Anvil, AnvilGone
+from plugbid.chain.nodes.access import Access
+from plugbid.chain.nodes.anvil import HOST, Answer, Anvil, AnvilGone
 from plugbid.chain.nodes.journal import Journal
 from plugbid.chain.nodes.websocket import WebSocket
 from plugbid.errors import InputError, PlugbidError
 
 _SENDS = "eth_sendRawTransaction"
+_METHOD_NOT_FOUND = -32601
 _OWN_METHOD = re.compile("(anvil|hardhat|evm)_|eth_send(Unsigned)?Transaction$")
 """What only a development node does. That includes signing for its own accounts."""
 _REWRITES_THE_PAST = re.compile("revert|reset|loadState|rollback|reorg")
@@ -36,7 +38,7 @@ class Front(ThreadingTCPServer):
     request_queue_size, daemon_threads = 128, True
     allow_reuse_address = os.name != "nt"  # on Windows that would let two servers share a port
 
-    def __init__(self, port: int, journal: Journal) -> None:
+    def __init__(self, port: int, journal: Journal, access: Access) -> None:
         try:
             super().__init__((HOST, port), _Handler)
         except OSError as error:
@@ -46,41 +48,53 @@ class Front(ThreadingTCPServer):
         """None while there is none that has the whole chain."""
         self.lock = threading.Lock()
         """For the journal, and for a change of `anvil`."""
-        self._journal = journal
+        self._journal, self.access = journal, access
 
-    def answer(self, body: bytes, verb: str, headers: dict[str, str]) -> Answer:
-        anvil, requests = self.anvil, _requests_in(body)
+    def answer(self, body: bytes, path: str) -> Answer:
+        anvil, (requests, is_batch) = self.anvil, _requests_in(body)
         if anvil is None:
             raise AnvilGone("anvil is starting.")
-        if len(requests) > 1 and any(_OWN_METHOD.match(each["method"]) for each in requests):
-            parts = [self.answer(json.dumps(each).encode(), verb, headers) for each in requests]
-            return parts[0]._replace(body=b"[%s]" % b",".join(part.body for part in parts))
-        if any(each["method"] == _SENDS or _OWN_METHOD.match(each["method"]) for each in requests):
+        methods = [_method_of(each) for each in requests]
+        is_allowed, has_own = (
+            all(self.access.allows(each, path) for each in methods),
+            any(map(_OWN_METHOD.match, methods)),
+        )
+        if is_batch and requests and (has_own or not is_allowed or not all(methods)):
+            parts = [
+                self.answer(json.dumps(each if isinstance(each, dict) else {}).encode(), path) for each in requests
+            ]
+            return Answer(200, b"[%s]" % b",".join(part.body for part in parts))
+        if not is_allowed:
+            return _refusal_of(requests[0])
+        if self.access.is_guarded:  # so that anvil cannot read the request in another way than we did
+            body = json.dumps(requests if is_batch else requests[0]).encode()
+        if has_own or _SENDS in methods:
             with self.lock:
                 self._require(anvil)
-                return self._change(anvil, requests, body, headers)
-        answer = anvil.exchange(body, verb, headers)
-        self.note_blocks(anvil)
+                return self._change(anvil, requests, body)
+        answer = anvil.exchange(body)
+        self.store(anvil)
         return answer
 
-    def note_blocks(self, anvil: Anvil) -> None:
+    def store(self, anvil: Anvil) -> None:
         with self.lock:
             self._require(anvil)
-            self._journal.note_blocks(anvil)
+            self._journal.store(anvil)
 
     def _require(self, anvil: Anvil) -> None:
         if anvil is not self.anvil:
             raise AnvilGone("anvil has stopped.")
 
-    def _change(self, anvil: Anvil, requests: list[dict[str, Any]], body: bytes, headers: dict[str, str]) -> Answer:
+    def _change(self, anvil: Anvil, requests: list[dict[str, Any]], body: bytes) -> Answer:
         method, journal = requests[0]["method"], self._journal
+        journal.catch_up(anvil)  # while the disk is full, no further change reaches anvil
         if is_own := bool(_OWN_METHOD.match(method)):
             _let_mining_end(anvil)  # so that the journal has blocks and edits in their true order
-            journal.note_blocks(anvil)
+            journal.store(anvil)
         # Or anvil may follow a batch's block with an empty one for each transaction, and each costs a state hash.
         if holds_mining := len(requests) > 1 and anvil.request("anvil_getAutomine"):
             anvil.request("evm_setAutomine", False)
-        answer = anvil.exchange(body, "POST", headers)
+        answer = anvil.exchange(body)
         if holds_mining:
             anvil.request("evm_setAutomine", True)
         results = _results_in(answer.body, len(requests))
@@ -90,14 +104,14 @@ class Front(ThreadingTCPServer):
         journal.note_transactions({result: each["params"][0] for each, result in taken if each["method"] == _SENDS})
         if is_own and taken:
             if _REWRITES_THE_PAST.search(method) or (_EMPTIES_THE_POOL.search(method) and journal.has_unmined):
-                journal.save(anvil)
+                journal.note_rewrite()
             elif _MOVES_THE_CLOCK.search(method):
                 journal.note_clock(anvil)
             elif _EDITS_THE_STATE.search(method):
                 journal.note_edit(method, requests[0].get("params", []))
             elif method.startswith("eth_send"):  # the journal lacks its signed form, so its block saves the state
                 _let_mining_end(anvil)
-        journal.note_blocks(anvil)
+        journal.store(anvil)
         return answer
 
 
@@ -113,21 +127,25 @@ class _Handler(BaseHTTPRequestHandler):
                 super().handle()
 
     def do_POST(self) -> None:
-        length = self.headers.get("Content-Length", "0")
+        length, origins = self.headers.get("Content-Length", "0"), self.headers.get_all("Origin", [])
         if not length.isdecimal() or "Transfer-Encoding" in self.headers:
             self.send_error(411)
             return
-        headers = {name: value for name, value in self.headers.items() if name.lower() != "content-length"}
-        try:
-            answer = self.server.answer(self.rfile.read(int(length)), self.command, headers)
-        except (PlugbidError, OSError) as error:
-            answer, self.close_connection = Answer(503, [("connection", "close")], str(error).encode()), True
-        kept = [
-            f"{name}: {value}" for name, value in answer.headers if name not in ("content-length", "transfer-encoding")
-        ]
-        head = "\r\n".join(
-            [f"HTTP/1.1 {answer.status} {responses[answer.status]}", f"content-length: {len(answer.body)}", *kept]
-        )
+        body, headers = self.rfile.read(int(length)), ["access-control-allow-origin: *"]
+        if why := self.server.access.refusal(self.headers.get_all("Host", []), origins):
+            answer, headers = Answer(403, why.encode()), []
+        elif self.command == "OPTIONS":
+            answer = Answer(200, b"")
+            headers += ["access-control-allow-methods: POST", "access-control-allow-headers: content-type"]
+        else:
+            try:
+                answer = self.server.answer(body, self.path)
+            except (PlugbidError, OSError) as error:
+                answer, self.close_connection = Answer(503, str(error).encode()), True
+                headers.append("connection: close")
+        kind = "application/json" if answer.status == 200 else "text/plain; charset=utf-8"
+        headers += [f"content-type: {kind}", f"content-length: {len(answer.body)}"]
+        head = "\r\n".join([f"HTTP/1.1 {answer.status} {responses[answer.status]}", *headers])
         self.wfile.write(f"{head}\r\n\r\n".encode() + answer.body)
 
     do_OPTIONS = do_POST
@@ -141,36 +159,48 @@ def _serve_websocket(front: Front, link: socket.socket) -> None:
     if (anvil := front.anvil) is None:
         return
 
-    client = WebSocket(link)
+    client = WebSocket(link, front.access.refusal)
 
     def pass_on(news: ClientConnection) -> None:
         with suppress(*_LINK_ENDS):
             for message in news:
-                front.note_blocks(anvil)
+                front.store(anvil)
                 client.send(str(message).encode())
         with suppress(OSError):
             link.shutdown(socket.SHUT_RDWR)
 
     with (
         suppress(*_LINK_ENDS),
-        connect(f"ws://{HOST}", sock=socket.create_connection((HOST, anvil.port)), max_size=None) as news,
+        connect(f"ws://{HOST}", sock=socket.create_connection((anvil.host, anvil.port)), max_size=None) as news,
     ):
         threading.Thread(target=pass_on, args=(news,), daemon=True).start()
         for message in client.messages():
-            if (requests := _requests_in(message)) and all(each["method"] in _SUBSCRIBES for each in requests):
-                news.send(message.decode())
+            requests, is_batch = _requests_in(message)
+            if requests and all(_method_of(each) in _SUBSCRIBES for each in requests):
+                news.send(json.dumps(requests if is_batch else requests[0]))
             else:
-                client.send(front.answer(message, "POST", JSON).body)
+                client.send(front.answer(message, client.path).body)
 
 
-def _requests_in(body: bytes) -> list[dict[str, Any]]:
-    """What is malformed is left to anvil to refuse."""
-    with suppress(ValueError):
+def _requests_in(body: bytes) -> tuple[list[Any], bool]:
+    """They may be malformed, which is left to anvil to refuse. And whether they came as a batch."""
+    try:
         parsed = json.loads(body)
-        requests = parsed if isinstance(parsed, list) else [parsed]
-        if all(isinstance(each, dict) and isinstance(each.get("method"), str) for each in requests):
-            return requests
-    return []
+    except (ValueError, RecursionError):
+        parsed = None
+    return (parsed, True) if isinstance(parsed, list) else ([parsed], False)
+
+
+def _method_of(request: object) -> str:
+    """Empty if it names none."""
+    method = request.get("method") if isinstance(request, dict) else None
+    return method if isinstance(method, str) else ""
+
+
+def _refusal_of(request: Any) -> Answer:
+    words = "This chain belongs to a garage. Others may only read it, and send signed transactions."
+    error, id_ = {"code": _METHOD_NOT_FOUND, "message": words}, request.get("id") if _method_of(request) else None
+    return Answer(200, json.dumps({"jsonrpc": "2.0", "id": id_, "error": error}).encode())
 
 
 def _results_in(body: bytes, count: int) -> list[dict[str, Any]]:

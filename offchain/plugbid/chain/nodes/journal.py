@@ -3,46 +3,49 @@
 The journal has a JSON object on each line: a `transaction` that anvil accepted, a `block` that it mined, an `edit` of
 its state such as a gift of ether, or the `lead` of its clock over the machine's. Done again in order on the saved
 state, they give the same blocks, hash for hash.
+
+Whatever is noted stays owed until it is on the disk, and `store` raises for as long as anything is owed. The front
+calls it before every answer, so nobody sees a change that a crash would undo.
 """
 
-import gzip
-import json
-import os
 import time
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
 from plugbid.chain.nodes.anvil import Anvil
 from plugbid.chain.nodes.node import NodeRefused, from_hex
-from plugbid.errors import ChainError, InputError
+from plugbid.chain.nodes.storage import Entry, NotStored, Storage
 
-FORMAT_VERSION = 1
+MOST_STEPS, MOST_BYTES = 500, 256 * 2**20
+"""The journal's bounds. A step is a block or an edit. A change that passes one is answered once the state is saved."""
 
-_MOST_BLOCKS_NOTED = 500
-"""Of more blocks than this at once, it is quicker to save the state."""
+_LONG_STEPS, _LONG_BYTES = 200, 4 * 2**20
+"""From here on the state is saved in a quiet moment, which keeps nobody waiting."""
+_QUIET_SECONDS = 30
+_RETRY_SECONDS = 600
+"""The pause after a save that was only meant to shorten the journal has found no room."""
 
 
 class Journal:
     """Not for two threads at once."""
 
-    def __init__(self, folder: Path) -> None:
-        self.state, self.dump = folder / "state.json", folder / "state.draft"
+    def __init__(self, folder: Path, say: Callable[[str], None] = lambda line: None) -> None:
+        self._files, self._say = Storage(folder), say
+        self.state, self.dump = self._files.state, folder / "state.draft"
         """Anvil loads the first, and writes the second as it stops."""
-        self._path, self._next_state = folder / "journal.jsonl", folder / "state.next"
+        self._spare = folder / "state.spare"
         self._unmined: dict[str, str] = {}
         """Signed transactions by hash."""
-        self._tip, self._lead = (0, ""), 0
+        self._tip, self._lead, self._steps = (0, ""), 0, 0
+        self._owes_state = self._is_failing = False
+        self._changes, self._changed_at, self._retry_at = 0, time.monotonic(), 0.0
 
     def set_aside(self) -> Path:
         """Keep the chain under other names, and return its state's."""
         self._finish_saving()
-        now = int(time.time())
-        if self._path.exists():
-            self._path.rename(self._path.with_stem(f"journal-{now}"))
-        self._unmined, self._lead = {}, 0
-        return self.state.rename(self.state.with_stem(f"state-{now}"))
+        return self._files.set_aside()
 
     def has_chain(self) -> bool:
         self._finish_saving()
@@ -52,21 +55,22 @@ class Journal:
     def has_unmined(self) -> bool:
         return bool(self._unmined)
 
-    def restore(self, anvil: Anvil, say: Callable[[str], None]) -> None:
+    def restore(self, anvil: Anvil) -> None:
         """Bring an anvil that has loaded the state to where the last one was."""
-        self._unmined, mined, changed = {}, 0, 0
-        if not self.state.exists():
-            self._path.unlink(missing_ok=True)
+        self._unmined, self._lead, self._steps, self._owes_state = {}, 0, 0, not self.state.exists()
+        for draft in (self.dump, self._spare, *[self._files.journal] * self._owes_state):
+            draft.unlink(missing_ok=True)
         anvil.request("evm_setAutomine", False)
-        for entry in self._entries():
-            if self._remember(entry):
-                continue
+        mined = changed = last = 0
+        for entry in self._files.entries(self._say):
             if "edit" in entry:
                 anvil.request(*entry["edit"])
-            elif "block" in entry:
-                mined, changed = mined + 1, changed + (self._mine(anvil, entry) != entry["hash"])
+            elif entry.get("block", 0) > last:  # after a failed write, release 2 could note a block twice
+                mined, changed, last = mined + 1, changed + (self._mine(anvil, entry) != entry["hash"]), entry["block"]
+            self._remember(entry)
         if mined:
-            say(f"Restored {mined:,} blocks from {self._path}." + f" {changed:,} have new hashes." * bool(changed))
+            new_hashes = f" {changed:,} have new hashes." * bool(changed)
+            self._say(f"Restored {mined:,} blocks from {self._files.journal}.{new_hashes}")
         latest = _block(anvil, "latest")
         self._tip = (int(latest["number"], 16), latest["hash"])
         anvil.request("evm_setTime", max(int(time.time()) + max(self._lead, 0), int(latest["timestamp"], 16)))
@@ -76,109 +80,143 @@ class Journal:
             except NodeRefused:  # another with its nonce was mined
                 del self._unmined[transaction]
         anvil.request("evm_setAutomine", True)
+        if self._owes_state:
+            self._save(anvil)
 
     def note_transactions(self, signed: Mapping[str, str]) -> None:
-        self._write(*({"transaction": transaction, "raw": raw} for transaction, raw in signed.items()))
+        self._note(*({"transaction": transaction, "raw": raw} for transaction, raw in signed.items()))
 
     def note_edit(self, method: str, parameters: list[Any]) -> None:
-        self._write({"edit": [method, *parameters]})
+        self._note({"edit": [method, *parameters]})
 
     def note_clock(self, anvil: Anvil) -> None:
         """Rounded up, so that the clock never goes back."""
         asked_at = int(time.time())
         lead = int(_block(anvil, "pending")["timestamp"], 16) - asked_at
-        self._write({"lead": lead + 1 if lead > 0 else 0})
+        self._note({"lead": lead + 1 if lead > 0 else 0})
 
-    def note_blocks(self, anvil: Anvil) -> None:
-        """Note every block since the last. Whatever the journal could not do again makes it save the state."""
+    def note_rewrite(self) -> None:
+        """Something has happened that the journal could not do again, so the whole state is owed."""
+        self._owes_state = True
+
+    def store(self, anvil: Anvil) -> None:
+        """Note every new block, and put all that is owed on the disk. Raises `NotStored` if it cannot."""
+        self._note_blocks(anvil)
+        was_failing, self._is_failing = self._is_failing, False
+        try:
+            if self._owes_state:
+                self._save(anvil)
+            self._files.flush()
+            if self._is_over(MOST_STEPS, MOST_BYTES):
+                self._shorten(lambda: self._save(anvil))
+        except NotStored as failure:
+            self._is_failing = True
+            if not was_failing:
+                self._say(f"{failure.cause} Requests are refused until there is room.")
+            raise
+        if was_failing:
+            self._say("The chain is being stored again, and nothing was lost.")
+
+    def catch_up(self, anvil: Anvil) -> None:
+        """Call `store` again if it last failed."""
+        if self._is_failing:
+            self.store(anvil)
+
+    def tidy(self, anvil: Anvil, lock: AbstractContextManager[object]) -> None:
+        """Save the state if the journal is long and the chain is quiet. Unlike the rest, this takes the lock itself.
+
+        A large state takes many seconds, in which requests are answered. If one changes the chain, the save is void.
+        """
+
+        def save() -> None:
+            with lock:
+                self.store(anvil)
+                before = self._changes
+            self._files.unpack(_packed_state(anvil), self._spare)
+            with lock:
+                self.store(anvil)
+                if self._changes == before:
+                    self._keep(self._spare)
+            self._spare.unlink(missing_ok=True)
+
+        if self._is_over(_LONG_STEPS, _LONG_BYTES) and time.monotonic() > self._changed_at + _QUIET_SECONDS:
+            self._shorten(save)
+
+    def keep_dump(self) -> None:
+        """Make what anvil wrote as it stopped the saved state."""
+        self._files.check(self.dump)
+        self._keep(self.dump)
+
+    def _is_over(self, steps: int, length: int) -> bool:
+        return (self._steps > steps or self._files.length > length) and time.monotonic() > self._retry_at
+
+    def _shorten(self, save: Callable[[], None]) -> None:
+        """A disk may have room for the journal's lines, but not for a second state. Then the chain goes on."""
+        try:
+            save()
+        except NotStored as failure:
+            self._retry_at = time.monotonic() + _RETRY_SECONDS
+            self._say(f"{failure.cause} Until there is room for its state, the journal grows and a restart is slower.")
+
+    def _note_blocks(self, anvil: Anvil) -> None:
         head = int(anvil.request("eth_blockNumber"), 16)
-        if not 0 <= head - self._tip[0] <= _MOST_BLOCKS_NOTED:
-            self.save(anvil)
-        while self._tip[0] < head:
+        self._owes_state |= not 0 <= head - self._tip[0] <= MOST_STEPS
+        while self._tip[0] < head and not self._owes_state:
             block = _block(anvil, hex(self._tip[0] + 1))
             if block["parentHash"] != self._tip[1] or not self._unmined.keys() >= set(block["transactions"]):
-                self.save(anvil)
-                return
-            kept = {key: block[key] for key in ("hash", "timestamp", "baseFeePerGas", "transactions")}
-            self._write({"block": self._tip[0] + 1} | kept)
-            self._tip = (self._tip[0] + 1, block["hash"])
-            for transaction in block["transactions"]:
-                del self._unmined[transaction]
+                self._owes_state = True
+            else:
+                self._tip = (self._tip[0] + 1, block["hash"])
+                kept = {key: block[key] for key in ("hash", "timestamp", "baseFeePerGas", "transactions")}
+                self._note({"block": self._tip[0]} | kept)
 
-    def save(self, anvil: Anvil) -> None:
+    def _save(self, anvil: Anvil) -> None:
         """Save the state of a running anvil, and start the journal anew."""
         latest = None
         while latest != (latest := _block(anvil, "latest")):  # until no block is mined meanwhile
-            self.dump.write_bytes(gzip.decompress(from_hex(anvil.request("anvil_dumpState"))))
-        self._tip = (int(latest["number"], 16), latest["hash"])
-        self.keep_dump()
+            self._files.unpack(_packed_state(anvil), self.dump)
+        number = int(latest["number"], 16)
+        self._owes_state, self._tip = True, (number, latest["hash"])
         for transaction in list(self._unmined):
             found = anvil.request("eth_getTransactionByHash", transaction)
-            if not found or (found["blockNumber"] and int(found["blockNumber"], 16) <= self._tip[0]):
+            if not found or (found["blockNumber"] and int(found["blockNumber"], 16) <= number):
                 del self._unmined[transaction]
-        self._begin()
         self.note_clock(anvil)
+        self._keep(self.dump)
 
-    def keep_dump(self) -> None:
-        """Make the dump the saved state. A crash at any point leaves a state and a journal that belong together."""
-        with self.dump.open("r+b") as dump:
-            dump.seek(max(self.dump.stat().st_size - 1, 0))
-            if dump.read() != b"}":
-                raise ChainError(f"{self.dump} was cut short, so the journal is kept.", "See that the disk has room.")
-            os.fsync(dump.fileno())
-        self.dump.replace(self._next_state)
-        self._begin()
-        self._next_state.replace(self.state)
+    def _keep(self, dump: Path | None) -> None:
+        """The new journal has only what a state does not hold: the clock and the pool."""
+        pool = ({"transaction": transaction, "raw": raw} for transaction, raw in self._unmined.items())
+        self._owes_state = True
+        self._files.replace(dump, [{"lead": self._lead}, *pool])
+        self._owes_state, self._steps = False, 0
 
     def _finish_saving(self) -> None:
-        if self._next_state.exists():
-            for entry in self._entries():
+        if self._files.is_half_saved:
+            self._unmined = {}
+            for entry in self._files.entries():
                 self._remember(entry)
-            self._begin()
-            self._next_state.replace(self.state)
+            self._keep(None)
 
-    def _begin(self) -> None:
-        """A journal of only what a state does not hold: the clock and the pool."""
-        pool = ({"transaction": transaction, "raw": raw} for transaction, raw in self._unmined.items())
-        draft = self._path.with_suffix(".draft")
-        draft.unlink(missing_ok=True)
-        _append(draft, {"lead": self._lead}, *pool)
-        draft.replace(self._path)
-
-    def _write(self, *entries: dict[str, Any]) -> None:
-        if entries:
-            _append(self._path, *entries)
+    def _note(self, *entries: Entry) -> None:
+        self._files.add(*entries)
         for entry in entries:
             self._remember(entry)
 
-    def _remember(self, entry: dict[str, Any]) -> bool:
-        """Returns whether that is all there is to do about the entry."""
+    def _remember(self, entry: Entry) -> None:
         if "transaction" in entry:
             self._unmined[entry["transaction"]] = entry["raw"]
+        for mined in entry.get("transactions", ()):
+            self._unmined.pop(mined, None)
         self._lead = entry.get("lead", self._lead)
-        return "transaction" in entry or "lead" in entry
+        self._steps += "block" in entry or "edit" in entry
+        self._changes, self._changed_at = self._changes + 1, time.monotonic()
 
-    def _entries(self) -> Iterator[dict[str, Any]]:
-        """A last line that was cut short is dropped. Nobody was told of what it says."""
-        with suppress(FileNotFoundError), self._path.open("r+b") as file:
-            for row, line in enumerate(iter(file.readline, b""), 1):
-                if not line.endswith(b"\n"):
-                    file.truncate(file.tell() - len(line))
-                    return
-                try:
-                    entry = dict(json.loads(line))
-                except (ValueError, TypeError):
-                    remedy = "Delete the lines from this one on, or give --fresh to set the chain aside."
-                    raise InputError("The journal is damaged.", remedy, file=self._path, row=row) from None
-                if entry.get("format_version", 0) > FORMAT_VERSION:
-                    raise InputError("This journal is from a later plugbid.", "Upgrade plugbid.", file=self._path)
-                yield entry
-
-    def _mine(self, anvil: Anvil, entry: dict[str, Any]) -> str:
+    def _mine(self, anvil: Anvil, entry: Entry) -> str:
         timestamp = int(entry["timestamp"], 16)
         anvil.request("anvil_setNextBlockBaseFeePerGas", entry["baseFeePerGas"])
         for transaction in entry["transactions"]:
-            anvil.request("eth_sendRawTransaction", self._unmined.pop(transaction))
+            anvil.request("eth_sendRawTransaction", self._unmined[transaction])
         anvil.request("evm_setTime", timestamp - 1)
         anvil.request("evm_mine", timestamp)
         return str(_block(anvil, "latest")["hash"])
@@ -188,9 +226,5 @@ def _block(anvil: Anvil, which: str) -> dict[str, Any]:
     return dict(anvil.request("eth_getBlockByNumber", which, False))
 
 
-def _append(path: Path, *entries: dict[str, Any]) -> None:
-    with path.open("a", newline="\n") as file:
-        heading = [] if file.tell() else [{"format_version": FORMAT_VERSION}]
-        file.writelines(json.dumps(entry) + "\n" for entry in (*heading, *entries))
-        file.flush()
-        os.fsync(file.fileno())
+def _packed_state(anvil: Anvil) -> bytes:
+    return from_hex(anvil.request("anvil_dumpState"))

@@ -2,7 +2,7 @@
 
 import socket
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from websockets.frames import DATA_OPCODES, Frame
 from websockets.http11 import Request
@@ -12,7 +12,9 @@ from websockets.server import ServerProtocol
 class WebSocket:
     """The server's end. One thread reads, and any may send."""
 
-    def __init__(self, link: socket.socket) -> None:
+    def __init__(self, link: socket.socket, refusal: Callable[[list[str], list[str]], str | None]) -> None:
+        """`refusal` is given the Host and Origin headers."""
+        self.path, self._refusal = "", refusal
         self._link, self._protocol, self._lock = link, ServerProtocol(max_size=None), threading.Lock()
 
     def messages(self) -> Iterator[bytes]:
@@ -23,6 +25,11 @@ class WebSocket:
                 self._protocol.receive_data(data)
                 events = self._protocol.events_received()
                 if events and isinstance(events[0], Request):
+                    self.path, headers = events[0].path, events[0].headers
+                    if why := self._refusal(headers.get_all("Host"), headers.get_all("Origin")):
+                        self._protocol.send_response(self._protocol.reject(403, why))
+                        self._flush()
+                        return
                     self._protocol.send_response(self._protocol.accept(events[0]))
                 self._flush()
             for event in events:
