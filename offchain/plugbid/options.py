@@ -140,6 +140,11 @@ class Options:
         }
         return replace(self, **changed)
 
+    @property
+    def own_solver(self) -> str | None:
+        """The MODULE:FUNCTION that `--solver` names, in a market that takes one."""
+        return None
+
     @classmethod
     def names(cls) -> list[str]:
         return [option.name for option in fields(cls)]

@@ -5,6 +5,7 @@ from distributed import LocalCluster
 
 from plugbid import api
 from plugbid.reports.tables import read_records
+from tests.commands import in_a_new_process
 
 SWEEP = ("sweep", "vpp", "--users", 6, "--jobs", 1)
 
@@ -31,7 +32,7 @@ def test_each_point_is_what_plan_gives_and_a_wider_sweep_plans_only_the_new(cli,
     assert float(rows[3]["energy_kwh.traded"]) == alone.summary["energy_kwh"]["traded"]
     report = (out / "report.html").read_text()
     assert f"{(float(rows[2]['total_gain']) + float(rows[3]['total_gain'])) / 2:.2f}" in report
-    assert "members are synthetic" in report
+    assert "members are synthetic" in report and "as a mean over 2 seeds." in report
     assert "differs in --set" in cli(*flags, "--set", "market.urgency=1", expect=2).stderr
 
 
@@ -61,6 +62,18 @@ def test_a_point_that_fails_is_named_and_the_others_are_kept(cli, tmp_path, days
 def test_bad_input_stops_a_sweep_before_anything_is_written(cli, tmp_path, flags, message):
     assert message in cli(*SWEEP, *flags, expect=2).stderr
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.slow
+def test_a_solver_in_the_working_folder_is_swept_and_a_changed_one_is_not_resumed(tmp_path):
+    (tmp_path / "beside.py").write_text("from plugbid.examples.valleys import solve")
+    (tmp_path / "mine.py").write_text("from beside import solve")
+    flags = "sweep", "day-ahead", "--vehicles", 3, "--solver", "mine:solve", "--seeds", 1
+    in_a_new_process(*flags, cwd=tmp_path)
+    (row,) = read_records(tmp_path / "sweep" / "sweep.csv")
+    assert float(row["scores.own.objective"]) > float(row["scores.plugbid.objective"])
+    (tmp_path / "mine.py").write_text("solve = print")
+    assert "differs in the solver's module" in in_a_new_process(*flags, cwd=tmp_path, expect=2).stderr
 
 
 @pytest.mark.slow

@@ -5,6 +5,7 @@ import datetime as dt
 import numpy as np
 import pytest
 from eth_hash.auto import keccak
+from eth_utils import is_checksum_address
 
 from plugbid.chain.abi.life_cycle import BidSkipped
 from plugbid.chain.contract import Refused
@@ -152,4 +153,4 @@ def refused(error, sender, call):
     with pytest.raises(Refused) as caught:
         sender.send(call)
     assert caught.value.error == error
-    return caught.value.arguments
+    return {name: each.lower() if is_checksum_address(each) else each for name, each in caught.value.arguments.items()}

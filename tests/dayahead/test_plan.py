@@ -223,7 +223,7 @@ def test_flags_override_the_scenario(file):
         ({"vehicles": 10**9}, "--vehicles is 1000000000"),
         ({"fold": True}, "--sessions FILE"),
         ({"vehicles": 5, "sessions": SESSIONS}, "one of them"),
-        ({"solver": "magic"}, "--solver is magic.*'exact' or 'pso-ga'"),
+        ({"solver": "magic"}, "no solver called magic"),
         ({"fallback": "none"}, "--fallback"),
         ({"cost_factor": 0}, "--cost-factor"),
         ({"time_limit": float("nan")}, "--time-limit"),

@@ -42,7 +42,7 @@ def test_each_refusal_is_the_contracts_own_and_the_day_goes_on(chain):
     ann, poor, day = chain.account("ann", deposit=100), chain.account("poor"), chain.open_day("day-ahead")
     with pytest.raises(Refused, match="Unfunded") as refused:
         day.bid(poor, **NIGHT, energy_kwh=3)
-    assert refused.value.error == "BidRefused"
+    assert (refused.value.error, refused.value.arguments["owner"]) == ("BidRefused", poor.address)
     day.bid(ann, **NIGHT, energy_kwh=3)
     for step in (day.meter, day.settle):
         with pytest.raises(Refused, match="WrongStage"):
@@ -89,7 +89,13 @@ def test_a_community_trades_at_the_midpoint_and_pays_for_what_both_meters_confir
     car, roof, day = chain.account("car", deposit=100), chain.account("roof"), chain.open_day("community")
     day.bid(car, arrival="12:00", departure="13:00", energy_kwh=4, tariff=0.3)
     day.offer(roof, start="10:00", end="14:00", solar_kw=4, export_price=0.1)
-    day.agree()
+    other = chain.account("other", deposit=100)
+    with pytest.raises(InputError, match=r"gives 5\.625 in"):
+        day.bid(other, arrival="10:10", departure="11:05", energy_kwh=5.626)
+    by_hand = day.events("BidPlaced")[0].args["bid"] | {"owner": other.address}
+    chain.contract("community").functions.submitBid(by_hand).transact({"from": other.address})
+    with pytest.warns(match=f"{other.address.lower()} gets no trade"):
+        day.agree()
     assert day.schedule(car) == dict.fromkeys(range(48, 52), 1)
     day.meter(readings={roof: {"12:00": -1, "12:15": -1, "12:30": -0.5}})
     day.settle()
@@ -155,7 +161,8 @@ def test_a_contract_is_a_plain_web3_object_on_the_same_chain(where, request):
 
 
 def test_bad_input_is_an_input_error(chain):
-    ann, day = chain.account("ann"), chain.open_day("day-ahead")
+    ann, day = chain.account("ann", deposit=100), chain.open_day("day-ahead")
+    day.bid(ann, **NIGHT, energy_kwh=1)
     attempts = {
         "open_fleet": lambda: chain.open_day("spot"),
         "takes no `vehicles`": lambda: chain.open_day("day-ahead", vehicles=3),
@@ -163,6 +170,7 @@ def test_bad_input_is_an_input_error(chain):
         "energy_kwh is nan": lambda: day.bid(ann, **NIGHT, energy_kwh=float("nan")),
         "not a time of day": lambda: day.bid(ann, arrival="6pm", departure="07:00", energy_kwh=1),
         "deposit is '5'": lambda: ann.deposit("5"),
+        "'ann' is not an Account": lambda: day.agree(schedule={"ann": {}}),
         "BidPlaced": lambda: day.events("BidPlace"),
         "Choose one of": lambda: chain.contract("bank"),
         "step in seconds": lambda: chain.advance(hours=-1),

@@ -3,6 +3,7 @@
 import datetime as dt
 import hashlib
 import os
+import sys
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import Any, Self
 from urllib.parse import quote
 
 from plugbid.errors import InputError
+from plugbid.inputs.own_code import file_of
 from plugbid.inputs.scenario import scenario_of
 from plugbid.markets import market_named
 from plugbid.options import Options, files_named, spelling
@@ -55,6 +57,8 @@ class Job:
         for key, path in dict.fromkeys(each for found in files for each in found.items()):
             if path.exists():
                 named[key if all(found.get(key) == path for found in files) else f"{key} {path}"] = path
+        if ":" in (solver := options.own_solver or "") and (code := file_of(solver)):
+            named["the solver's module"] = code
         currency = next(value for key, value in keys.items() if key.endswith("currency"))
         return cls(market, options, currency, Path.cwd(), {name: (path, _read(path)) for name, path in named.items()})
 
@@ -75,6 +79,8 @@ class Job:
         for path, content in self.files.values():
             copy_of(path).parent.mkdir(parents=True, exist_ok=True)
             copy_of(path).write_bytes(content)
+        if self.options.own_solver:  # for the modules that it imports, where this is the user's machine
+            sys.path.append(str(self.folder))
         options = _at(self.options, task).with_paths(lambda path: copy_of(path) if path.is_absolute() else path)
         for key, path in files_named(_scenario_keys(self.market, options)).items():
             sent = self.files.get(key) or self.files.get(f"{key} {path}")

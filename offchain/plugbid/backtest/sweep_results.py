@@ -85,14 +85,16 @@ class SweepResults:
     def _verdict(self) -> list[str]:
         def at(choose: Callable[..., Setting]) -> str:
             setting = choose(self._runs, key=self._mean)
-            return f"{self._mean(setting):z,.2f} {self._currency} with {_named(self._keys, setting)}"
+            return f"{self._mean(setting):z,.2f} {self._currency} ({_named(self._keys, setting)})"
 
         totals = {round(self._mean(setting), 2) for setting in self._runs}
         span = f"from {at(min)} to {at(max)}" if len(totals) > 1 else f"{min(totals):z,.2f} {self._currency} throughout"
         losing = sum(round(min(run.gains.values()), 2) < 0 for run in self._kept.values())
+        points = counted(len(self._kept), "point")
+        mean = f", as a mean over {self._seeds:,} seeds" if self._seeds > 1 else ""
         sentences = [
-            f"Over {counted(len(self._kept), 'point')}, the parties together gain {span}.",
-            f"At least one party loses at {counted(losing, 'point')}." if losing else "No party loses at any point.",
+            f"The parties together gain {span}{mean}.",
+            f"{'At least one party loses' if losing else 'No party loses'} at {losing or 'any'} of {points}.",
         ]
         if self._causes:
             sentences.append(f"That leaves out {counted(len(self._causes), 'point')} that could not be planned.")

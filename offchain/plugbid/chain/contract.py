@@ -4,6 +4,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, TypeGuard, TypeVar, cast
 
+from eth_utils.address import is_hex_address, to_checksum_address
+
 from plugbid.chain.abi.artifact import Interface, artifact
 from plugbid.chain.abi.view import Result, View
 from plugbid.chain.nodes.node import Log, Node, Reverted, to_hex
@@ -44,11 +46,12 @@ class Call:
 
 
 class Refused(ChainError):
-    """A contract reverted with the named error."""
+    """A contract reverted with the named error. Users' tests read its `arguments`, so those are `checksummed`."""
 
     def __init__(self, call: Call, data: bytes) -> None:
-        self.error, self.arguments = decode_error(call.interface, data)
-        super().__init__(f"The contract refused {call.name}: {describe(self.error, self.arguments)}.")
+        self.error, arguments = decode_error(call.interface, data)
+        self.arguments: dict[str, Any] = checksummed(arguments)
+        super().__init__(f"The contract refused {call.name}: {describe(self.error, arguments)}.")
 
 
 @dataclass(frozen=True)
@@ -110,6 +113,15 @@ def describe(error: str, arguments: Mapping[str, Any]) -> str:
     words = in_words(error, arguments)
     shown = (f"{name}={to_hex(value) if isinstance(value, bytes) else value}" for name, value in words.items())
     return f"{error}({', '.join(shown)})"
+
+
+def checksummed(value: Any) -> Any:
+    """With every address in mixed case, as web3 has it. Within plugbid an address is in lower case."""
+    if isinstance(value, dict):
+        return {key: checksummed(each) for key, each in value.items()}
+    if isinstance(value, list):
+        return [checksummed(each) for each in value]
+    return to_checksum_address(value) if isinstance(value, str) and is_hex_address(value) else value
 
 
 def _topic(value: int | str) -> bytes:

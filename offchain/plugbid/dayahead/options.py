@@ -28,5 +28,4 @@ class DayAheadOptions(Options):
 
     @property
     def own_solver(self) -> str | None:
-        """`solver`, if it names a function rather than one of plugbid's."""
-        return self.solver if self.solver and not set(self.solver).isdisjoint(":.") else None
+        return None if self.solver in ("exact", "pso-ga") else self.solver

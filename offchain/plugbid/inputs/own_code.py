@@ -31,6 +31,14 @@ def function_named(name: str) -> Callable[..., Any]:
     return reporting
 
 
+def file_of(name: str) -> Path | None:
+    """The file of the function's module, if it has one, as a path from the working folder where it lies in that."""
+    function_named(name)
+    if not (file := getattr(sys.modules[name.partition(":")[0]], "__file__", None)):
+        return None
+    return Path(file).relative_to(Path.cwd()) if Path(file).is_relative_to(Path.cwd()) else Path(file)
+
+
 def _imported(module_name: str) -> Any:
     sys.path.insert(0, folder := str(Path.cwd()))
     importlib.invalidate_caches()
@@ -39,7 +47,7 @@ def _imported(module_name: str) -> Any:
     except ModuleNotFoundError as error:
         if not f"{module_name}.".startswith(f"{error.name}."):
             raise
-        remedy = "Run plugbid in its folder. For a sweep or a backtest, put that folder on PYTHONPATH."
+        remedy = "Run plugbid in its folder, or put that folder on PYTHONPATH."
         raise InputError(f"--solver names the module {module_name}, which was not found.", remedy) from None
     finally:
         sys.path.remove(folder)

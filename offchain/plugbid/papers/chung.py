@@ -118,6 +118,7 @@ def _figure_4(usual: VppResults, flat: VppResults) -> Exhibit:
         [names[kind], *paired([usual.gains[kind].paper_percent], [published]), flat.gains[kind].paper_percent]
         for kind, published in _FIGURE_4.items()
     ]
+    note = "Unlike in (a), a prosumer is compared with a driver who charges wholly from the grid and exports nothing."
     header = ("What changes", *beside(["Change in %"]), "Change in % at a flat 0.60")
 
     def changes(run: VppResults) -> str:
@@ -126,7 +127,7 @@ def _figure_4(usual: VppResults, flat: VppResults) -> Exhibit:
     return Exhibit(
         "Figure 4",
         "The members' revenue, with the market and without",
-        [_revenue_chart("(a) Revenue", usual, _revenues(usual)), Table("(b) The change", header, rows)],
+        [_revenue_chart("(a) Revenue", usual, _revenues(usual)), Table("(b) The change", header, rows, note)],
         "Homes earn 210% more, drivers pay 47% less, and prosumers pay 140% less.",
         f"Homes' revenue, drivers' cost and prosumers' cost change by {changes(usual)}, against the published +210%, "
         f"-47% and -140%. At Table 3's flat external price of 0.60 they change by {changes(flat)}. Gains grow with "

@@ -31,3 +31,7 @@ class SpotOptions(Options):
     compare_limits: Annotated[str | None, Flag("KW,KW", "plan again at each of these site limits.", "parties")] = None
     jobs: Annotated[int | None, Flag("N", "how many cores plan the sites. By default all.", "parties")] = None
     scheduler: Annotated[str | None, Flag("ADDRESS", "plan the sites on this Dask cluster.", "parties")] = None
+
+    @property
+    def own_solver(self) -> str | None:
+        return self.solver

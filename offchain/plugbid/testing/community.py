@@ -1,5 +1,6 @@
 """A day of the community market, played one step at a time."""
 
+import warnings
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -45,6 +46,10 @@ class CommunityDay(Day):
         """Bid for a stay within the day. What no neighbour sells to it, the car buys from its retailer at `tariff`."""
         day, (start, end) = self._day.day, self._within_the_day(arrival, departure)
         energy, power = kilo(energy_kwh, "energy_kwh") / WH_PER_KWH, kilo(charge_kw, "charge_kw") / WH_PER_KWH
+        slots = max((end - day.start) // day.slot_seconds + (day.start - start) // day.slot_seconds, 0)
+        if energy > (most := round(power * slots * day.slot_hours, 6)):
+            cause = f"{driver.name} wants {energy:g} kWh, and its charger gives {most:g} in the stay's whole slots."
+            raise InputError(cause, "Ask for less, stay longer, or raise charge_kw.")
         away = [Trip(*span, 0, False) for span in ((day.start, start), (end, day.end)) if span[0] < span[1]]
         member = self._member(driver, VEHICLE, power, values.price(tariff, "tariff"))
         car = replace(member, battery_kwh=energy, final_kwh=energy, charge_kw=power, efficiency=1, trips=away)
@@ -68,6 +73,8 @@ class CommunityDay(Day):
         """Close bidding, and plan and post the trades as the community's manager."""
         self.close_bidding()
         self._require(Stage.PLANNING)
+        for owner in self._day.bids().keys() - set(map(self._play.address_of, self._members)):
+            warnings.warn(f"{owner} gets no trade, since its bid came without a forecast.", stacklevel=2)
         if not (members := list(self._members.values())):
             self._play.operator.send(self._day.call("closePlan", 0))
             return

@@ -103,6 +103,8 @@ class Day(ABC):
         return self._day.contract.read(life_cycle.entryOf, self.id, account._owner)["nonce"] + 1
 
     def _bidder(self, account: Account) -> str:
+        if not isinstance(account, Account):
+            raise InputError(f"{account!r} is not an Account.", "Give what `chain.account(NAME)` returns.")
         if account._owner not in self._day.bids():
             raise InputError(f"{account.name} has no bid on day {self.id}.")
         return account._owner

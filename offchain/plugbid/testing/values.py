@@ -5,11 +5,8 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 from decimal import Decimal
-from typing import Any
 
-from eth_utils.address import is_hex_address, to_checksum_address
-
-from plugbid.chain.contract import AnyEvent, Contract
+from plugbid.chain.contract import AnyEvent, Contract, checksummed
 from plugbid.chain.profiles import MAX_WH
 from plugbid.day import Day
 from plugbid.errors import InputError
@@ -96,12 +93,4 @@ def events_of(contract: Contract, name: str, first_block: int, *indexed: int) ->
         remedy = did_you_mean(name, known) or f"It has {', '.join(known)}."
         raise InputError(f"The {contract.name} contract has no event {name}.", remedy)
     events = contract.events_named(name, first_block, contract.node.head(), *indexed)
-    return [replace(event, args=_checksummed(event.args)) for event in events]
-
-
-def _checksummed(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _checksummed(each) for key, each in value.items()}
-    if isinstance(value, list):
-        return [_checksummed(each) for each in value]
-    return to_checksum_address(value) if isinstance(value, str) and is_hex_address(value) else value
+    return [replace(event, args=checksummed(event.args)) for event in events]

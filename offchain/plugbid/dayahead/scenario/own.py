@@ -33,6 +33,8 @@ def own_plan_of(options: DayAheadOptions, case: Case, *, live: bool) -> tuple[Ow
     solver = options.own_solver
     if not (solver or options.schedule or options.agreed_prices):
         return None, []
+    if solver and set(solver).isdisjoint(":."):
+        raise InputError(f"There is no solver called {solver}.", "Give exact, pso-ga or your own as MODULE:FUNCTION.")
     if solver and options.schedule:
         raise InputError("--schedule and --solver MODULE:FUNCTION both give the schedules.", "Leave one of them out.")
     if solver:
