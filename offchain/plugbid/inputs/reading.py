@@ -102,4 +102,4 @@ class ReadReport:
 def _in_words(why: str) -> str:
     """A reason for skipping rows, worded to follow "Skipped 3 rows". It may end with a file's name."""
     known = (words + why.removeprefix(reason) for reason, words in _IN_WORDS.items() if why.startswith(reason))
-    return next(known, f"with {why}")
+    return next(known, f"{'whose' if ' is ' in why else 'with'} {why}")

@@ -17,6 +17,7 @@ from plugbid.inputs.columns.matching import missing_column
 from plugbid.inputs.columns.naming import choose_node, meant_by
 from plugbid.inputs.exports.entries import fits
 from plugbid.inputs.hints import Hints
+from plugbid.inputs.loads import implausible_load, load_track
 from plugbid.inputs.table import Field, ReadReport, Table, read_table
 from plugbid.inputs.times.moments import date_of, to_wall
 from plugbid.inputs.times.slots import Track, on_slots
@@ -30,6 +31,7 @@ from plugbid.wording import counted, listed
 _NODE = Field("node", "text", aliases=names.NODE, required=False)
 _VARIANT = Field("variant", "text", aliases=("market run id",), required=False)
 _TECHNOLOGY = Field("technology", "text", aliases=names.TECHNOLOGY, required=False)
+_OF_A_METER = (Field("channel", "text", required=False), Field("status", "text", required=False))
 _PRICE = Field(
     "price",
     unit="/kWh",
@@ -84,24 +86,32 @@ def read_prices(
     files: Path | Files, day: Day, hints: Hints | None = None, *, slots: int | None = None, typical: bool = False
 ) -> TimeSeries:
     """Prices per kWh for any number of `slots`, by default the day's. With `typical`, later days repeat the first."""
-    tables = [_read_one(path, day, hints or Hints(), _PRICE, "price nodes") for path in Files.of(files).found()]
-    return _series(tables, "price", day, slots or day.slots, typical=typical)
+    tables = [_read_one(path, day, hints or Hints(), "price nodes", _PRICE) for path in Files.of(files).found()]
+    return _prices(tables, day, slots or day.slots, typical=typical)
 
 
 def read_known_prices(files: Path | Files, day: Day, hints: Hints) -> TimeSeries:
     """The day's prices per kWh, with NaN in each slot that has none. Raises InputError if no slot has one."""
-    tables = [_read_one(path, day, hints, _PRICE, "price nodes") for path in Files.of(files).found()]
-    return _series(tables, "price", day, day.slots, typical=False, gaps=True)
+    tables = [_read_one(path, day, hints, "price nodes", _PRICE) for path in Files.of(files).found()]
+    return _prices(tables, day, day.slots, typical=False, gaps=True)
 
 
 def read_load(
     files: Path | Files, day: Day, hints: Hints | None = None, *, slots: int | None = None, typical: bool = False
 ) -> TimeSeries:
-    """Mean load in kW, from power or from energy by interval. The rest is as for prices."""
+    """Mean load in kW, from power, energy by interval or a meter's running totals. The rest is as for prices."""
+    hints = hints or Hints()
+    register = hints.columns.get("register")  # a way to name imports that are running totals
+    hints = replace(hints, columns={"import" if k == "register" else k: text for k, text in hints.columns.items()})
     load = power_field("load", names.LOAD, rf"{names.LOAD_PATTERN}|^value \[|\[(power|energy)\]")
-    load = replace(load, required=True, allow_empty=True)
-    tables = [_read_one(path, day, hints or Hints(), load, "areas") for path in Files.of(files).found()]
-    return _series(tables, "load", day, slots or day.slots, typical=typical)
+    channels = (replace(power_field(name, ()), several=True) for name in ("import", "export"))
+    fields = (replace(load, required=True, allow_empty=True, unless="import"), *channels, *_OF_A_METER)
+    tables = [_read_one(path, day, hints, "areas", *fields) for path in Files.of(files).found()]
+    tracks = [load_track(table, day, registers=bool(register) and "load" not in table) for table in tables]
+    series = _series(tracks, day, slots or day.slots, typical=typical)
+    series.reading.warnings = list(dict.fromkeys(series.reading.warnings))
+    series.reading.warnings += implausible_load(series.values, series.reading)
+    return series
 
 
 def read_renewables(path: Path, day: Day, hints: Hints | None = None, *, slots: int | None = None) -> Renewables:
@@ -213,10 +223,10 @@ def _read(path: Path, timezone: str, hints: Hints, *fields: Field) -> Table:
     return table
 
 
-def _read_one(path: Path, day: Day, hints: Hints, value: Field, places: str) -> Table:
+def _read_one(path: Path, day: Day, hints: Hints, places: str, value: Field, *more: Field) -> Table:
     """The rows of one place and one variant."""
-    table = _read(path, day.timezone, hints, value, _NODE, _VARIANT)
-    header = table.reading.mapping[value.name]
+    table = _read(path, day.timezone, hints, value, *more, _NODE, _VARIANT)
+    header = table.reading.mapping.get(value.name, "")
     if value.name not in hints.columns and re.search("(?i)forecast|prognos|intra.?day|imbalance", header):
         table.reading.warnings.append(
             f"The {value.name} was read from {header!r}. If another is meant, give --column {value.name}=HEADER."
@@ -267,15 +277,22 @@ def _narrow(table: Table, name: str, chosen: list[str]) -> None:
     table.keep(wanted)
 
 
-def _series(tables: list[Table], name: str, day: Day, slots: int, *, typical: bool, gaps: bool = False) -> TimeSeries:
-    """The tables of one or more files as one series."""
+def _prices(tables: list[Table], day: Day, slots: int, *, typical: bool, gaps: bool = False) -> TimeSeries:
+    tracks = []
+    for table in tables:
+        one = np.zeros(len(table), dtype=np.int64)
+        prices = Table.of(table.reading, table.rows, "price", table.numbers("price"))
+        tracks.append(Track(prices, "price", spans_of(table, one, day), one))
+        table.skip(~table.given("price"), "no price")
+    return _series(tracks, day, slots, typical=typical, gaps=gaps)
+
+
+def _series(tracks: list[Track], day: Day, slots: int, *, typical: bool, gaps: bool = False) -> TimeSeries:
+    """One or more files as one series."""
+    tables = [track.table for track in tracks]
     currencies = ["USD" if table.reading.currency == DOLLAR else table.reading.currency for table in tables]
     node, currency = _shared(tables, [table.reading.node for table in tables], "for"), _shared(tables, currencies, "in")
-    groups = [np.zeros(len(table), dtype=np.int64) for table in tables]
-    tracks = [Track(table, name, spans_of(table, one, day), one) for table, one in zip(tables, groups, strict=True)]
     (values,), covered = on_slots(tracks, day, min(slots, day.slots) if typical else slots, gaps=gaps)
-    for table in tables:
-        table.skip(~table.given(name), f"no {name}")
     reading = ReadReport.joined([table.reading for table in tables])
     return TimeSeries(values[day.typical_slots(slots)] if typical else values, reading, covered, node, currency)
 

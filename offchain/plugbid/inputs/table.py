@@ -13,6 +13,7 @@ from plugbid.day import Day
 from plugbid.errors import InputError
 from plugbid.inputs.columns.body import FOOTER, TOO_WIDE, Body, read_body
 from plugbid.inputs.columns.cells import NO_TEXT, factorize, is_empty, rows_named, unguarded
+from plugbid.inputs.columns.channels import settle_units
 from plugbid.inputs.columns.doubts import settle_interval, settle_stay
 from plugbid.inputs.columns.fields import Field
 from plugbid.inputs.columns.layout import Layout
@@ -54,6 +55,11 @@ class Table:
     _given: dict[str, Bools] = field(default_factory=dict)
     _numbers: dict[str, Floats] = field(default_factory=dict)
     _texts: dict[str, list[str]] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, reading: ReadReport, rows: Ints, name: str, values: Floats) -> "Table":
+        """A table of one column that was worked out from a file's rows."""
+        return cls(reading, rows, _given={name: ~np.isnan(values)}, _numbers={name: values})
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -153,7 +159,8 @@ def read_table(
     source = path if isinstance(path, Source) else open_source(path, hints.records)
     describing = _describing(fields)
     layout = _settled_layout(source, [*fields, *describing], hints)
-    found = [each for each in fields if each.name in layout.columns] + (_rest(layout, rest) if rest else [])
+    found = [one for each in fields if each.name in layout.columns for one in _by_column(layout, each)]
+    found += _rest(layout, rest) if rest else []
     body = read_body(layout, {column for columns in layout.columns.values() for column in columns})
     if strict and TOO_WIDE in body.skipped:
         remedy = "Put quotation marks around a cell that holds the separator."
@@ -192,6 +199,8 @@ def _settled_layout(source: Source, fields: Sequence[Field], hints: Hints) -> La
         settle_stay(layout)
     if kinds.get("time") == kinds.get("end") == "time":
         settle_interval(layout)
+    if "import" in kinds:
+        settle_units(layout)
     for wanted in fields:
         if wanted.required and wanted.name not in layout.columns and wanted.unless not in layout.columns:
             raise missing_column(source.path, [header.text for header in layout.headers], wanted.name)
@@ -206,6 +215,14 @@ def _describing(fields: Sequence[Field]) -> list[Field]:
         CURRENCY_FIELD: any(each.name == "price" for each in fields),
     }
     return [extra for extra in useful if useful[extra] and all(each.name != extra.name for each in fields)]
+
+
+def _by_column(layout: Layout, wanted: Field) -> list[Field]:
+    if not wanted.several or len(layout.columns[wanted.name]) == 1:
+        return [wanted]
+    columns = {f"{wanted.name} {place}": (at,) for place, at in enumerate(layout.columns.pop(wanted.name), 1)}
+    layout.columns |= columns
+    return [replace(wanted, name=name) for name in columns]
 
 
 def _rest(layout: Layout, template: Field) -> list[Field]:

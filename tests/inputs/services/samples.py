@@ -403,6 +403,55 @@ SAMPLES = {
         "Etc/GMT-2",
         "SEK",
     ),
+    "Elhub": Sample(
+        "load",
+        table(
+            "Fra, Til, Målenavn, Volum, Enhet",
+            (
+                [hour(h), hour(h + 1), f"KWH 60 {name}", kwh, "kWh"]
+                for h in HOURS
+                for name, kwh in (("Forbruk", (51 + h) * 1000), ("Produksjon", 1000))
+            ),
+        ),
+        zone="Europe/Oslo",
+    ),
+    "Elhub, by columns": Sample(
+        "load",
+        table(
+            "Fra, Til, KWH 60 Forbruk, Kvalitet",
+            ([*(hour(h + n, form="%d.%m.%Y %H:%M") for n in (0, 1)), (50 + h) * 1000, "Målt"] for h in HOURS),
+        ),
+        zone="Europe/Oslo",
+    ),
+    "Fluvius": Sample(
+        "load",
+        table(
+            "Van (datum), Van (tijdstip), Tot (datum), Tot (tijdstip), EAN-code, Register, Volume, Eenheid",
+            (
+                [*(hour(h + n, form=form) for n in (0, 1) for form in ("%d-%m-%Y", "%H:%M:%S")), 54, name, kwh, "kWh"]
+                for h in HOURS
+                for name, kwh in (("Afname Dag", (51 + h) * 1000), ("Injectie Dag", 1000))
+            ),
+        ),
+    ),
+    "ESB Networks": Sample(
+        "load",
+        table(
+            "MPRN, Read Value, Read Type, Read Date and End Time",
+            (
+                [1, kw, f"Active {name} Interval (kW)", hour(h + 1, "Europe/Dublin", "%d-%m-%Y %H:%M")]
+                for h in reversed(HOURS)
+                for name, kw in (("Import", (51 + h) * 1000), ("Export", 1000))
+            ),
+        ),
+        zone="Europe/Dublin",
+    ),
+    "NEM12": Sample(
+        "load",
+        [{"kind": 300, "date": 20250617, **{half: (50 + half // 2) * 500 for half in range(48)}, "quality": "A"}],
+        lambda records: "200,N1,E1,1,E1,,7,kWh,30,\n" + as_csv(records).partition("\n")[2],
+        "Australia/Brisbane",
+    ),
     "Tibber consumption": Sample(
         "load",
         table(

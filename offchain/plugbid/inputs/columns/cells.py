@@ -53,4 +53,5 @@ def by_shape(cells: Sequence[str]) -> Shapes:
 
 
 def rows_named(rows: Sequence[int] | Ints) -> str:
-    return f"{'row' if len(rows) == 1 else 'rows'} {listed(list(rows))}"
+    distinct = list(dict.fromkeys(rows))  # a row of a day's values is many rows once it is turned
+    return f"{'row' if len(distinct) == 1 else 'rows'} {listed(distinct)}"

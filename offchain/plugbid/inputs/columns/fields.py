@@ -30,6 +30,8 @@ class Field:
         unit_required: Stop rather than assume a unit.
         unless: Look for this column only if the field of that name, declared earlier, has none.
         only_blank: Only a blank cell means none, as for a limit. A word such as n/a, or a stray unit, is a fault.
+        several: It may have several columns, and no header names it by itself. Each is read as a field of its own,
+            under a name such as `import 2`.
     """
 
     name: str
@@ -48,3 +50,4 @@ class Field:
     unit_required: bool = False
     unless: str | None = None
     only_blank: bool = False
+    several: bool = False

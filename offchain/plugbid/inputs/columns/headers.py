@@ -121,7 +121,7 @@ class Header:
 def header_of(text: str) -> Header:
     text = " ".join(unicodedata.normalize("NFKC", text).split())
     plain = _ZONE_NAME.sub(" ", text)
-    forms = [_words(plain), _words(re.sub(r"\(.*?\)|\[.*?\]", " ", plain))]
+    forms = [words_of(plain), words_of(re.sub(r"\(.*?\)|\[.*?\]", " ", plain))]
     unit, unit_words = _unit_among(forms[0])
     names = tuple(_key(words, ()) or "".join(words) for words in forms)
     without_unit = tuple(_key(words, unit_words) for words in forms)
@@ -144,16 +144,17 @@ def currency_code(text: str) -> str | None:
 
 
 def is_currency(text: str) -> bool:
-    return all(word in _CURRENCIES for word in _words(text))
+    return all(word in _CURRENCIES for word in words_of(text))
 
 
 @lru_cache(maxsize=8192)
 def squashed(text: str) -> str:
     """A text without its case, accents, spacing and punctuation."""
-    return "".join(_words(text))
+    return "".join(words_of(text))
 
 
-def _words(text: str) -> list[str]:
+def words_of(text: str) -> list[str]:
+    """In lower case and without accents, with a unit or a sign as a word of its own."""
     text = _LOCAL_SIGN.sub(lambda sign: f" {_LOCAL_SIGNS[sign[0]]} ", text)
     text = re.sub(r"(?i)(?:(k)ilo|(m)ega)?[ _-]?watt[ _-]?hours?", r" \1\2wh ", text)
     text = re.sub(r"(?i)(?<=[km]wh)rs?\b|(?<=\b[km]) (?=w ?h?\b)", "", text)  # MWHr, K Wh

@@ -1,6 +1,7 @@
 """Where the table lies in a file, and what its first rows show of each column."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -31,6 +32,7 @@ class Layout:
         written: The header's cells, without any row of units below them.
         guessed: The fields that no flag and no export's entry has settled.
         filters: By column, the pattern that the cell of a wanted row fits.
+        aside: Columns that repeat a header, and go with another column than the one that a flag chose.
         node: The place whose prices were chosen, where each has a column.
         left_out: A sentence for each sheet, list or other part of the file that is not this table.
     """
@@ -47,6 +49,7 @@ class Layout:
     columns: dict[str, tuple[int, ...]] = field(default_factory=dict)
     guessed: set[str] = field(default_factory=set)
     filters: dict[int, str] = field(default_factory=dict)
+    aside: set[int] = field(default_factory=set)
     node: str | None = None
     left_out: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -55,8 +58,13 @@ class Layout:
         return self.named(self.columns[name])
 
     def named(self, columns: tuple[int, ...]) -> str:
-        """The headers of those columns. One that has none goes by its number, as `#1`."""
-        return " + ".join(self.headers[column].text or f"#{column + 1}" for column in columns)
+        """The headers of those columns. One that has none goes by its number, as `#1`, and a repeated one by both."""
+        return " + ".join(self._names[column] for column in columns)
+
+    @cached_property
+    def _names(self) -> list[str]:
+        counts = Counter(texts := [header.text for header in self.headers])
+        return [text if text and counts[text] == 1 else f"{text} #{at + 1}".strip() for at, text in enumerate(texts)]
 
     def cells(self, column: int) -> list[str]:
         return [row[column].strip() if column < len(row) else "" for row in self.sample]
@@ -91,5 +99,5 @@ class Layout:
         return proven or order_asked(self.date_format) == "mdy"
 
     def free(self) -> list[int]:
-        taken = {column for columns in self.columns.values() for column in columns}
+        taken = {column for columns in self.columns.values() for column in columns} | self.aside
         return [column for column in range(len(self.headers)) if column not in taken]

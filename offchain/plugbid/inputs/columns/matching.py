@@ -1,10 +1,12 @@
 """Which column holds each field: as flags say, as the entry of a known export says, or else by the headers."""
 
 import difflib
+from collections import defaultdict
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from plugbid.errors import InputError
+from plugbid.inputs.columns.channels import claim_channels
 from plugbid.inputs.columns.fields import Field
 from plugbid.inputs.columns.finding import find_table
 from plugbid.inputs.columns.headers import squashed
@@ -30,11 +32,13 @@ def lay_out(source: Source, fields: Sequence[Field], hints: Hints) -> Layout:
         apply_export(layout, layout.export, fields, hints)
     _follow_node(layout, fields, hints)
     settled = set(layout.columns)
+    if any(each.name == "import" for each in fields):
+        claim_channels(layout, next(each for each in fields if each.name == "load"))
     # Once an export's entry has said when each row is, no other column has a say in that.
     timeline = {each.name for each in fields if each.undated or each.kind == "count"}
     closed = timeline if {"time", "end"} & (settled - asked) else set()
     for by_pattern in (False, True):
-        for wanted in (each for each in fields if each.name not in closed):
+        for wanted in (each for each in fields if each.name not in closed and not each.several):
             if wanted.name not in layout.columns and (columns := _recognise(layout, wanted, by_pattern=by_pattern)):
                 layout.columns[wanted.name] = columns
     for wanted in fields:
@@ -62,8 +66,9 @@ def _follow_hints(layout: Layout, fields: Sequence[Field], hints: Hints) -> None
     texts = [header.text for header in layout.headers]
     for name, asked in hints.columns.items():
         wanted = next((each for each in fields if names_field(name, each)), None)
-        columns = _columns_named(texts, asked)
-        if wanted and columns and (len(columns) == 1 or wanted.kind == "time"):
+        columns = _columns_named(layout, asked)
+        layout.aside |= {other for column in columns[:1] for other in _of_other_groups(texts, column)}
+        if wanted and columns and (len(columns) == 1 or wanted.kind == "time" or wanted.several):
             timed = wanted.kind == "time" and len(columns) == 1
             layout.columns[wanted.name] = completed(layout, columns[0]) if timed else columns
         elif wanted:
@@ -84,11 +89,23 @@ def _check_unit_names(fields: Sequence[Field], hints: Hints) -> None:
             raise InputError(f"--unit {name}=... names no field with a unit.", remedy)
 
 
-def _columns_named(texts: list[str], asked: str) -> tuple[int, ...]:
+def _of_other_groups(texts: list[str], column: int) -> list[int]:
+    """Where headers repeat, as in `Usage, Unit, Usage, Unit`, the columns that go with another `Usage` than this."""
+    places = defaultdict(list)
+    for at, text in enumerate(texts):
+        places[text].append(at)
+    own = places[texts[column]]
+    alike = [each for text, each in places.items() if text and texts[column] and len(each) == len(own)]
+    return [at for each in alike for at in each if at != each[own.index(column)]]
+
+
+def _columns_named(layout: Layout, asked: str) -> tuple[int, ...]:
     """The columns that a flag names: by their headers, or by their numbers as in `#1`."""
+    backwards = range(len(layout.headers))[::-1]
     for same in (str.strip, squashed):
-        known = {f"#{at + 1}": at for at in range(len(texts))} | {same(texts[at]): at for at in range(len(texts))[::-1]}
-        for parts in ([asked], asked.split("+", 1), asked.split("+", 2)):
+        known = {f"#{at + 1}": at for at in backwards} | {same(layout.written[at]): at for at in backwards}
+        known |= {same(text): at for at in backwards for text in (layout.named((at,)), layout.headers[at].text)}
+        for parts in ([asked], asked.split("+", 1), asked.split("+")):
             if all(same(part) in known for part in parts):
                 return tuple(known[same(part)] for part in parts)
     return ()
@@ -108,6 +125,8 @@ def _recognise(layout: Layout, wanted: Field, *, by_pattern: bool) -> tuple[int,
         ranks = {column: place for column, place in ranks.items() if last_resort and place < BY_PATTERN}
     elif wanted.kind in ("number", "count"):
         ranks = {column: place for column, place in ranks.items() if not layout.has_dates(column)}
+        if wanted.kind == "count":  # an `Interval` of 15min is a length
+            ranks = {column: place for column, place in ranks.items() if "min" not in "".join(layout.cells(column))}
         ranks = {column: place for column, place in ranks.items() if place < BY_PATTERN or layout.has_numbers(column)}
     return (_choose(layout, wanted, ranks),) if ranks else ()
 
@@ -137,10 +156,8 @@ def _choose(layout: Layout, wanted: Field, ranks: dict[int, int]) -> int:
     elif wanted.unit:
         best = [column for column in best if layout.headers[column].unit] or best
     if any(layout.cells(column) != layout.cells(best[0]) for column in best):
-        texts = [layout.headers[column].text for column in best]
+        texts = [layout.named((column,)) for column in best]
         remedy = f'Choose one, as in --column "{wanted.name}={texts[0]}".'
-        if len(set(texts)) == 1:
-            remedy = "Rename or remove all but one."
         cause = f"Several columns could be the {wanted.name}: {listed(list(map(repr, texts)), 12)}."
         raise InputError(cause, remedy, file=layout.path)
     return best[0]

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from plugbid.errors import InputError
+from plugbid.inputs.columns import vocabulary as names
 from plugbid.inputs.columns.cells import by_shape
 from plugbid.inputs.columns.fields import Field
 from plugbid.inputs.columns.headers import SHARED_SIGNS, ColumnUnit, header_of, unit_named
@@ -16,7 +17,7 @@ from plugbid.inputs.hints import Hints
 from plugbid.units import Bools, Floats, Ints
 from plugbid.wording import listed
 
-UNIT_FIELD = Field("unit", "text", aliases=("units", "uom", "einheit", "unite", "unidad"), required=False)
+UNIT_FIELD = Field("unit", "text", aliases=names.UNIT, required=False)
 CURRENCY_FIELD = Field("currency", "text", aliases=("currency code", "wahrung", "devise", "valuta"), required=False)
 
 _OUR_PRICES = {"chargeprice", "dischargeprice", "externalprice", "feedprice", "baseprice"}
@@ -98,9 +99,14 @@ def _currency(layout: Layout, wanted: Field, numbers: Numbers, hints: Hints, in_
 
 def with_row_units(wanted: Field, cells: list[str], units: list[str]) -> list[str]:
     """The cells with the unit that a column of units gives each, where it is one of the field's quantity."""
-    fitting = {text for text in set(units) if (unit := unit_named(text)) and unit.serving(quantities_of(wanted))}
+    fitting = {
+        text: text if unit_named(text) else unit.name
+        for text in set(units)
+        if (unit := header_of(text).unit) and unit.serving(quantities_of(wanted))
+        if unit_named(text) or unit.quantity in ("energy", "power")
+    }
     return [
-        f"{cell} {unit}" if unit in fitting and cell[-1:].isdigit() else cell
+        f"{cell} {fitting[unit]}" if unit in fitting and cell[-1:].isdigit() else cell
         for cell, unit in zip(cells, units, strict=True)
     ]
 
@@ -136,7 +142,7 @@ def _asked_units(wanted: Field, hints: Hints) -> tuple[ColumnUnit | None, Column
         unit = _known(text).serving(quantities_of(wanted))
         if not name:
             general = general or unit
-        elif names_field(name, wanted):
+        elif names_field(name, wanted) or (wanted.several and name == "load"):
             if not unit:
                 raise InputError(f"--unit {name}={text} is no unit of {quantities_of(wanted)[0]}.", "Give one that is.")
             named = unit

@@ -88,6 +88,9 @@ NODE = _names(
     "node id, pnode name, pnode id, settlement point, bidding zone, price area, tac area name, trading hub, hub, "
     "zone, area, region, region id, location, map code, country, system, name"
 )
+UNIT = _names(
+    "units, uom, unit of measure, unit of measurement, einheit, unite, unidad, unita, eenheid, enhet, enhed, eining"
+)
 TECHNOLOGY = _names("renewable type, production type, fuel type, fuel, source, type")
 
 PARTICIPANT = _names(
@@ -99,3 +102,33 @@ REGISTER = _names(
     "energy cumulative, meter reading, meter value, reading, meter, counter, index, zahlerstand, zaehlerstand, "
     "meterstand, lectura, lettura, malerstand"
 )
+
+# A meter's channels. These patterns see a header or a label as words in lower case, with a space between.
+DRAWN = (
+    r"import|offtake|afname|prelev|soutir|bezug|\blevering|\bgeleverd|\bdelivered|purchase|from (the )?grid|\buttak"
+    r"|\bkjop|\bpobor|\b1 8 \d\b"
+)
+CONSUMED = r"consum|consomm|verbrauch|verbruik|forbru[kg]|forbrukning|kulutus|usage|controlled load"
+FED_IN = (
+    r"export|eksport|injec|inyec|einspeis|feed ?in|fed in|terug|\breturn|\breceived|immess|immiss|vertid|excedent"
+    r"|to (the )?grid|\bsold\b|innmating|inmatning|surplus|\b2 8 \d\b"
+)
+PRODUCED = r"produ[ck]|generat|erzeug|\bsolar\b|tuotanto"
+METER_PART = (
+    r"[tlebnp]?[1-9]|day|night|dag|nacht|natt|tag|jour|nuit|dagtarief|nachttarief|peak|offpeak|off|on|mid|shoulder|high"
+    r"|low|normal|normaal|dal|laag|hoog|piek|[hn]t|h[pc]|hochtarif|niedertarif|pleines|creuses|punta|llano|valle|f[123]"
+    r"|controlled|cl[12]?"
+)
+BESIDE_A_PART = r"tariff?|tarief|rate|register|reading|meter|meterstand|zahlerstand|index|energy|energie|heures|load"
+NOT_METERED = (
+    r"reactie|reacti[fv]|reaktiv|blind|var ?h?\b|\bk?va ?h?\b|apparent|capaciti|inducti|\bgas|water|\bm3\b|cost|kost"
+    r"|price|prijs|preis|pris|credit|earning|co2|carbon|forecast|limit|\bmax|self|auto ?consum|eigen|batter|current"
+    r"|voltage|\b(date|time|start|end|id|unit|status|quality|type)\b|^(no|geen) "
+)
+NOT_A_LABEL = r"status|statut|quality|valid|descri|omschr|remark|note|comment|name$|address|weather"
+AMOUNT = (
+    r"^(read |meter |interval )?(usage|volume?n?|quantity|value|valeur|wert|waarde|verdi|mengde|menge|maengde|amount"
+    r"|energy|energie|reading|register|index|zahlerstand|meterstand|malerstand)$"
+)
+RUNNING_TOTAL = r"cumul|regist|reading|counter|index|stand\b|lectura|lettura|\b[12] 8 \d\b"
+NOTHING_USED = r"no consumption|geen verbruik|pas de consommation|aucune consommation|kein verbrauch"

@@ -42,6 +42,8 @@ def apply_export(layout: Layout, export: Export, fields: Sequence[Field], hints:
                 f"This export ({export.name}) usually has a column {pattern.partition('|')[0]!r} for the {name}, which "
                 "this file lacks. Check the columns that were read."
             )
+        elif wanted.several and all(found):
+            layout.columns[wanted.name] = tuple(column for each in found for column in each)
         elif all(len(each) == 1 and each[0] in free for each in found):
             layout.columns[wanted.name] = tuple(each[0] for each in found)
         elif name == "end" and found == [list(layout.columns.get("time", ()))]:

@@ -57,7 +57,7 @@ class Export(Section):
 
     @property
     def fields(self) -> set[str]:
-        return {*self.columns, "price"} if self.nodes else set(self.columns)
+        return {*self.columns, *["price"] * bool(self.nodes), *["load"] * ("import" in self.columns)}
 
 
 class _Entries(Scenario):

@@ -21,6 +21,7 @@ from plugbid.inputs.formats import limits
 from plugbid.inputs.formats.across import Row, turned
 from plugbid.inputs.formats.json_records import Records, json_tables
 from plugbid.inputs.formats.limits import limit
+from plugbid.inputs.formats.nem12 import is_nem12, nem12_table
 
 _CHUNK_BYTES = 4_000_000
 _HEAD_ROWS = 120
@@ -82,7 +83,7 @@ def open_source(path: Path, records: str | None = None) -> Source:
     except (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
         raise InputError(f"The file is damaged or locked ({error}).", "Export it again.", file=path) from None
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        return Source(path, list(map(_upright, _sheets(path, content))))
+        return _tables(path, _sheets(path, content))
     if content.startswith(b"PAR1\x15"):
         view = RowView(partial(_parquet, path, content))
         list(islice(view.rows(), 2))  # `head` would pass over an error, and take the file for an empty one
@@ -100,7 +101,14 @@ def open_source(path: Path, records: str | None = None) -> Source:
         return Source(path, [RowView(partial(enumerate, rows))], legacy, tuple(warnings))
     if re.match(rb'\{|\[\s*[\[{\]"]', start) or (path.suffix == ".json" and start.startswith(b"/")):
         return Source(path, list(map(json_view, json_tables(path, content, records))), legacy)
-    return Source(path, list(map(_upright, _splits(path, content))), legacy)
+    return _tables(path, _splits(path, content), legacy)
+
+
+def _tables(path: Path, views: list[RowView], legacy: bool = False) -> Source:
+    if records := next((view for view in views if is_nem12(view.head)), None):
+        rows, warnings = nem12_table(path, records.rows())
+        return Source(path, [RowView(partial(iter, rows), records.separator)], legacy, tuple(warnings))
+    return Source(path, list(map(_upright, views)), legacy)
 
 
 def read_bytes(path: Path) -> bytes:

@@ -20,13 +20,17 @@ _LONGEST_GAP = 7 * DAY_SECONDS
 
 @dataclass(frozen=True)
 class Track:
-    """One field of one file, with the span of each row. `groups` gives each row's place among `labels`."""
+    """One field of one file, with the span of each row. `groups` gives each row's place among `labels`.
+
+    With `signs`, the groups are a meter's channels, and are added into one with those signs.
+    """
 
     table: Table
     name: str
     spans: Spans
     groups: Ints
     labels: list[str] = field(default_factory=lambda: [""])
+    signs: Ints | None = None
 
 
 def on_slots(tracks: list[Track], day: Day, slots: int, *, gaps: bool = False) -> tuple[Floats, int]:
@@ -75,7 +79,23 @@ def _laid(track: Track, day: Day, count: int) -> tuple[Floats, Floats]:
     if (twice := np.argwhere(covered > 2 - _WHOLE)).size:
         cause = f"Several rows cover {_start(day, twice[0, 1])}."
         raise InputError(cause, "Keep one row for each time.", file=table.reading.path)
-    return total, covered
+    return (total, covered) if track.signs is None else _net(track, track.signs, total, covered)
+
+
+def _net(track: Track, signs: Ints, total: Floats, covered: Floats) -> tuple[Floats, Floats]:
+    """Channels as one. A slot is known if something says what was drawn in it, or if energy was fed in."""
+    drawn, fed_in = (covered[signs == sign].sum(axis=0).clip(max=1) for sign in (1, -1))
+    known = np.where(total[signs < 0].any(axis=0) | (signs.max() < 0), np.maximum(drawn, fed_in), drawn)
+    for sign in (1, -1):
+        own = covered[signs == sign]
+        # Day and night registers take turns. Channels that run side by side should each be whole.
+        lacking = (own if (own.sum(axis=0) > 2 - _WHOLE).any() else own.sum(axis=0, keepdims=True)) < _WHOLE
+        if len(own) and (slots := int(np.sum(lacking.any(axis=0) & (known > _WHOLE)))):
+            labels = listed([repr(label) for label, each in zip(track.labels, signs, strict=True) if each == sign])
+            track.table.reading.warnings.append(
+                f"In {counted(slots, 'slot')} a value is missing among {labels}, and was taken as zero."
+            )
+    return (signs @ total)[None], known[None]
 
 
 def _telling_apart(reading: ReadReport) -> str:
@@ -111,7 +131,7 @@ def _gap(tracks: list[Track], whole: Bools, day: Day) -> InputError:
         remedy = "Add that day's rows." if since < day.date < until else f"Choose a --date from {since} to {until}."
         return InputError(f"There is no {what} for {day.date}.", remedy, file=path if len(tracks) == 1 else None)
     slot, group = np.argwhere(~whole.T)[0]
-    whose = f" of {first.labels[group]}" if first.labels[group] else ""
+    whose = f" of {first.labels[group]}" if first.labels[group] and first.signs is None else ""
     share = f"{np.sum(~whole[group, : day.slots])} of the day's {day.slots} slots"
     if slot >= day.slots:
         share = f"{np.sum(~whole[group]):,} of the {whole.shape[1]:,} slots from {day.date} on"
@@ -119,7 +139,8 @@ def _gap(tracks: list[Track], whole: Bools, day: Day) -> InputError:
     for each in tracks:
         spans = each.spans
         moment = day.start + slot * day.slot_seconds if spans.dated else day.clock_minutes(slot + 1)[slot] * 60
-        blank = (each.groups == group) & (spans.begin <= moment) & (moment < spans.end) & ~each.table.given(each.name)
+        own = each.groups == group if each.signs is None else each.signs[each.groups] > 0
+        blank = own & (spans.begin <= moment) & (moment < spans.end) & ~each.table.given(each.name)
         if blank.any():
             remedy = "Fill in the cell, or choose another --date."
             return each.table.error(int(blank.argmax()), each.name, cause, remedy)
