@@ -152,7 +152,7 @@ def _round(stays: Stays, metered: Floats, profiles: Profiles) -> None:
                 level += step_in if profiles[i, t] >= 0 else step_out
                 profiles[i, t] += 1
         for t in range(count - 1, -1, -1):
-            while (level >= target + one_wh or level > capacity) and profiles[i, t] > 0:
+            while (level >= target + step_in or level > capacity) and profiles[i, t] > 0:
                 level -= step_in
                 profiles[i, t] -= 1
 
