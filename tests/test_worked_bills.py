@@ -13,6 +13,7 @@ from plugbid.community import model as community_model
 from plugbid.dayahead import accounts as day_ahead_accounts
 from plugbid.dayahead import model as day_ahead_model
 from plugbid.dayahead.solver.baselines import baseline
+from plugbid.sites.model import Prices
 from plugbid.spot import accounts as spot_accounts
 from plugbid.spot import model as spot_model
 from plugbid.units import MICRO, to_micro
@@ -49,7 +50,7 @@ def spot(given):
     stay = {"arrival": 0, "departure": 900 * len(readings), "fee": to_micro(fee)}
     basis = spot_accounts.BillingBasis(**{name: np.array([value]) for name, value in (signed | stay).items()})
     energy = spot_model.Energy.from_rows(np.array([0]), [readings])
-    bill = spot_accounts.bills(basis, energy, spot_model.Prices(0, prices, prices))
+    bill = spot_accounts.bills(basis, energy, Prices(0, prices, prices))
     charged_fee = bill.total - bill.plain_cost + bill.profit_share
     gains = bill.plain_cost - bill.total, bill.total - bill.energy_cost
     return bill.plain_cost, bill.energy_cost, bill.profit_share, charged_fee, bill.total, *gains

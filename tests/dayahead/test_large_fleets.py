@@ -120,4 +120,4 @@ def test_each_load_is_committed_once_whether_ahead_or_on_demand_and_costs_the_sa
     fresh = replace(case).supply
     with fresh.serving_ahead([*loads_kw, *loads_kw]):
         assert [fresh.serve(each).cost for each in reversed(loads_kw)] == alone[::-1]
-    assert len(calls) == 2
+    assert len(calls) == len(loads_kw)

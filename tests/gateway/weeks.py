@@ -27,10 +27,11 @@ class Weeks:
     keys: dict
     """Of the site. Both the scenario and the gateway's configuration get them."""
     told: str = "all"
+    date: dt.date = dt.date(2025, 9, 1)
 
     def __post_init__(self):
-        self.start = self.market.start
-        self.first = Day(dt.datetime.fromtimestamp(self.start, dt.UTC).date())
+        self.first = Day(self.date)
+        self.start = self.first.start
         table = synthetic.sessions(self.first, self.days, seed=1)
         rows = [dict(zip(table, row, strict=True)) | {"max_charge_kw": 11} for row in zip(*table.values(), strict=True)]
         self.stays = [row for row in rows if int(row["driver"][-2:]) <= DRIVERS]
@@ -58,10 +59,11 @@ class Weeks:
         """The same for obedient chargers. The gateway may be restarted once."""
         view = copy.copy(self.market.view)
         view.prices = self._published
+        market = replace(self.market, view=view, start=self.start)
         meter = {"measures": "building", "worst_kw": 6, "silent_seconds": 900, "password": PASSWORD}
         site = self.keys | {"meter": meter, "energy_kwh": 20, "stay_hours": 8}
         tags = [{"id": f"tag {number}", "owner": ANN.address} for number in range(DRIVERS)]
-        garage = Garage(folder / "live", replace(self.market, view=view), DRIVERS, site=site, tags=tags)
+        garage = Garage(folder / "live", market, DRIVERS, site=site, tags=tags)
         step = 900 if self.told == "all" else 300
         events = sorted(
             (_seconds(stay[kind]), kind == "arrival", place)

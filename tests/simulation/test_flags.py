@@ -70,6 +70,8 @@ HONOURED = {
     "min_power_kw": (1.38, None, USUAL),
     "readiness": ("careful", None, USUAL),
     "told": ("all", "nothing", USUAL),
+    "set": ({"sites.limit_kw": 5}, {}, USUAL),
+    "scenario_keys": ({"sites": {"limit_kw": 5}}, {}, USUAL),
     "columns": ({"energy": "spare"}, None, USUAL),
     "date_format": ("dmy", "mdy", USUAL | {"sessions": "slashes.csv"}),
     "unit": ("price=EUR/MWh", "price=EUR/kWh", USUAL | {"prices": "bare.csv"}),
@@ -79,6 +81,7 @@ HONOURED = {
 }
 """For each flag of the spot market: two values, and the other flags beside which those must play differently."""
 REFUSED = {"meters": "m.csv", "accept_readings": True, "compare_limits": "7,9", "jobs": 1, "scheduler": "unused"}
+REFUSED["solver"] = "own:control"
 
 
 @pytest.fixture
@@ -108,7 +111,7 @@ def test_these_tests_cover_every_flag_of_the_command():
     accepted = {each.name for each in typer.main.get_command(app).commands["pilot"].params}
     of_days = {name for market in DAY_MARKETS for name in every_flag(market)}
     assert set(SpotOptions.names()) == {*HONOURED, *REFUSED}
-    assert accepted - {"column"} == {*OWN_FLAGS, *of_days, *HONOURED, *REFUSED} - {"columns"}
+    assert accepted - {"column"} == {*OWN_FLAGS, *of_days, *HONOURED, *REFUSED} - {"columns", "scenario_keys"}
 
 
 @pytest.mark.usefixtures("inputs")

@@ -118,7 +118,7 @@ def test_the_home_page_reads_no_participants_events(client, monkeypatch):
 def test_a_days_charts_hold_the_posted_prices_and_the_sum_of_the_schedules(client):
     page = client.get("/api/day/day-ahead/1").json()
     volume = table_in(page, "Contract volume")
-    assert client.get("/day/day-ahead/1").text.count("as scheduled") == 2
+    assert client.get("/day/day-ahead/1").text.count("as scheduled") == 3
     evening = slice(volume["labels"].index("18:00"), volume["labels"].index("19:00"))
     assert [series["values"][evening] for series in volume["series"]] == [[4, 1, 3, 0], [0, -2, 0, 0]]
     assert [set(series["values"]) for series in table_in(page, "Prices")["series"]] == [{0.4}, {1.5}, {1.2}]

@@ -38,6 +38,7 @@ _NEWS_EVERY_SECONDS = 6 * 3600
 _REFUSED = {
     "meters": "meters its own cars",
     "accept_readings": "meters its own cars",
+    "solver": "steers with the gateway's own controller",
     "compare_limits": "runs each site at one limit",
     "jobs": "plans in the gateway's one process",
     "scheduler": "plans in the gateway's one process",
