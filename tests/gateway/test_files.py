@@ -13,6 +13,8 @@ from plugbid.errors import InputError
 from plugbid.gateway import tag_file
 from plugbid.gateway.config import load_config, write_example
 from plugbid.gateway.store import Store
+from plugbid.spot.options import SpotOptions
+from plugbid.workers.spot.prices import PriceSource
 
 
 @pytest.fixture
@@ -117,3 +119,20 @@ def test_a_store_serves_one_fleet_and_refuses_a_later_format_or_another_file(tmp
         Store(path, "fleet 1")
     with pytest.raises(InputError, match="cannot be used as a gateway's store"):
         Store(example, "fleet 1")
+
+
+def test_the_tariff_has_a_scenarios_keys_and_reaches_the_peak_and_the_dispatcher(example):
+    (prices := example.with_name("prices.csv")).write_text(
+        "time,price (EUR/kWh)\n2025-01-01 00:00,1\n2025-01-01 01:00,1"
+    )
+    (scenario := example.with_name("scenario.toml")).write_text("[market]\nvat = 0.1\n")
+    text = example.read_text().replace("limit_kw = 15", "peak_price = 8\nlimit_kw = 15")
+    example.write_text(text)
+    assert PriceSource.of(SpotOptions(prices=prices, scenario=scenario), load_config(example)).tariff.vat == 0.1
+
+    example.write_text(text + "[market]\nvat = 0.25\n")
+    config = load_config(example)
+    source = PriceSource.of(SpotOptions(prices=prices), config)
+    assert (config.wired()[0][1].peak.price, source.tariff.vat, source.timezone) == (10**7, 0.25, "Europe/Oslo")
+    with pytest.raises(InputError, match="differ in vat"):
+        PriceSource.of(SpotOptions(prices=prices, scenario=scenario), config)

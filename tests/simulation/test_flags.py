@@ -98,7 +98,7 @@ def pilot_of(market, flags, **own):
 def staged(flags):
     """All that a spot pilot hands to the gateway, the dispatcher and the simulated cars."""
     world, tariff = pilot_of("spot", flags).play().cast(0)
-    write_config(Path("gateway.toml"), world, tariff.timezone, tariff.terms)
+    write_config(Path("gateway.toml"), world, tariff)
     config = tomllib.loads(re.sub("password = .*", "", Path("gateway.toml").read_text()))
     return (
         config,
@@ -136,7 +136,7 @@ def test_the_drivers_are_silent_unless_asked_and_the_gateway_remembers_the_sessi
 @pytest.mark.usefixtures("inputs")
 def test_the_gateway_and_the_chargers_get_the_peak_price_and_the_minimum_power():
     world, tariff = pilot_of("spot", USUAL | {"peak_price": 8, "min_power_kw": 2.5}).play().cast(0)
-    write_config(Path("gateway.toml"), world, tariff.timezone, tariff.terms)
+    write_config(Path("gateway.toml"), world, tariff)
     config = load_config(Path("gateway.toml"))
     assert [site.peak_price for site in config.sites] == [8]
     assert {each.min_kw for each in config.chargers} == {2.5}

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from plugbid.day import SLOT_SECONDS
 from plugbid.gateway.control.connector import Connector
 from plugbid.gateway.control.site import SiteControl
-from plugbid.gateway.journal import Journal, Notice, Status
+from plugbid.gateway.journal import Absence, Journal, Notice, Status
 from plugbid.live.log import log
 from plugbid.wording import counted
 
@@ -20,7 +20,7 @@ class Attention:
         self._told: dict[str, str | None] = {}
         """By kind: the last words, or None once they are withdrawn."""
         self._boots: deque[int] = deque(maxlen=1000)
-        self._there_at = clock()
+        self._there_at = self._noted_at = clock()
 
     def tell(self, kind: str, words: str) -> None:
         """`words` go on from the charger's name. The page shows the newest of each kind."""
@@ -57,7 +57,11 @@ class Attention:
         if now <= self._there_at + _ABSENT_SECONDS:
             return
         slot = now // SLOT_SECONDS
-        if held_w := sum(each.hold.ceiling(each.charger.rating_w, slot).at(slot) for each in connectors):
+        held_w = sum(each.hold.ceiling(each.charger.rating_w, slot).at(slot) for each in connectors)
+        if now >= self._noted_at + _ABSENT_SECONDS:
+            self._noted_at = now
+            self._journal.note_absence(Absence(site.number, self._charger, self._there_at, now, held_w))
+        if held_w:
             short = [each.visit.shortfall_wh for each in site.connectors if each.visit and each.visit.shortfall_wh]
             state = "has never connected" if all(each.is_new for each in connectors) else "is not connected"
             share = f"{held_w / 1000:.1f} of {site.config.limit_w / 1000:g} kW"

@@ -19,6 +19,7 @@ from plugbid.gateway.settings import Pauses, Profiles, Starts
 from plugbid.inputs.scenario import ClockTime, Section, load_scenario
 from plugbid.sites.keys import MAX_SITE_KW, Phase, SiteKeys, phase_bits, places_in, sites_of
 from plugbid.sites.model import Site
+from plugbid.sites.tariff import TariffKeys
 from plugbid.spot.model import Terms
 from plugbid.units import BASIS_POINTS, MICRO
 
@@ -218,6 +219,7 @@ class Config(Section):
     fleet: Annotated[str, Field(min_length=1)] = DEFAULT_FLEET
     timezone: Annotated[str, AfterValidator(_zone)] = "UTC"
     store: Annotated[Path, Field(validate_default=True)] = Path("gateway.sqlite")
+    market: TariffKeys = TariffKeys()
     terms: TermsConfig = TermsConfig()
     sites: Annotated[list[SiteConfig], Field(min_length=1)]
     chargers: Annotated[list[ChargerConfig], Field(min_length=1)]
@@ -239,10 +241,15 @@ class Config(Section):
                 raise ValueError(f"The charger {other.id!r} is on {other.phase}, so give {place.name!r} phases = 3")
         return self
 
+    @property
+    def has_tariff(self) -> bool:
+        """Without a `[market]` table, the tariff is in the dispatcher's scenario."""
+        return "market" in self.model_fields_set
+
     def wired(self) -> list[tuple[SiteConfig, Site, list[ChargerConfig]]]:
         """Each site without a parent: its keys, the site with its circuits, and all installed chargers behind it."""
         rows = {each.name: each for each in self.sites}
-        sites = sites_of(rows, self.timezone)
+        sites = sites_of(rows, self.timezone, self.market.vat)
         wired, places = [(rows[site.name], site, list[ChargerConfig]()) for site in sites], places_in(sites)
         for charger in self.chargers:
             if charger.installed:
@@ -302,6 +309,11 @@ _EXAMPLE = """\
 format_version = 1
 timezone = "Europe/Oslo"
 store = "gateway.sqlite"
+
+# The tariff, with a scenario's keys. Give the dispatcher this file too.
+# [market]
+# network_charge = 0.03  # for each kWh, before VAT
+# vat = 0.25
 
 [terms]
 share = 0.7   # the driver's part of a saving

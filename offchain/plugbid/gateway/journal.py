@@ -1,4 +1,4 @@
-"""The part of the store that is kept for the operator: statuses, faults, notices and unbilled energy."""
+"""The part of the store that is kept for the operator: statuses, faults, notices, unbilled energy and VAT rates."""
 
 import sqlite3
 from typing import NamedTuple
@@ -33,6 +33,17 @@ class UnbilledEnergy(NamedTuple):
     wh: int
 
 
+class Absence(NamedTuple):
+    """A time in which a charger was not connected."""
+
+    site: int
+    charger: str
+    since: int
+    until: int
+    held_w: int
+    """The room that the fuse kept for it."""
+
+
 class Journal:
     def __init__(self, sql: sqlite3.Connection) -> None:
         self._sql = sql
@@ -57,6 +68,33 @@ class Journal:
             "SELECT * FROM statuses WHERE fault NOT NULL AND at >= ? ORDER BY rowid DESC", (since,)
         )
         return [Status(*row) for row in rows]
+
+    def spells_of_fault(self, charger: str, connector: int, start: int, end: int) -> list[tuple[str, int, int]]:
+        """Each fault of a connector or of its whole charger, with when it began and ended within that time."""
+        spells = []
+        for number in {0, connector}:
+            query = "SELECT at, fault FROM statuses WHERE charger = ? AND connector = ? AND at < ? ORDER BY rowid DESC"
+            until = end
+            for at, fault in self._sql.execute(query, (charger, number, end)):
+                spells += [(fault, max(at, start), until)] * bool(fault)
+                if (until := at) <= start:
+                    break
+        return spells
+
+    def note_absence(self, absence: Absence) -> None:
+        self._sql.execute("REPLACE INTO absences VALUES (?, ?, ?, ?, ?)", absence)
+
+    def absences(self, site: int, start: int, end: int) -> list[Absence]:
+        query = "SELECT * FROM absences WHERE site = ? AND until > ? AND since < ?"
+        return [Absence(*row) for row in self._sql.execute(query, (site, start, end))]
+
+    def note_vat(self, since: int, rate: float) -> None:
+        if [rate] != [known for _, known in self.vat_rates()[-1:]]:
+            self._sql.execute("REPLACE INTO vat_rates VALUES (?, ?)", (since, rate))
+
+    def vat_rates(self) -> list[tuple[int, float]]:
+        """Each with the time from which it holds, the oldest first."""
+        return self._sql.execute("SELECT * FROM vat_rates ORDER BY since").fetchall()
 
     def add_notice(self, notice: Notice) -> None:
         """It replaces the charger's last of that kind."""

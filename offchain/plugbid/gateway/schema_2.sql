@@ -87,3 +87,21 @@ ALTER TABLE stays ADD COLUMN bill_after INTEGER NOT NULL DEFAULT 0;
 ALTER TABLE stays ADD COLUMN billed_wh INTEGER;
 CREATE INDEX stays_by_connector ON stays (charger, connector, arrival);
 CREATE INDEX later_references ON stays (charger, later_reference) WHERE later_reference IS NOT NULL;
+
+-- What an ended stay lacked, and why. The cause is NULL until the stay is judged, and empty if it was not short.
+ALTER TABLE stays ADD COLUMN short_wh INTEGER;
+ALTER TABLE stays ADD COLUMN short_cause TEXT;
+CREATE INDEX unjudged_stays ON stays (id) WHERE outcome NOT NULL AND short_cause IS NULL;
+
+-- When a charger was not connected for over five minutes, and the room that was kept for it.
+CREATE TABLE absences (
+    site INTEGER NOT NULL REFERENCES sites,
+    charger TEXT NOT NULL,
+    since INTEGER NOT NULL,
+    until INTEGER NOT NULL,
+    held_w INTEGER NOT NULL,
+    PRIMARY KEY (charger, since)
+);
+
+-- Each VAT rate that the configuration has had, so that an old month's statements keep theirs.
+CREATE TABLE vat_rates (since INTEGER PRIMARY KEY, rate REAL NOT NULL);

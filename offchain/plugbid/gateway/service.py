@@ -53,6 +53,8 @@ def stop_for(error: sqlite3.Error) -> NoReturn:
 class Gateway:
     def __init__(self, config: Config, store: Store, market: MarketView, clock: Callable[[], int]) -> None:
         self.config, self.store, self.market, self.clock = config, store, market, clock
+        if config.has_tariff:
+            store.journal.note_vat(clock(), config.market.vat)
         store.flush_on_request()
         self.shared = Shared(store, market, ZoneInfo(config.timezone), clock, _by_id(config.tags))
         self.stations: dict[str, Station] = {}

@@ -215,6 +215,9 @@ class Store:
         self._sql.execute("INSERT OR IGNORE INTO sites (number, name) SELECT count(*), ? FROM sites", (name,))
         return int(self._sql.execute("SELECT number FROM sites WHERE name = ?", (name,)).fetchone()[0])
 
+    def site_name(self, number: int) -> str:
+        return str(self._sql.execute("SELECT name FROM sites WHERE number = ?", (number,)).fetchone()[0])
+
     def loads(self, site: int, first_slot: int, end_slot: int) -> dict[int, SlotLoad]:
         """By slot, for those in which the site's meter was heard. loads.py has the building's part of them."""
         query = "SELECT slot, joules, seconds, has_chargers FROM loads WHERE site = ? AND slot >= ? AND slot < ?"
@@ -312,6 +315,14 @@ class Store:
     def conclude(self, stay: Stay, outcome: str | None, billed_wh: int | None = None) -> None:
         """With None it is to be billed again."""
         self._sql.execute("UPDATE stays SET outcome = ?, billed_wh = ? WHERE id = ?", (outcome, billed_wh, stay.id))
+
+    def unjudged(self, most: int) -> list[Stay]:
+        """Some ended stays that the meter has dealt with, and of which it is not yet known whether they were short."""
+        waiting = "outcome NOT NULL AND short_cause IS NULL AND departure NOT NULL"
+        return self._stays(f"id IN (SELECT id FROM stays WHERE {waiting} LIMIT ?)", most)
+
+    def judge(self, stay: Stay, short_wh: int | None, cause: str) -> None:
+        self._sql.execute("UPDATE stays SET short_wh = ?, short_cause = ? WHERE id = ?", (short_wh, cause, stay.id))
 
     def add_readings(self, charger: str, connector: int, stay: int, readings: Iterable[RegisterReading]) -> None:
         rows = [(stay, charger, connector, *reading) for reading in readings]

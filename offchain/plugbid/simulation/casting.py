@@ -117,9 +117,7 @@ def _tag_keys(vehicles: Vehicles, position: int) -> dict[str, object]:
 
 
 def _premises(case: Case, site: Site, shift: int) -> Premises:
-    """A gateway knows no tariff, so its peak price has the VAT in it."""
-    rows = {site.name: case.site_keys[site.name].model_copy(update={"peak_price": site.peak.price / MICRO})}
-    rows |= {circuit.name: case.site_keys[circuit.name] for circuit in site.circuits}
+    rows = {name: case.site_keys[name] for name in (site.name, *(circuit.name for circuit in site.circuits))}
     building_w = case.building_w[site.name].tolist() if site.name in case.building_w else []
     return Premises(site.name, rows, case.prices.first_slot + shift // SLOT_SECONDS, building_w)
 

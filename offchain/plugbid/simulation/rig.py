@@ -52,12 +52,16 @@ class Tariff:
     """What the dispatcher adds to the spot prices, which are the export prices without their charge."""
 
 
-def write_config(path: Path, world: World, timezone: str, terms: TermsConfig) -> None:
+def write_config(path: Path, world: World, tariff: Tariff) -> None:
     """Write gateway.toml. It gives each charger's rating, and leaves the gateway to ask for its phases and units."""
 
     def tables() -> Iterator[tuple[str, Mapping[str, object]]]:
-        yield "# Simulated chargers and drivers.", {"timezone": timezone}
-        yield "[terms]", terms.model_dump()
+        yield "# Simulated chargers and drivers.", {"timezone": tariff.timezone}
+        keys = tariff.keys.model_dump(include=set(TariffKeys.model_fields), exclude_defaults=True)
+        periods = keys.pop("network_periods", ())
+        yield "[market]", keys
+        yield from (("[[market.network_periods]]", each) for each in periods)
+        yield "[terms]", tariff.terms.model_dump()
         for site, chargers in world.sites.items():
             yield from _site_tables(site, world.limits_w[site], world.premises.get(site))
             for each in chargers:
@@ -182,15 +186,13 @@ class Rig(Venue):
 
     def _write_files(self) -> None:
         tariff, prices = self.tariff, self.tariff.prices
-        write_config(self._config, self.world, tariff.timezone, tariff.terms)
+        write_config(self._config, self.world, tariff)
         times = [utc(slot * SLOT_SECONDS) for slot in range(prices.first_slot, prices.end_slot)]
         values = [money(price) for price in (prices.export_price + to_micro(tariff.keys.export_charge)).tolist()]
         write_table(self.folder / "prices.csv", {"time": times, f"price ({tariff.currency}/kWh)": values})
         heading = _toml("# The simulation's prices.", {"currency": tariff.currency, "timezone": tariff.timezone})
-        keys = tariff.keys.model_dump(include=set(TariffKeys.model_fields), exclude_defaults=True)
-        periods = [_toml("[[market.network_periods]]", each) for each in keys.pop("network_periods", ())]
-        market = _toml("[market]", {"prices": "prices.csv", "published_at": tariff.published_at.isoformat(), **keys})
-        self._scenario.write_text("\n".join([heading, market, *periods]), encoding="utf-8")
+        market = _toml("[market]", {"prices": "prices.csv", "published_at": tariff.published_at.isoformat()})
+        self._scenario.write_text("\n".join([heading, market]), encoding="utf-8")
 
     def _move_chain(self) -> None:
         self._chain_at = self.world.now - self.world.now % SLOT_SECONDS

@@ -1,20 +1,18 @@
 """A site's limits after the event: which were passed, and why a stay left short."""
 
 from collections import defaultdict
+from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 
-from plugbid.day import SLOT_SECONDS
-from plugbid.sites.model import JOULES_PER_WH, UNKNOWN, Site
-from plugbid.sites.wiring import WHOLE, Limit, charger_shares, limits_of
+from plugbid.sites.model import UNKNOWN
+from plugbid.sites.shortfall import LESS_THAN_PLANNED, NEARLY_FULL, WAITING, WH_IN_A_SLOT, ShortStay, slots_to_judge
+from plugbid.sites.wiring import WHOLE, charger_shares, limits_of
 from plugbid.spot.report.results import Results
 from plugbid.spot.solver.balancer import room_by_slot_w
 from plugbid.units import WH_PER_KWH, Floats, Ints
 from plugbid.wording import listed
-
-_WH_IN_A_SLOT = SLOT_SECONDS / JOULES_PER_WH
-"""At one watt."""
-_ROUNDING_WH = 2
 
 _BY_ITSELF = "The other load alone passes the limit at {}. Nothing is planned in those slots."
 _METERED = "The meters show more than the limit at {}."
@@ -45,47 +43,34 @@ def breaches(results: Results) -> list[str]:
     return [sentence.format(listed(names[sentence])) for sentence in order if names[sentence]]
 
 
-def cause_of_shortfall(results: Results, stay: int) -> str:
-    """What explains at least half of a stay's shortfall.
+def causes_of_shortfalls(results: Results, short: Sequence[int]) -> list[str]:
+    """For each of these stays, what explains at least half of its shortfall."""
+    case, stays, vehicles = results.case, results.case.stays, results.case.stays.vehicles
+    tables_of = cache(lambda place: (room_by_slot_w(case, place), _drawn_w(results, place)))
 
-    Leaving early is the cause only if the time that was lost would have made up that much, in the room that there was.
-    """
-    case, stays, half_wh = results.case, results.case.stays, results.shortfall_wh[stay] / 2
-    if results.planned.shortfall_wh[stay] < half_wh:
-        return "Drew less than planned"
-    place, vehicles = int(stays.site[stay]), stays.vehicles
-    arrival, departure, stated = int(stays.arrival[stay]), int(stays.departure[stay]), vehicles.stated_departure[stay]
-    slots = np.arange(stays.first_slot[stay], -(-max(departure, stated) // SLOT_SECONDS))
-    own_wh = np.zeros(len(slots))
-    own_wh[: len(results.energy.of(stay))] = results.energy.of(stay).clip(0)
-
-    # By slot and limit, the power that this vehicle could have had alone, and beside the others.
-    share, rows = _shares(results, place, np.array([stay]))[0], slots - case.prices.first_slot
-    limits = np.flatnonzero(share)
-    alone_w = room_by_slot_w(case, place)[rows][:, limits] / share[limits]
-    beside_w = alone_w - _drawn_w(results, place)[rows][:, limits] / share[limits] + own_wh[:, None] / _WH_IN_A_SLOT
-
-    def possible_wh(power_w: Floats, start: int, end: int) -> Floats:
-        seconds = (np.minimum((slots + 1) * SLOT_SECONDS, end) - np.maximum(slots * SLOT_SECONDS, start)).clip(0)
-        power_w = np.minimum(power_w.min(axis=1), vehicles.max_charge_w[stay])
-        return np.asarray(power_w * (power_w >= vehicles.least_w[stay]) * seconds / JOULES_PER_WH)
-
-    unused_wh = (possible_wh(beside_w, arrival, departure) - own_wh).clip(0)
-    later_wh = possible_wh(beside_w, departure, stated).sum()
-    if min(possible_wh(alone_w, departure, stated).sum(), later_wh + unused_wh.sum()) >= half_wh:
-        return f"Left {_duration(int(stated) - departure)} early"
-    at_rating_wh = possible_wh(np.full_like(alone_w, np.inf), arrival, departure)
-    held_back = np.flatnonzero((unused_wh <= _ROUNDING_WH) & (own_wh < at_rating_wh - _ROUNDING_WH))
-    if unused_wh[held_back[-1] if len(held_back) else 0 :].sum() >= half_wh:
+    def cause_of(stay: int) -> str:
+        if results.planned.shortfall_wh[stay] < results.shortfall_wh[stay] / 2:
+            return LESS_THAN_PLANNED
+        place = int(stays.site[stay])
+        times = int(stays.arrival[stay]), int(stays.departure[stay]), int(vehicles.stated_departure[stay])
+        rows, (room_w, drawn_w) = slots_to_judge(*times) - case.prices.first_slot, tables_of(place)
+        judged = ShortStay(
+            case.sites[place],
+            *times,
+            least_w=int(vehicles.least_w[stay]),
+            most_w=int(vehicles.max_charge_w[stay]),
+            share=_shares(results, place, np.array([stay]))[0],
+            drew_wh=results.energy.of(stay),
+            room_w=room_w[rows],
+            drawn_w=drawn_w[rows],
+        )
+        if cause := judged.cause(results.shortfall_wh[stay]):
+            return cause
         if vehicles.starts_left[stay] != UNKNOWN:
             return "Its cap on starts"
-        is_slow = vehicles.taper_wh[stay] <= results.actual.level_wh[stay]
-        return "A nearly full battery charges slowly" if is_slow else "Left while the plan was waiting"
-    if not len(held_back):
-        return "Too short a stay for its charger"
-    tightest = int(np.bincount(beside_w[held_back].argmin(axis=1)).argmax())
-    cause = _described(case.sites[place], limits_of(case.sites[place])[limits[tightest]])
-    return cause + ", under the charger's minimum" * bool(alone_w[:, tightest].max() < vehicles.least_w[stay])
+        return NEARLY_FULL if vehicles.taper_wh[stay] <= results.actual.level_wh[stay] else WAITING
+
+    return list(map(cause_of, short))
 
 
 def _shares(results: Results, site: int, stays: Ints) -> Floats:
@@ -99,15 +84,5 @@ def _drawn_w(results: Results, site: int) -> Floats:
     case, energy, members = results.case, results.energy, results.case.stays_by_site[site]
     entries, count = energy.entries_of(members), len(case.prices.import_price)
     shares = _shares(results, site, members)[members.searchsorted(energy.stay[entries])]
-    slots, power_w = energy.slot[entries] - case.prices.first_slot, energy.wh[entries] / _WH_IN_A_SLOT
+    slots, power_w = energy.slot[entries] - case.prices.first_slot, energy.wh[entries] / WH_IN_A_SLOT
     return np.column_stack([np.bincount(slots, power_w * share, count) for share in shares.T])
-
-
-def _described(site: Site, limit: Limit) -> str:
-    amount = f"{limit.watts / WH_PER_KWH:g} kW" if limit.phase is None else f"{limit.watts / site.voltage:.4g} A"
-    return f"The limit of {amount} at {limit.name}"
-
-
-def _duration(seconds: int) -> str:
-    hours, minutes = divmod(max(round(seconds / 60), 1), 60)
-    return " ".join([f"{hours} h"] * bool(hours) + [f"{minutes} min"] * bool(minutes))

@@ -7,7 +7,7 @@ import numpy as np
 from plugbid.day import SLOT_SECONDS, Day
 from plugbid.reports.content import Block, Cell, Chart, Section, Series, Table, clock_labels
 from plugbid.sites.forecast import DAYS_AVERAGED
-from plugbid.spot.report.causes import cause_of_shortfall
+from plugbid.spot.report.causes import causes_of_shortfalls
 from plugbid.spot.report.results import Charging, Results
 from plugbid.units import MICRO, WH_PER_KWH, Floats, Ints
 
@@ -175,7 +175,8 @@ def _limits(results: Results) -> Section:
 def _shortfalls(results: Results) -> Section:
     case, stays, short = results.case, results.case.stays, results.shortfall_wh
     rows: list[list[Cell]] = []
-    for stay in np.argsort(-short, kind="stable")[: min(_MOST_ROWS, np.count_nonzero(short))]:
+    worst = np.argsort(-short, kind="stable")[: min(_MOST_ROWS, np.count_nonzero(short))].tolist()
+    for stay, cause in zip(worst, causes_of_shortfalls(results, worst), strict=True):
         rows.append(
             [
                 case.ids[stay],
@@ -183,7 +184,7 @@ def _shortfalls(results: Results) -> Section:
                 f"{case.day.local(stays.arrival[stay]):%Y-%m-%d %H:%M}",
                 int(stays.requested_wh[stay]) / WH_PER_KWH,
                 int(short[stay]) / WH_PER_KWH,
-                cause_of_shortfall(results, int(stay)),
+                cause,
             ]
         )
     header = ["Stay", "Site", "Arrival", "Asked for, kWh", "Not delivered, kWh", "Cause"]

@@ -33,7 +33,7 @@ _RENUMBER_BY = 10**8
 
 class Meter:
     def __init__(self, fleet: Fleet, sender: Sender, store: Store) -> None:
-        self.view, self._sender, self._store = MarketView(fleet), sender, store
+        self.view, self._sender, self.store = MarketView(fleet), sender, store
         self._retry_at: dict[int, float] = {}
         self._checked_after: int | None = None
 
@@ -46,7 +46,7 @@ class Meter:
         if self._checked_after != (rollbacks := self.view.rollbacks):
             self._reopen_lost()
             self._checked_after = rollbacks
-        fleet, store = self.view.fleet, self._store
+        fleet, store = self.view.fleet, self.store
         now, heard_until, unbilled = fleet.node.now(), store.heard_until(), store.unbilled()
         due = [each for each in unbilled if self._is_due(each, now)]
         slots_wh = {s.id: energy_by_slot(store.readings(s), s.rating_w, s.arrival, s.billed_until) for s in due}
@@ -86,11 +86,11 @@ class Meter:
     def _had_surplus(self, stay: Stay) -> bool:
         """Whether it can have local energy. No charger here discharges, and version 1 of the contract has none."""
         slots = stay.arrival // SLOT_SECONDS, stay.billed_until // SLOT_SECONDS + 1
-        return self.view.fleet.version > 1 and bool((building_w(self._store, stay.site, *slots) < 0).any())
+        return self.view.fleet.version > 1 and bool((building_w(self.store, stay.site, *slots) < 0).any())
 
     def _local_wh(self, stay: Stay, wh: Ints) -> Ints:
         """The stay's part of its site's surplus. A slot in which the site's meter was not heard has none."""
-        store, first_slot = self._store, stay.arrival // SLOT_SECONDS
+        store, first_slot = self.store, stay.arrival // SLOT_SECONDS
         end_slot = first_slot + len(wh)
         present = store.stays_between(stay.site, first_slot * SLOT_SECONDS, end_slot * SLOT_SECONDS)
         rows, places, own = [], [], 0
@@ -108,16 +108,16 @@ class Meter:
         """Mark a stay as unbilled again if the chain has no bill for it, as after a rollback."""
         posted = (event.args["stay"] for event in self.view.fleet.events(abi.StayBilled))
         billed = {(each["number"] % _RENUMBER_BY, each["owner"], each["arrival"]) for each in posted}
-        for stay in self._store.billed():
+        for stay in self.store.billed():
             if (stay.id % _RENUMBER_BY, stay.owner, stay.arrival) not in billed:
-                self._store.conclude(stay, None)
+                self.store.conclude(stay, None)
 
     def _number_of(self, stay: Stay) -> int:
         """The stay's number on the chain: the store's own, unless another stay was billed under that.
 
         That happens when the store is restored from a backup, and gives out the same numbers again.
         """
-        fleet, number = self.view.fleet, self._store.number_of(stay)
+        fleet, number = self.view.fleet, self.store.number_of(stay)
         if not fleet.contract.read(abi.isBilled, fleet.id, number):
             return number
         for own, event in fleet.billed(stay.owner).items():

@@ -9,6 +9,7 @@ import numpy as np
 
 from plugbid.day import SLOT_SECONDS, Day
 from plugbid.errors import InputError
+from plugbid.gateway.config import Config
 from plugbid.inputs.currency import exchange
 from plugbid.inputs.hints import Hints
 from plugbid.inputs.series import TimeSeries, read_known_prices, series_timezone
@@ -40,14 +41,23 @@ class PriceSource:
     hints: Hints
 
     @classmethod
-    def of(cls, options: SpotOptions) -> Self:
-        """From a scenario and its flags. Raises InputError if the files cannot be read."""
+    def of(cls, options: SpotOptions, config: Config | None = None) -> Self:
+        """From a scenario and its flags, and the gateway's tariff if it has one. Raises InputError for a bad file."""
         scenario = scenario_with_flags(options)
         if (files := scenario.market.prices) is None:
             raise InputError("The dispatcher has no prices to post.", "Add --prices FILE.")
         declared = series_timezone(files, Hints.of(options))
         timezone, market = scenario.timezone or declared or "UTC", scenario.market
-        return cls(files, market, timezone, market.published_at, scenario.currency, Hints.of(options, timezone))
+        source = cls(files, market, timezone, market.published_at, scenario.currency, Hints.of(options, timezone))
+        if not (config and config.has_tariff):
+            return source
+        for key, field in TariffKeys.model_fields.items():
+            if getattr(market, key) not in (field.default, getattr(config.market, key)):
+                cause = f"The scenario and the gateway's file differ in {key} under [market]."
+                raise InputError(cause, "Keep the tariff in the gateway's file alone.")
+        timezone = scenario.timezone or config.timezone
+        hints = Hints.of(options, scenario.timezone or declared or timezone)
+        return replace(source, tariff=config.market, timezone=timezone, hints=hints)
 
     @property
     def market_timezone(self) -> str:

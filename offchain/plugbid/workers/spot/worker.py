@@ -10,6 +10,7 @@ from plugbid.chain.sender import Sender
 from plugbid.errors import ChainError, InputError
 from plugbid.gateway.config import DEFAULT_FLEET, Config, load_config
 from plugbid.gateway.market import identity_of, opened_fleet
+from plugbid.gateway.shortfalls import note_shortfalls
 from plugbid.gateway.store import Store
 from plugbid.live import funds
 from plugbid.live.deployment import LiveDeployment
@@ -54,7 +55,7 @@ class SpotFlags:
             raise InputError(f"The {role} reads only the gateway's file.", "Leave out the scenario and its flags.")
         config = load_config(config_file) if config_file else None
         name = config.fleet if config else fleet or DEFAULT_FLEET
-        prices = PriceSource.of(options) if role == "dispatcher" else None
+        prices = PriceSource.of(options, config) if role == "dispatcher" else None
         return cls(prices, config, name, funds.parse_amount(collateral or _COLLATERAL))
 
 
@@ -69,6 +70,8 @@ class SpotWorker(Worker):
         if role != "meter":
             keep = partial(self._keep_collateral, party.view.fleet, flags.collateral)
             self._tasks.insert(0, (Task("Keeping collateral"), keep))
+        if isinstance(party, Meter) and flags.config:
+            self._tasks.append((Task("Noting short stays"), partial(note_shortfalls, flags.config, party.store)))
 
     def look(self) -> None:
         for task, work in self._tasks:
