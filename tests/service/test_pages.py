@@ -1,5 +1,7 @@
 """The pages, the treasurer and the watch in this process, with a real chain and gateway. All drivers are invented."""
 
+import datetime as dt
+import io
 import json
 import os
 import socket
@@ -8,12 +10,15 @@ import threading
 import time
 from contextlib import closing
 from dataclasses import replace
+from zipfile import ZipFile
+from zoneinfo import ZoneInfo
 
 import pytest
 import uvicorn
 from fastapi.testclient import TestClient
 
 from plugbid.chain.abi import token_abi
+from plugbid.chain.deployment import record
 from plugbid.chain.nodes.node import to_hex
 from plugbid.chain.sender import Sender
 from plugbid.gateway.client import GatewayApi
@@ -27,10 +32,12 @@ from plugbid.gateway.store import Stay, Store
 from plugbid.live.deployment import LiveDeployment
 from plugbid.live.funds import account_of
 from plugbid.live.loop import ROLES
+from plugbid.reports.tables import read_records
 from plugbid.service import supervisor
 from plugbid.service.config import write_example
 from plugbid.service.garage import Garage
-from plugbid.service.pages import access
+from plugbid.service.pages import access, chargers, drivers, month
+from plugbid.service.pages import now as now_page
 from plugbid.service.pages.app import pages_of
 from plugbid.service.state import State
 from plugbid.service.treasurer import ADMINISTRATOR, Treasurer
@@ -60,6 +67,7 @@ def garage(chain, stand_in, tmp_path_factory):
     config, node = adapt_example(file, stand_in.url), chain.node
     with (state := State(config.state)).claimed():
         live = LiveDeployment(node, supervisor._deploy(config, state, node))
+    record(live.deployment, state.deployments)
     Treasurer(config, state, live).step()
     dispatcher = Dispatcher(live, Sender(node, state.key("dispatcher")), config.price_source(), "main")
     dispatcher.step()
@@ -123,6 +131,7 @@ def test_no_route_tells_a_stranger_of_drivers_or_chargers_or_changes_them(browse
     _app.state.watch.look(time.monotonic())
     reads = ["/operator", "/operator/drivers", "/operator/chargers", "/", "/fleet/1", "/api/fleet/1", "/metrics"]
     reads += [f"/fleet/1/{ann.address}", f"/api/address/{ann.address}", "/api/transactions", "/search?q=ann"]
+    reads += ["/operator/month", "/operator/month/download", f"/fleet/1/{ann.address}/month/2025-01"]
     for path in reads:
         assert operator.get(path).status_code in (200, 404), path
         assert stranger.get(path).status_code in (303, 401), path
@@ -132,6 +141,15 @@ def test_no_route_tells_a_stranger_of_drivers_or_chargers_or_changes_them(browse
     form = {"id": "private-1", "site": "garage", "max_kw": "1", "name": "Eve", "driver": ann.address, "card": "E"}
     actions = ("add", "invite", "revoke", "remove", "link-card", "remove-card")
     changes = ["dismiss", "chargers/add", "chargers/remove", *(f"drivers/{action}" for action in actions)]
+    posts = {
+        route.path
+        for page in (now_page, drivers, chargers, month)
+        for route in page.router.routes
+        if "POST" in route.methods
+    }
+    assert posts == {f"/operator/{each}" for each in (*changes[:3], "drivers/{action}")} and {*actions} == {
+        *drivers._ACTIONS
+    }
     forgeries = [
         {"Origin": "http://elsewhere.example"},
         {"Origin": "null"},
@@ -233,20 +251,68 @@ def test_a_wrong_form_is_explained_and_changes_nothing(operator, path, form, wor
     assert refusal.status_code == 422 and words in refusal.text and "Fay" not in operator.get("/operator/drivers").text
 
 
+def bill_two_stays(garage, driver, charger):
+    """Each has 0.9 kWh for 1.80, which is over the reserve of 1. The second has no mandate."""
+    enrol(garage, driver)
+    with garage.store() as store:
+        start = garage.live.node.now() + 1
+        for nonce in (0, 7):
+            stay = Stay(site=0, charger=charger, connector=1, reference=f"{nonce}", rating_w=11_000, arrival=start)
+            store.save(stay := replace(stay, departure=start + 2, owner=driver.address, nonce=nonce))
+            store.add_readings(charger, 1, stay.id, [RegisterReading(start, 0), RegisterReading(start + 2, 900)])
+        garage.live.node.advance_to(start + 3)
+        Meter(garage.market.fleet, Sender(garage.live.node, garage.state.key("meter")), store).step()
+    return start
+
+
+def test_a_live_month_keeps_its_vat_names_what_is_unbilled_and_is_private(
+    browse, operator, invite, garage, cli, tmp_path, monkeypatch
+):
+    ida, jon = invite("Ida Private"), invite("Jon")
+    start = bill_two_stays(garage, ida, "private-2")
+    with garage.store() as store:
+        store.journal.note_vat(start + 1, 0.1)
+        running = Stay(site=0, charger="private-2", connector=2, reference="on", rating_w=11_000, arrival=start)
+        store.save(running := replace(running, owner=ida.address, nonce=0))
+    chosen = f"{dt.datetime.fromtimestamp(start, ZoneInfo('Europe/Oslo')):%Y-%m}"
+    statement, fleet = f"/fleet/1/{ida.address}/month/{chosen}", f"/fleet/1?month={chosen}"
+    until(lambda: ida.get(statement).is_success, "the ledger")
+    assert all(words in ida.get(statement).text for words in ("Ida Private", "To pay", "1.00 NOK", "25%", "Not final"))
+    assert (
+        jon.get(statement).status_code == 403 and "Ida Private" in operator.get(f"/operator/month?month={chosen}").text
+    )
+    assert all(words in operator.get(fleet).text for words in ("still plugged in", "mandate was never", "private-2"))
+
+    ZipFile(io.BytesIO(operator.get(f"/operator/month/download?month={chosen}").content)).extractall(tmp_path / "page")
+    file = garage.state.folder.with_name("garage.toml")
+    cli("statements", file, "--month", chosen, "--out", "file")
+    cli("statements", "--gateway", file, "--rpc", garage.live.node.url, "--month", chosen, "--out", "node")
+    for name in ("drivers.csv", "sites.csv", "stays.csv", "unbilled.csv"):
+        assert len({(tmp_path / way / name).read_bytes() for way in ("page", "file", "node")}) == 1
+    (own,) = (row for row in read_records(tmp_path / "page" / "drivers.csv") if row["driver"] == "Ida Private")
+    assert [own[key] for key in ("total", "vat", "uncollected")] == ["1.000000", "0.200000", "0.800000"]
+    unbilled = [
+        row["energy_wh"] for row in read_records(tmp_path / "page" / "unbilled.csv") if row["driver"] == own["driver"]
+    ]
+    assert sorted(unbilled) == ["", "900"]
+
+    monkeypatch.setitem(vars(garage.config.service), "public_explorer", True)
+    for path in (fleet, f"/api{fleet}", statement, f"/fleet/1/{ida.address}"):
+        assert all(
+            page.is_success and "private" not in page.text.lower() for page in (browse().get(path), jon.get(path))
+        )
+    assert browse().get("/operator/month/download").status_code == 303
+    with garage.store() as store:
+        store.conclude(running, "it was a test")
+
+
 def test_each_kind_of_alert_reaches_the_page_and_once_the_webhook(
     operator, invite, garage, stand_in, _app, monkeypatch
 ):
     gus, state, now, watch = invite("Gus"), garage.state, int(time.time()), _app.state.watch
-    enrol(garage, gus)
     operator.post("/operator/chargers/add", data={"id": "far", "site": "garage", "max_kw": "11"})
+    bill_two_stays(garage, gus, "far")
     with garage.store() as store:
-        start = garage.live.node.now() + 1
-        for nonce in (0, 7):
-            stay = Stay(site=0, charger="far", connector=1, reference=f"{nonce}", rating_w=11_000, arrival=start)
-            store.save(stay := replace(stay, departure=start + 2, owner=gus.address, nonce=nonce))
-            store.add_readings("far", 1, stay.id, [RegisterReading(start, 0), RegisterReading(start + 2, 900)])
-        garage.live.node.advance_to(start + 3)
-        Meter(garage.market.fleet, Sender(garage.live.node, state.key("meter")), store).step()
         store.journal.add_status(Status("far", 1, now, "Faulted", "GroundFailure"))
         store.journal.add_notice(Notice("far", "clock", now, "far has a clock that is off."))
         store.journal.replace_unbilled("far", 2, 0, [], [UnbilledEnergy("far", 2, 0, now, "no stay ran", 2500)])
@@ -265,7 +331,7 @@ def test_each_kind_of_alert_reaches_the_page_and_once_the_webhook(
     def sent_by(seconds):
         watch.look(time.monotonic() + seconds)
         texts = [json.loads(body)["text"] for path, body in stand_in.requests if path == "/hook"]
-        return [sum(words in text for text in texts) for words in expected]
+        return [sum(words in text for text in texts if "Ida" not in text) for words in expected]
 
     monkeypatch.setattr(stand_in, "answer", (500, ""))
     sent_by(0)

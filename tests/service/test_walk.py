@@ -1,15 +1,21 @@
-"""From an empty folder to a billed stay, in Chromium at a phone's width. The charger and its car are simulated."""
+"""From an empty folder to a closed month, in Chromium at a phone's width. The charger and its car are simulated."""
 
+import datetime as dt
 import json
 import time
+from decimal import Decimal
+from zipfile import ZipFile
+from zoneinfo import ZoneInfo
 
 import pytest
 import requests
 from anyio.from_thread import start_blocking_portal
 
 from plugbid.chain.deployment import Parties
+from plugbid.reports.tables import read_records
 from plugbid.simulation.charger import SimulatedCharger
 from plugbid.simulation.hardware import Car, Outlet
+from plugbid.units import money
 from tests.live.children import until
 from tests.service.running import Running, adapt_example, answer
 from tests.stand_in import StandIn
@@ -44,7 +50,7 @@ def reloads_until(phone, words):
     phone.sees(words)
 
 
-def test_an_operator_goes_from_an_empty_folder_to_a_billed_stay(garage, stand_in, browser, cli):
+def test_an_operator_goes_from_an_empty_folder_to_a_closed_month(garage, stand_in, browser, cli, tmp_path):
     operator, ann = Phone(browser), Phone(browser)
     page = operator.page
     page.goto(garage.url)
@@ -113,6 +119,24 @@ def test_an_operator_goes_from_an_empty_folder_to_a_billed_stay(garage, stand_in
     ann.sees("1.80")
     ann.page.get_by_role("link", name="Your full statement").click()
     ann.sees("1.80")
+
+    page.get_by_role("link", name="Month").click()
+    began = dt.datetime.fromtimestamp(billed["stay"]["arrival"], ZoneInfo("Europe/Oslo"))
+    page.get_by_label("Month").select_option(f"{began:%Y-%m}")
+    operator.press("Show")
+    reloads_until(operator, "with 0.36 of VAT")
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Download the month").click()
+    ZipFile(download.value.path()).extractall(month := tmp_path / "month")
+    for table in ("drivers", "sites", "stays"):
+        (row,) = read_records(month / f"{table}.csv")
+        assert (Decimal(row["total"]), row["vat"], row["energy_wh"]) == (money(billed["paid"]), "0.360000", "900")
+    (statement,) = month.glob("statement-ann-berg-*.html")
+    ann.page.goto(statement.as_uri())
+    assert "To pay\n1.80 NOK" in ann.page.inner_text("body") and row["transaction"] in ann.page.inner_text("body")
+    ann.page.locator("td a").click()
+    ann.sees("the billing transaction")
+
     assert not vars(fleet.deployment.parties).items() & vars(Parties.for_development()).items()
     assert "The audit passed" in cli("audit", "--rpc", garage.rpc, "--deployments", "state/deployments").stdout
     assert not operator.complaints + ann.complaints

@@ -22,6 +22,9 @@ def explore(
     rpc: Annotated[str | None, typer.Option(metavar="URL", help="Follow this node's chain as it grows.")] = None,
     port: Annotated[int, typer.Option(min=0, max=65535, help="On 127.0.0.1. With 0, any free port.")] = 8000,
     deployments: Deployments = DEPLOYMENTS,
+    gateway: Annotated[
+        Path | None, typer.Option(metavar="FILE.toml", help="Show this gateway's names, and short and unbilled stays.")
+    ] = None,
 ) -> None:
     """Browse a run or a live chain: days, statements, blocks and transactions."""
     rpc = rpc or (None if folder else os.environ.get("PLUGBID_RPC"))
@@ -37,6 +40,10 @@ def explore(
         if rpc:
             source = follow(stack, rpc, deployments, source)
         assert source is not None
+        if gateway:
+            from plugbid.service.config import office_in
+
+            source.office = office_in(gateway)
         app = create_app(source)
         typer.echo(f"The explorer is at {url_of(listener)}  (Ctrl-C stops it)")
         serve(app, listener)

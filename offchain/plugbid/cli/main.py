@@ -21,6 +21,7 @@ from plugbid.cli import (
     runs,
     service,
     statement,
+    statements,
 )
 from plugbid.errors import PlugbidError
 
@@ -54,6 +55,7 @@ for command in (
     participant.deposit,
     participant.withdraw,
     statement.statement,
+    statements.statements,
 ):
     app.command(cls=flags.Command)(command)
 app.add_typer(inspect.app, name="inspect")

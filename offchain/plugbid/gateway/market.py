@@ -15,7 +15,9 @@ from plugbid.live.deployment import LiveDeployment
 from plugbid.live.log import log
 from plugbid.sites.model import Prices
 from plugbid.spot.onchain import abi
+from plugbid.spot.onchain.books import LedgerFleet
 from plugbid.spot.onchain.fleet import Fleet
+from plugbid.spot.onchain.history import FleetHistory
 from plugbid.spot.onchain.structs import STILL_OPEN, MandateId
 
 _PAST_SLOTS = 7 * 24 * 3600 // SLOT_SECONDS
@@ -40,7 +42,16 @@ def opened_fleet(live: LiveDeployment, name: str, poll: float) -> Fleet:
 
 def identity_of(fleet: Fleet) -> str:
     """Tells a fleet from any other, and from one of the same number on a devnet that has been reset."""
-    return f"fleet {fleet.id} on chain {fleet.node.chain_id}, opened by {fleet.opened.transaction}"
+    return _identity(fleet, fleet.node.chain_id)
+
+
+def identity_in(fleet: LedgerFleet) -> str:
+    """The same, of a fleet in a ledger."""
+    return _identity(fleet, fleet.ledger.deployment.chain_id)
+
+
+def _identity(fleet: FleetHistory, chain_id: int) -> str:
+    return f"fleet {fleet.id} on chain {chain_id}, opened by {fleet.opened.transaction}"
 
 
 class MarketView:

@@ -26,6 +26,8 @@ _SCHEMAS = ("schema.sql", "schema_2.sql")
 """Each takes a store from one version to the next."""
 FORMAT_VERSION = len(_SCHEMAS)
 BILLED, ENROLLED = "billed", "enrolled"
+RENUMBER_BY = 10**8
+"""Added to a stay's number if the chain has already billed another stay under it."""
 
 _STAYS_PER_STORE = 10**9
 

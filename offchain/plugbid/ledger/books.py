@@ -58,9 +58,9 @@ class Book:
             raise Damaged(f"An event ({kind.__name__}) in {self.ledger.path} cannot be read.") from None
         return [row[0] for row in rows], numbers.T
 
-    def sum_of(self, kind: type[Args], field: str, after: int | None = None) -> int:
+    def sum_of(self, kind: type[Args], field: str) -> int:
         """The sum of one of the `numbers`."""
-        return sum(self.numbers(kind, (field,), after)[1][0].tolist())
+        return sum(self.numbers(kind, (field,))[1][0].tolist())
 
     def name_of(self, address: str) -> str:
         return self.ledger.name_of(address)

@@ -5,14 +5,13 @@ import shutil
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
-from functools import lru_cache
 from typing import NamedTuple
 
 from plugbid.gateway.http.overview import Overview
 from plugbid.gateway.store import Store
 from plugbid.live.loop import ROLES
 from plugbid.service.garage import Garage
-from plugbid.spot.onchain import abi
+from plugbid.spot.onchain.billed import billed_stays
 from plugbid.spot.onchain.books import LedgerFleet
 from plugbid.web.parameters import snapshot
 from plugbid.wording import exact_money
@@ -135,18 +134,9 @@ def _of_bills(garage: Garage, store: Store, since: int, name_of: Callable[[str |
         elif time.time() > max(stay.departure or 0, stay.bill_after) + _BILL_SECONDS:
             yield Alert("unbilled", f"late {stay.id}", f"{whose} is still waiting for its bill.")
     with snapshot(garage.source) as ledger:
-        count = LedgerFleet(ledger, garage.market.fleet.id).count(abi.StayBilled)
-    for billed in _not_paid_in_full(garage, count):
-        if billed["stay"]["departure"] > since:
-            loss = exact_money(billed["bill"]["total"] - billed["paid"], garage.config.currency)
-            whose = f"The stay of {name_of(billed['owner'])} from {garage.when(billed['stay']['arrival'])}"
-            words = f"{whose} cost {loss} more than its reserve held. That is your loss, so raise `reserve`."
-            yield Alert("uncollected", str(billed["stay"]["number"]), words)
-
-
-@lru_cache(maxsize=1)
-def _not_paid_in_full(garage: Garage, bills: int) -> list[abi.StayBilled]:
-    """The number of bills only tells the cache when to read them again."""
-    with snapshot(garage.source) as ledger:
-        billed = (event.args for event in LedgerFleet(ledger, garage.market.fleet.id).events(abi.StayBilled))
-        return [each for each in billed if 0 <= each["paid"] < each["bill"]["total"]]
+        billed = billed_stays(LedgerFleet(ledger, garage.market.fleet.id))
+    lost = billed[(billed.uncollected > 0) & (billed.departure > since)]
+    for number, owner, arrival, loss in zip(lost.number, lost.owner, lost.arrival, lost.uncollected, strict=True):
+        whose = f"The stay of {name_of(owner)} from {garage.when(int(arrival))}"
+        words = f"{whose} cost {exact_money(int(loss), garage.config.currency)} more than its reserve held."
+        yield Alert("uncollected", str(number), f"{words} That is your loss, so raise `reserve`.")

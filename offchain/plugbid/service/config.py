@@ -12,8 +12,10 @@ from pydantic import Field, ValidationInfo, model_validator
 from plugbid.gateway.config import Address, ChargerConfig, Config, Url, load_as, load_config, write_private
 from plugbid.inputs.hints import Hints
 from plugbid.inputs.scenario import ClockTime, Section
+from plugbid.live.serving.server import url_at
 from plugbid.options import Files
 from plugbid.sites.tariff import TariffKeys
+from plugbid.statements.records import Office
 from plugbid.workers.spot.feeds import Feed, FeedKeys
 from plugbid.workers.spot.prices import PriceSource
 
@@ -63,6 +65,8 @@ class ServiceKeys(Section):
 class RunConfig(Config):
     state: Annotated[Path, Field(validate_default=True)] = Path("state")
     currency: Annotated[str, Field(min_length=1, max_length=12)]
+    letterhead: Annotated[str, Field(max_length=2000)] = ""
+    """Printed on each statement."""
     service: ServiceKeys
     market: MarketKeys
     chargers: list[ChargerConfig] = Field(default_factory=list)
@@ -73,6 +77,14 @@ class RunConfig(Config):
         if info.context and "store" in keys:
             raise ValueError("The store is kept in the `state` folder, so leave out the key `store`")
         return {"store": Path(str(keys.get("state", "state")), STORE)} | keys
+
+    @property
+    def office(self) -> Office:
+        return Office(self.store, self.letterhead, all_on_credit=not self.service.token)
+
+    @property
+    def pages_url(self) -> str:
+        return (self.service.url or url_at(self.service.host, self.service.port)).rstrip("/")
 
     def price_source(self) -> PriceSource:
         market, is_known = self.market, self.market.feed and self.market.feed.service
@@ -93,6 +105,11 @@ def load_either(path: Path) -> Config:
     return load_config(path)
 
 
+def office_in(path: Path) -> Office:
+    """From either kind of file."""
+    return config.office if isinstance(config := load_either(path), RunConfig) else Office(config.store)
+
+
 def write_example(path: Path) -> None:
     write_private(path, _EXAMPLE.format(password=secrets.token_urlsafe(18)))
 
@@ -103,6 +120,7 @@ format_version = 1
 timezone = "Europe/Oslo"
 currency = "NOK"
 state = "state"  # the folder for the chain, the keys and the readings
+# letterhead = "Your name\\nWhere to pay, and your VAT number"  # on each statement
 
 [service]
 password = "{password}"  # of the operator's page

@@ -56,8 +56,7 @@ def supervise(config: RunConfig, file: Path, rpc: str | None) -> None:
                 for child in children:
                     child.keep_running()
                 if not is_ready and (is_ready := state.last_report("pages")[1] >= began):
-                    page = config.service.url or server.url_at(config.service.host, config.service.port)
-                    log.info("The operator's page is %s/operator and its password is in %s.", page.rstrip("/"), file)
+                    log.info("The operator's page is %s/operator and its password is in %s.", config.pages_url, file)
                 time.sleep(0.25)
 
 

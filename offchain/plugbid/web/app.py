@@ -64,11 +64,12 @@ def create_app(source: Source, **settings: Any) -> FastAPI:
         responses=_REFUSALS,
         **settings,
     )
-    app.state.source = source
+    app.state.source, app.state.office_for = source, lambda request: source.office
     for folder, table in (("", _VIEWS), ("fleets/", _FLEET_VIEWS)):
         for path, view in table.items():
             app.get(f"/api{path}".rstrip("/"), operation_id=view.__name__)(view)
             app.get(path, include_in_schema=False)(_page_of(view, folder + view.__name__))
+    app.get("/fleet/{number}/{address}/month/{month}", include_in_schema=False)(fleet_views.monthly_statement)
     ocpp = "/api/day/{market}/{number}/{address}/ocpp"
     app.get(ocpp, operation_id="charging_profile", responses=profiles.REFUSALS)(profiles.charging_profile)
     app.get("/api/search", operation_id="search")(search)

@@ -15,6 +15,7 @@ from plugbid.ledger.index import ChainReset, sync
 from plugbid.ledger.store import Ledger
 from plugbid.progress import Progress
 from plugbid.reports.folder import LEDGER, REPORT
+from plugbid.statements.records import Office
 
 LEDGERS = Path(".plugbid") / "ledgers"
 _STALE_SECONDS = 15
@@ -30,6 +31,8 @@ class Source:
     title: str
     live: bool = False
     report: Path | None = None
+    office: Office | None = None
+    """For a fleet whose gateway's store is at hand."""
     failure: str | None = None
     caught_up_at: float = field(default_factory=time.monotonic)
 
@@ -47,8 +50,9 @@ def run_source(folder: Path) -> Source:
         raise InputError(f"There is no {folder}.", "Give the --out folder of a replay, or --rpc URL.")
     path = folder / LEDGER if folder.is_dir() else folder
     Ledger.open(path).close()
-    report = path.with_name(REPORT)
-    return Source(path, path.resolve().parent.name, report=report if report.is_file() else None)
+    report, store = path.with_name(REPORT), path.with_name("gateway.sqlite")  # a pilot leaves a store
+    office = Office(store) if store.is_file() else None
+    return Source(path, path.resolve().parent.name, report=report if report.is_file() else None, office=office)
 
 
 @contextmanager

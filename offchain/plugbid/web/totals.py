@@ -9,9 +9,10 @@ from pathlib import Path
 from plugbid.chain.stages import Stage
 from plugbid.ledger.books import Book
 from plugbid.ledger.days import LedgerDay
-from plugbid.ledger.headlines import Totals
+from plugbid.ledger.headlines import ON_ARRIVAL, Totals
 from plugbid.markets import inspection_of
 from plugbid.spot.onchain import pages
+from plugbid.spot.onchain.billed import billed_stays
 from plugbid.spot.onchain.books import LedgerFleet
 
 _KEPT: dict[tuple[Path, str, int], tuple[str, Totals]] = {}
@@ -22,15 +23,12 @@ def of_day(day: LedgerDay) -> Totals | None:
     """None until it is settled, after which they cannot change."""
     if day.stage != Stage.SETTLED:
         return None
-    _, kept = _recall(day)
-    return kept or _keep(day, inspection_of(day).totals(day))
+    return _recall(day) or _keep(day, inspection_of(day).totals(day))
 
 
 def of_fleet(fleet: LedgerFleet) -> Totals:
-    """Of the stays billed so far. Only the blocks that are new are read."""
-    block, kept = _recall(fleet)
-    new = pages.totals(fleet, after=block)
-    return _keep(fleet, summed([kept, new]) if kept else new)
+    """Of the stays billed so far."""
+    return pages.totals(billed_stays(fleet), f"for drivers, {ON_ARRIVAL}")
 
 
 def summed(parts: Sequence[Totals]) -> Totals:
@@ -41,11 +39,10 @@ def summed(parts: Sequence[Totals]) -> Totals:
     return Totals(energy_wh, paid, saved, (unknown or parts)[0].basis)
 
 
-def _recall(book: Book) -> tuple[int | None, Totals | None]:
-    """The last block that was added up, and the totals. Neither, if a reorganisation has dropped that block."""
+def _recall(book: Book) -> Totals | None:
+    """None if a reorganisation has dropped the last block that was added up."""
     hash_, totals = _KEPT.get((book.ledger.path, book.market, book.id), ("", None))
-    block = book.ledger.block(hash_, transactions=False)
-    return (block.number, totals) if block else (None, None)
+    return totals if book.ledger.block(hash_, transactions=False) else None
 
 
 def _keep(book: Book, totals: Totals) -> Totals:

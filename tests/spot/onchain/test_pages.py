@@ -9,8 +9,8 @@ from fastapi.testclient import TestClient
 
 from plugbid.ledger.index import sync
 from plugbid.ledger.store import Ledger
-from plugbid.spot.onchain import pages as spot_pages
 from plugbid.spot.onchain.audit import audit_fleet
+from plugbid.spot.onchain.billed import BilledStays
 from plugbid.spot.onchain.fleet import Fleet
 from plugbid.web.app import create_app
 from plugbid.web.sources import run_source
@@ -78,7 +78,10 @@ def test_a_live_fleet_shows_and_audits_its_skipped_unpaid_and_revoked(chain, tmp
     with TestClient(create_app(run_source(tmp_path))) as client:
         pages, path = crawl(client), f"/fleet/1/{mandate['owner']}"
         assert [each["status"] for each in client.get(f"/api{path}").json()["mandates"]] == ["open", "ended"]
-    assert "could not be billed: <b>1</b>" in pages["/fleet/1"] and "/fleet/2" in pages
+        totals = client.get("/api/fleet/1").json()["totals"]
+    assert [Decimal(totals[key]) for key in ("paid", "saved", "uncollected")] == [Decimal("0.25"), 0, Decimal("0.45")]
+    assert "Its mandate was never enrolled" in pages["/fleet/1"] and "/fleet/2" in pages
+    assert "The operator&#39;s loss" in pages["/fleet/1"] and "chain does not know which" in pages["/fleet/1"]
     assert "Not billed: its mandate was never enrolled" in pages[path]
     assert "Over the reserve, borne by the operator" in pages[f"{path}/1"]
     assert "the operator bore 0.45 EUR" in pages[f"{path}/1"]
@@ -109,7 +112,7 @@ def test_the_home_page_adds_each_new_stay_once_and_forgets_one_that_is_rolled_ba
 
 
 def test_a_stay_that_is_indexed_while_the_explorer_starts_is_counted(chain, tmp_path, monkeypatch):
-    garage, add_up = Garage(chain), spot_pages.totals
+    garage, add_up = Garage(chain), BilledStays.of
     mandate = garage.enrol()
     with Ledger.create(tmp_path / "ledger.sqlite", chain.deployment) as ledger:
 
@@ -117,14 +120,13 @@ def test_a_stay_that_is_indexed_while_the_explorer_starts_is_counted(chain, tmp_
             garage.post(garage.stay(mandate, [0, 0, 1000, 1000]))
             sync(ledger, chain.node)
 
-        def add_up_and_be_overtaken(fleet, after):
-            totals = add_up(fleet, after)
-            if fleet.id == garage.fleet.id:
+        def add_up_and_be_overtaken(events):
+            if events and events[0].args["fleetId"] == garage.fleet.id:
                 bill_a_stay()
-            return totals
+            return add_up(events)
 
         bill_a_stay()
         with monkeypatch.context() as patch:
-            patch.setattr(spot_pages, "totals", add_up_and_be_overtaken)
+            patch.setattr(BilledStays, "of", add_up_and_be_overtaken)
             app = create_app(run_source(tmp_path))
         assert TestClient(app).get("/api/fleets").json()["items"][0]["totals"]["energy_wh"] == 4000

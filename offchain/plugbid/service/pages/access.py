@@ -21,6 +21,7 @@ from fastapi.routing import APIRoute
 from plugbid.gateway.register import Member
 from plugbid.gateway.store import Store
 from plugbid.service.garage import Garage
+from plugbid.statements.records import Office
 from plugbid.web.driver.routes import relayed
 
 OPERATOR, DRIVER, INVITATION = "operator", "driver", "invitation"
@@ -58,7 +59,7 @@ def admit(request: Request) -> None:
     if _OPEN.fullmatch(path) or (is_public and not path.startswith("/operator")) or is_operator(request):
         return
     if driver := invited_driver(request):
-        own = rf"(/api)?(/fleet/\d+/{driver.address}(/\d+)?|/address/{driver.address})"
+        own = rf"(/api)?(/fleet/\d+/{driver.address}(/\d+|/month/[^/]+)?|/address/{driver.address})"
         if re.fullmatch(own, path):
             return
         if not path.startswith("/operator"):
@@ -66,6 +67,13 @@ def admit(request: Request) -> None:
     if request.method == "GET" and not path.startswith("/api"):
         raise HTTPException(303, "Sign in first.", {"Location": SIGN_IN})
     raise HTTPException(401, "Sign in first.")
+
+
+def office_for(request: Request) -> Office | None:
+    """The store's names and causes are only for the operator, and for a driver on their own pages."""
+    driver = invited_driver(request)
+    is_own = driver is not None and driver.address == request.path_params.get("address", "").lower()
+    return garage_of(request).config.office if is_own or is_operator(request) else None
 
 
 def require_same_origin(request: Request) -> None:

@@ -13,7 +13,7 @@ from plugbid.live.serving import server
 from plugbid.live.serving.guards import GuardedPosts, RequestAllowance
 from plugbid.service.config import RunConfig
 from plugbid.service.garage import Garage
-from plugbid.service.pages import access, chargers, doors, drivers, invited, now
+from plugbid.service.pages import access, chargers, doors, drivers, invited, month, now
 from plugbid.service.pages.rendering import render
 from plugbid.service.state import State
 from plugbid.service.watch import Watch
@@ -38,10 +38,11 @@ def serve_pages(config: RunConfig, state: State, live: LiveDeployment, listener:
 def pages_of(garage: Garage) -> FastAPI:
     app = create_app(garage.source, dependencies=[Depends(access.admit)])
     app.state.garage, app.state.watch = garage, Watch(garage)
+    app.state.office_for = access.office_for
     app.state.guesses = {kind: access.Guesses() for kind in (access.OPERATOR, access.INVITATION)}
     app.include_router(doors.router)
     app.include_router(invited.router)
-    for page in (now, drivers, chargers):
+    for page in (now, drivers, chargers, month):
         app.include_router(page.router, include_in_schema=False, dependencies=[Depends(access.require_same_origin)])
     add_driver_page(app, garage.live, garage.gateway, garage.config.service.public_rpc, invited.invitee)
     app.add_middleware(GuardedPosts, allowance=RequestAllowance(_POSTS_A_SECOND, "requests"))

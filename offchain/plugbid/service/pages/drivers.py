@@ -14,7 +14,7 @@ from plugbid.gateway.register import Member
 from plugbid.gateway.store import Store
 from plugbid.service.garage import Garage
 from plugbid.service.pages.access import DAYS, DRIVER, INVITATION, OpenStore, TheGarage, new_pass
-from plugbid.service.pages.rendering import Form, go_to, render
+from plugbid.service.pages.rendering import Form, go_to, own_url, render
 
 _PATH = "/operator/drivers"
 _NAME_LENGTH, _CARD_LENGTH = 80, 36
@@ -41,7 +41,7 @@ def change(request: Request, garage: TheGarage, store: OpenStore, action: str, f
             secret = new_pass(garage, store, INVITATION, invited.address)
     except InputError as error:
         return _page(request, garage, store, 422, refusal=str(error), typed=form)
-    link = f"{(garage.config.service.url or str(request.base_url)).rstrip('/')}/invitation/{secret}"
+    link = f"{own_url(request)}/invitation/{secret}"
     return _page(request, garage, store, invited=invited, link=link, days=DAYS[INVITATION])
 
 

@@ -10,7 +10,13 @@ from jinja2 import PackageLoader
 from plugbid.reports.html import environment
 from plugbid.service.pages.access import garage_of
 
-TABS = {"/operator": "Now", "/operator/drivers": "Drivers", "/operator/chargers": "Chargers", "/fleets": "Explorer"}
+TABS = {
+    "/operator": "Now",
+    "/operator/drivers": "Drivers",
+    "/operator/chargers": "Chargers",
+    "/operator/month": "Month",
+    "/fleets": "Explorer",
+}
 
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; style-src 'self'; img-src 'self'; form-action 'self'; "
@@ -28,6 +34,11 @@ def render(request: Request, template: str, status: int = 200, **context: Any) -
     garage = garage_of(request)
     shared = {"tabs": TABS, "here": request.url.path, "config": garage.config, "when": garage.when, "refusal": None}
     return HTMLResponse(_jinja.get_template(f"{template}.html").render(shared | context), status, _HEADERS)
+
+
+def own_url(request: Request) -> str:
+    """Where drivers reach these pages."""
+    return (garage_of(request).config.service.url or str(request.base_url)).rstrip("/")
 
 
 def go_to(path: str) -> RedirectResponse:

@@ -15,6 +15,7 @@ from plugbid.reports.content import Columns
 from plugbid.spot import accounts
 from plugbid.spot.model import Charges, Energy
 from plugbid.spot.onchain import abi, structs
+from plugbid.spot.onchain.billed import BilledStays, site_loads
 from plugbid.spot.onchain.books import LedgerFleet
 from plugbid.spot.onchain.debts import Purses, checked_purses
 from plugbid.spot.onchain.structs import BILLING_WINDOW, NO_LIMIT, grid_cost_of, id_of
@@ -154,7 +155,7 @@ def _check_payments(fleet: LedgerFleet, billed: _Billed, mandates: Sequence[abi.
 def _remarks(fleet: LedgerFleet, billed: _Billed) -> Iterator[str]:
     """What the contract allows, and somebody should still know of."""
     stays = [event.args["stay"] for event in billed]
-    loads = list(fleet.site_loads(stays))
+    loads = list(site_loads(fleet, BilledStays.of(billed)))
     if breaches := sum(int(np.count_nonzero(load.excess_w)) for load in loads):
         worst = max(loads, key=lambda load: int(load.excess_w.max()))
         when = fleet.local(int(worst.slots[worst.excess_w.argmax()]) * SLOT_SECONDS)

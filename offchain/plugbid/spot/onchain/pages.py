@@ -1,8 +1,5 @@
 """What the explorer shows of a fleet, a driver and a stay."""
 
-import datetime as dt
-from collections import Counter
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,11 +10,12 @@ from plugbid.errors import InputError
 from plugbid.ledger.headlines import EXACT, ON_ARRIVAL, BillLine, Totals, cents, headlines, in_cents, kwh, short_bill
 from plugbid.ledger.links import linked_money
 from plugbid.ledger.store import Ledger
-from plugbid.reports.content import Block, Cell, Chart, Figures, Section, Series, Table
+from plugbid.reports.content import Block, Cell, Chart, Figure, Figures, Section, Series, Table
 from plugbid.spot.accounts import plain_charging
 from plugbid.spot.onchain import abi, structs
-from plugbid.spot.onchain.books import LedgerFleet, SiteLoad
-from plugbid.spot.onchain.structs import NO_LIMIT, Reason, fee_of, grid_cost_of, local_cost_of, saving_of
+from plugbid.spot.onchain.billed import BilledStays, dates_of, site_loads
+from plugbid.spot.onchain.books import LedgerFleet
+from plugbid.spot.onchain.structs import NO_LIMIT, Reason, fee_of, saving_of
 from plugbid.units import MICRO, WH_PER_KWH, money
 from plugbid.wording import counted, exact_money, listed
 
@@ -30,37 +28,31 @@ _WHO_PAYS = (
 )
 
 
-def totals(fleet: LedgerFleet, after: int | None = None) -> Totals:
-    """Of the stays that were billed after a block, or of all. SQLite picks out the few numbers that it takes."""
-    _, numbers = fleet.numbers(abi.StayBilled, ("bill.energyWh", "bill.plainCost", "bill.wear", "paid"), after)
-    energy_wh, plain_cost, wear, paid = map(sum, numbers.tolist())
-    return Totals(energy_wh, paid, plain_cost - wear - paid, f"for drivers, {ON_ARRIVAL}")
+def totals(stays: BilledStays, basis: str = ON_ARRIVAL) -> Totals:
+    return Totals(int(stays.energy_wh.sum()), int(stays.paid.sum()), int(stays.saved.sum()), basis)
 
 
-def fleet_page(fleet: LedgerFleet, billed: Sequence[abi.StayBilled]) -> list[Section]:
+def fleet_page(fleet: LedgerFleet, stays: BilledStays) -> list[Section]:
     ceiling = f"No price in this fleet can pass {exact_money(fleet.price_ceiling, fleet.opening['currency'])} a kWh."
-    if not billed:
-        return [Section("", [], f"{_NO_STAY} {ceiling}")]
-    loads = fleet.site_loads([each["stay"] for each in billed])
-    header = ("Site", "Stays", "Energy, kWh", "Peak, kW", "Limit, kW", "Slots over the limit")
-    note = "Peaks are of the chargers alone, as metered. Other load at a site is not on the chain."
-    sites = Table("Sites", header, [_site_row(fleet, load) for load in loads], note, key=3)
+    if not len(stays):
+        words = "No stay that began in this period has been billed." if fleet.count(abi.StayBilled) else _NO_STAY
+        return [Section("", [], f"{words} {ceiling}")]
     return [
-        Section("", [_headlines(fleet, billed, "drivers")]),
+        Section("", [_headlines(fleet, stays, "drivers")]),
         Section(
             "Money and sites",
-            [_money_table(fleet, billed), *_payments_chart(fleet, billed), sites],
+            [_money_table(fleet, stays), *_payments_chart(fleet, stays), _sites_table(fleet, stays)],
             f"{_WHO_PAYS} {ceiling}",
         ),
     ]
 
 
-def driver_page(fleet: LedgerFleet, billed: Sequence[abi.StayBilled]) -> list[Section]:
-    if not billed:
+def driver_page(fleet: LedgerFleet, stays: BilledStays) -> list[Section]:
+    if not len(stays):
         return [Section("", [], _NO_STAY)]
-    blocks = [_short_bill(fleet, billed), *_payments_chart(fleet, billed)]
-    words = _bill_in_words(fleet, billed) + _debt_in_words(fleet, billed[0]["owner"])
-    return [Section("", [_headlines(fleet, billed)]), Section("Your bill", blocks, words)]
+    blocks = [_short_bill(fleet, stays), *_payments_chart(fleet, stays)]
+    words = _bill_in_words(fleet, stays) + _debt_in_words(fleet, stays.owner[0])
+    return [Section("", [_headlines(fleet, stays)]), Section("Your bill", blocks, words)]
 
 
 def stay_page(fleet: LedgerFleet, event: Event[abi.StayBilled]) -> list[Section]:
@@ -96,12 +88,13 @@ def stay_page(fleet: LedgerFleet, event: Event[abi.StayBilled]) -> list[Section]
     note += " A discharge is negative, at the export price." * bool(energy.wh.min() < 0)
     if standing := int(np.count_nonzero(~posted[shown])):
         note += f" The standing price holds in {counted(standing, 'slot')}, which began without any other."
-    lead = Section("", [_headlines(fleet, [event.args], count=False)])
+    billed = BilledStays.of([event])
+    lead = Section("", [_headlines(fleet, billed, count=False)])
     if not rows:
         return [lead, Section("Your bill", [], "The meter shows no energy in this stay, so it cost nothing.")]
     return [
         lead,
-        Section("Your bill", [_short_bill(fleet, [event.args]), *charts], _bill_in_words(fleet, [event.args])),
+        Section("Your bill", [_short_bill(fleet, billed), *charts], _bill_in_words(fleet, billed)),
         Section(EXACT, [_bill_table(event, currency), Table("By slot", header, rows, note)]),
     ]
 
@@ -129,7 +122,9 @@ def statement(ledger: Ledger, number: int, owner: str, stay: int | None) -> list
     shown = stays[-1]["stay"]["number"] if stay is None else stay
     _, bill, *details = stay_page(fleet, billed[shown])
     return [
-        Section("", [_headlines(fleet, stays), table], _debt_in_words(fleet, owner).strip()),
+        Section(
+            "", [_headlines(fleet, BilledStays.of([*billed.values()])), table], _debt_in_words(fleet, owner).strip()
+        ),
         replace(bill, title=f"Stay {shown}"),
         *details,
     ]
@@ -150,43 +145,41 @@ def summary_of(event: AnyEvent) -> str | None:
     return None
 
 
-def _headlines(fleet: LedgerFleet, billed: Sequence[abi.StayBilled], payers: str = "", count: bool = True) -> Figures:
-    energy_wh, paid = sum(each["bill"]["energyWh"] for each in billed), sum(each["paid"] for each in billed)
-    summed, stays = Totals(energy_wh, paid, sum(map(saving_of, billed)), ON_ARRIVAL), counted(len(billed), "stay")
-    return Figures(headlines(summed, fleet.opening["currency"], f"in {stays}" * count, payers))
-
-
-def _lines(billed: Sequence[abi.StayBilled]) -> list[BillLine]:
-    bills = [each["bill"] for each in billed]
+def bill_lines(stays: BilledStays) -> list[BillLine]:
+    """They add up to what was paid."""
     return [
-        BillLine(
-            "Charging on arrival", sum(bill["plainCost"] for bill in bills), sum(bill["energyWh"] for bill in bills)
-        ),
-        BillLine("Paid for battery wear", -sum(bill["wear"] for bill in bills)),
-        BillLine("Your share of the saving", -sum(bill["profitShare"] for bill in bills)),
-        BillLine("Operator's fee", sum(map(fee_of, bills))),
-        BillLine(
-            "Over the reserve, borne by the operator", sum(each["paid"] - each["bill"]["total"] for each in billed)
-        ),
+        BillLine("Charging on arrival", int(stays.plain_cost.sum()), int(stays.energy_wh.sum())),
+        BillLine("Paid for battery wear", -int(stays.wear.sum())),
+        BillLine("Your share of the saving", -int(stays.profit_share.sum())),
+        BillLine("Operator's fee", int(stays.fee.sum())),
+        BillLine("Over the reserve, borne by the operator", -int(stays.uncollected.sum())),
     ]
 
 
-def _short_bill(fleet: LedgerFleet, billed: Sequence[abi.StayBilled]) -> Table:
-    return short_bill(_lines(billed), sum(each["paid"] for each in billed), fleet.opening["currency"])
+def _headlines(fleet: LedgerFleet, stays: BilledStays, payers: str = "", count: bool = True) -> Figures:
+    currency = fleet.opening["currency"]
+    figures = headlines(totals(stays), currency, f"in {counted(len(stays), 'stay')}" * count, payers)
+    if payers and (loss := cents(stays.uncollected.sum())):
+        figures.append(Figure("The operator's loss", loss, currency, "on bills over their reserve", "bad"))
+    return Figures(figures)
 
 
-def _bill_in_words(fleet: LedgerFleet, billed: Sequence[abi.StayBilled]) -> str:
+def _short_bill(fleet: LedgerFleet, stays: BilledStays) -> Table:
+    return short_bill(bill_lines(stays), int(stays.paid.sum()), fleet.opening["currency"])
+
+
+def _bill_in_words(fleet: LedgerFleet, stays: BilledStays) -> str:
     def said(micro: int) -> str:
         return in_cents(micro, fleet.opening["currency"])
 
-    plain_cost, wear, share, fee, unpaid = (line.amount for line in _lines(billed))
-    energy_wh, energy_cost = (sum(each["bill"][name] for each in billed) for name in ("energyWh", "energyCost"))
+    plain_cost, wear, share, fee, unpaid = (line.amount for line in bill_lines(stays))
+    energy_wh, energy_cost = int(stays.energy_wh.sum()), int(stays.energy_cost.sum())
     if energy_wh < 0:
         sentences = [f"Your battery left with {kwh(-energy_wh)} kWh less than it came with, worth {said(-plain_cost)}."]
     else:
         sentences = [f"Charging {kwh(energy_wh)} kWh on arrival would have cost {said(plain_cost)}."]
     sentences.append(f"At the times that the operator chose, the energy cost {said(energy_cost)}.")
-    if local_wh := int(np.abs(structs.local_wh_of([each["stay"] for each in billed])).sum()):
+    if local_wh := any(stays.local) and int(np.abs(stays.local_wh).sum()):
         sentences.append(f"{kwh(local_wh)} kWh were local energy, which never crossed the site's meter.")
     sentences.append(f"Your share of the saving is {said(-share)}." if share else "That leaves you no saving.")
     if wear:
@@ -205,56 +198,71 @@ def _debt_in_words(fleet: LedgerFleet, owner: str) -> str:
     return f" The operator still owes you {amount} of this, which is paid first from its later income."
 
 
-def _site_row(fleet: LedgerFleet, load: SiteLoad) -> list[Cell]:
-    limit_w = int(load.import_limit_w[-1])
-    return [
-        fleet.label_of("site", load.site),
-        load.stays,
-        float(load.power_w.sum()) * SLOT_SECONDS / 3600 / WH_PER_KWH,
-        float(load.power_w.max()) / WH_PER_KWH,
-        None if limit_w == NO_LIMIT else limit_w / WH_PER_KWH,
-        int(np.count_nonzero(load.excess_w)),
-    ]
+def _sites_table(fleet: LedgerFleet, stays: BilledStays) -> Table:
+    header = (
+        "Site",
+        "Stays",
+        "Energy, kWh",
+        "Drivers paid",
+        "Energy cost",
+        "Peak, kW",
+        "Limit, kW",
+        "Slots over the limit",
+    )
+    rows: list[list[Cell]] = []
+    for load in site_loads(fleet, stays):
+        own, limit_w = stays.site == load.site, int(load.import_limit_w[-1])
+        rows.append(
+            [
+                fleet.label_of("site", load.site),
+                load.stays,
+                float(stays.energy_wh[own].sum()) / WH_PER_KWH,
+                cents(stays.paid[own].sum()),
+                cents(stays.energy_cost[own].sum()),
+                float(load.power_w.max()) / WH_PER_KWH,
+                None if limit_w == NO_LIMIT else limit_w / WH_PER_KWH,
+                int(np.count_nonzero(load.excess_w)),
+            ]
+        )
+    note = f"Money is in {fleet.opening['currency']}. Peaks are of these stays alone, as metered. "
+    return Table("Sites", header, rows, note + "Other load and the peak charge are not on the chain.", key=3)
 
 
-def _payments_chart(fleet: LedgerFleet, billed: Sequence[abi.StayBilled]) -> list[Block]:
+def _payments_chart(fleet: LedgerFleet, stays: BilledStays) -> list[Block]:
     """None where there would be a single bar."""
-    dates = [fleet.local(each["stay"]["arrival"]).date() for each in billed]
-    first, span = min(dates), (max(dates) - min(dates)).days + 1
-    if span == 1:
+    dates = dates_of(fleet, stays)
+    if (first := dates.min()) == (last := dates.max()):
         return []
-    if span <= _MOST_DAYS:
-        period, spelt, periods = "day", "%d %b", [first + dt.timedelta(days) for days in range(span)]
+    if last - first < np.timedelta64(_MOST_DAYS, "D"):
+        period, spelt, periods = "day", "%d %b", np.arange(first, last + 1)
     else:
-        dates = [date.replace(day=1) for date in dates]
-        period, spelt, periods = "month", "%b %Y", sorted(set(dates))
-    paid, saved = Counter[dt.date](), Counter[dt.date]()
-    for date, each in zip(dates, billed, strict=True):
-        paid[date] += each["paid"]
-        saved[date] += saving_of(each)
+        dates = dates.astype("datetime64[M]")
+        period, spelt, periods = "month", "%b %Y", np.unique(dates)
+    places = periods.searchsorted(dates)
     series = [
-        Series(name, [sums[each] / MICRO for each in periods]) for name, sums in (("Paid", paid), ("Saved", saved))
+        Series(name, np.bincount(places, sums) / MICRO) for name, sums in (("Paid", stays.paid), ("Saved", stays.saved))
     ]
-    labels = [each.strftime(spelt).lstrip("0") for each in periods]
+    labels = [each.strftime(spelt).lstrip("0") for each in periods.tolist()]
     return [Chart(f"Paid and saved, by {period} of arrival", "stacked", labels, series, fleet.opening["currency"])]
 
 
-def _money_table(fleet: LedgerFleet, billed: Sequence[abi.StayBilled]) -> Table:
-    paid, grid_cost = sum(each["paid"] for each in billed), sum(grid_cost_of(each["bill"]) for each in billed)
+def _money_table(fleet: LedgerFleet, stays: BilledStays) -> Table:
+    """Debts are as they stand now, whatever the period."""
+    paid, grid_cost = int(stays.paid.sum()), int(stays.grid_cost.sum())
     lines = {
-        "Charging on arrival would have cost": sum(each["bill"]["plainCost"] for each in billed),
+        "Charging on arrival would have cost": int(stays.plain_cost.sum()),
         "Drivers paid the operator": paid,
         "The operator paid the dispatcher": grid_cost,
         "The operator kept": paid - grid_cost,
     }
-    if local_cost := sum(local_cost_of(each["bill"]) for each in billed):
+    if local_cost := int(stays.local_cost.sum()):
         lines["Of that, for the sites' local energy"] = local_cost
     if owed := fleet.owed_to_drivers().total():
         lines["The operator still owes drivers"] = owed
     if owed := sum(event.args["change"] for event in fleet.events(abi.OwedToDispatcherChanged)):
         lines["The operator still owes the dispatcher" if owed > 0 else "The dispatcher still owes"] = abs(owed)
-    if unpaid := sum(each["bill"]["total"] - each["paid"] for each in billed):
-        lines["Not collected, over the reserves"] = unpaid
+    if unpaid := int(stays.uncollected.sum()):
+        lines["The operator lost, on bills over their reserve"] = unpaid
     rows: list[list[Cell]] = [[line, cents(amount)] for line, amount in lines.items()]
     return Table("", ("Where the money went", fleet.opening["currency"]), rows, sums=(3,), explained=True)
 

@@ -1,5 +1,6 @@
 """`plugbid replay spot`: a range of stays billed by the contract, with every party in one process."""
 
+import json
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -18,11 +19,14 @@ from plugbid.spot.local import local_energy
 from plugbid.spot.metering import metered
 from plugbid.spot.model import Charges, Energy
 from plugbid.spot.onchain import abi, structs
+from plugbid.spot.onchain.books import SHORT, VAT
 from plugbid.spot.onchain.fleet import Fleet
 from plugbid.spot.onchain.structs import STILL_OPEN, Reason
 from plugbid.spot.onchain.wiring import wiring_labels
 from plugbid.spot.options import NAME, SpotOptions
+from plugbid.spot.report.causes import causes_of_shortfalls
 from plugbid.spot.report.outcome import present
+from plugbid.spot.report.results import Results
 from plugbid.spot.scenario.load import load_case
 from plugbid.spot.solver.solve import solve
 from plugbid.units import MICRO, Ints
@@ -56,6 +60,7 @@ def replay(options: SpotOptions, chain: ReplayChain, progress: Progress) -> Outc
     if case.building_w and chain.deployment.artifact(NAME).version == 1:
         notes.append(_NO_LOCAL_ENERGY)
     with progress.stage("present", "Drawing up the results"):
+        _note_for_statements(chain, Results(case, planned, energy, bills))
         return present(case, planned, energy, bills, [*notes, *simulated, _HINDSIGHT])
 
 
@@ -84,6 +89,14 @@ def settle(case: Case, energy: Energy, chain: ReplayChain, progress: Progress) -
     with progress.stage("release", "Freeing the locked money"):
         fleet.release_all(chain.meter, progress.update)
         return _agreed_bills(fleet, ours)
+
+
+def _note_for_statements(chain: ReplayChain, results: Results) -> None:
+    short = np.flatnonzero(results.shortfall_wh).tolist()
+    rows = zip(short, results.shortfall_wh[short].tolist(), causes_of_shortfalls(results, short), strict=True)
+    assert chain.played is not None
+    notes = {VAT: [str(results.case.tariff.vat)], SHORT: list(map(json.dumps, rows))}
+    chain.played = replace(chain.played, labels={**chain.played.labels, **notes})
 
 
 def _signers(case: Case) -> list[_Signer]:

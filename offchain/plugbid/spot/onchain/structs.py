@@ -103,14 +103,21 @@ def local_of(local_wh: Ints) -> bytes:
 
 
 def energy_of(stays: Sequence[abi.Stay]) -> Energy:
-    offsets = np.cumsum(column([0, *(len(stay["readings"]) // BYTES_PER_SLOT for stay in stays)]))
-    wh = unpack([b"".join(stay["readings"] for stay in stays)])[0].astype(np.int64)
-    return Energy(column([stay["arrival"] // SLOT_SECONDS for stay in stays]), offsets, wh)
+    return unpacked([stay["readings"] for stay in stays], column([stay["arrival"] for stay in stays]))
+
+
+def unpacked(readings: Sequence[bytes], arrival: Ints) -> Energy:
+    offsets = np.cumsum(column([0, *map(len, readings)])) // BYTES_PER_SLOT
+    return Energy(arrival // SLOT_SECONDS, offsets, unpack([b"".join(readings)])[0].astype(np.int64))
 
 
 def local_wh_of(stays: Sequence[abi.Stay]) -> Ints:
     """The local part of each entry of `energy_of`. A stay from version 1 of the contract has no such field."""
-    profiles = (stay.get("local") or bytes(len(stay["readings"])) for stay in stays)
+    return unpacked_local([stay.get("local", b"") for stay in stays], [stay["readings"] for stay in stays])
+
+
+def unpacked_local(local: Sequence[bytes], readings: Sequence[bytes]) -> Ints:
+    profiles = (own or bytes(len(whole)) for own, whole in zip(local, readings, strict=True))
     return unpack([b"".join(profiles)]).ravel().astype(np.int64)
 
 
@@ -153,5 +160,5 @@ def fee_of(bill: abi.Bill) -> int:
 
 
 def saving_of(billed: abi.StayBilled) -> int:
-    """How much less than plain charging the driver paid. What makes up for battery wear is no saving."""
-    return billed["bill"]["plainCost"] - billed["bill"]["wear"] - billed["paid"]
+    """How much less than plain charging the bill is. Neither wear nor what could not be collected is a saving."""
+    return billed["bill"]["plainCost"] - billed["bill"]["wear"] - billed["bill"]["total"]

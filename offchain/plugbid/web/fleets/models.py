@@ -13,8 +13,36 @@ class StayTotals(BaseModel):
     stays: int
     energy_wh: int = Field(description="Net of discharge.")
     plain_cost: Money = Field(description="Of the same energy, charged on arrival.")
+    energy_cost: Money = Field(description="What the energy cost the operator.")
     paid: Money = Field(description="What left the drivers' deposits. Negative is income.")
-    saved: Money = Field(description="The plain cost, less what was paid and less battery wear.")
+    saved: Money = Field(description="The plain cost, less the bills and less battery wear.")
+    uncollected: Money = Field(description="What bills were over their reserve. It is the operator's loss.")
+
+
+class Period(BaseModel):
+    """The days on which the stays began, in the fleet's time zone. Null leaves an end open."""
+
+    first: dt.date | None
+    last: dt.date | None
+    month: str | None = Field(description="As YYYY-MM, if the period is one month.")
+    words: str
+
+
+class SiteRow(BaseModel):
+    name: str
+    totals: StayTotals
+
+
+class Lack(BaseModel):
+    """A stay that left short, or energy that is in no bill."""
+
+    start: dt.datetime = Field(description="The arrival. Where that is not known, when it was noticed.")
+    account: Account | None
+    site: str
+    charger: str
+    number: int | None = Field(description="Of the billed stay.")
+    energy_wh: int | None = Field(description="What was not delivered, or not billed. Null if that is not known.")
+    cause: str
 
 
 class DriverRow(BaseModel):
@@ -25,8 +53,14 @@ class DriverRow(BaseModel):
 class Fleet(FleetRow):
     parties: dict[str, Account]
     price_ceiling: Money = Field(description="Per kWh. No price of the fleet is further from zero.")
+    period: Period
+    months: list[str] = Field(description="Each in which a billed stay began, as YYYY-MM.")
     totals: StayTotals
-    skipped_stays: int = Field(description="That the meter posted and the contract has not billed since.")
+    sites: list[SiteRow]
+    skipped_stays: int = Field(description="That the meter posted and the contract has not billed, in any period.")
+    short: Paged[Lack] = Field(description="Newest first.")
+    unbilled: Paged[Lack] = Field(description="Newest first.")
+    unknown: str = Field(description="What those two lists may lack, as a sentence. Mostly empty.")
     sections: Sections
     entries: Paged[DriverRow]
 
@@ -69,6 +103,7 @@ class StayRow(BaseModel):
 class DriverStatement(DriverRow):
     fleet: FleetRow
     owed: Money = Field(description="What the operator has not yet been able to pay the driver.")
+    months: list[str] = Field(description="Each in which a billed stay began, as YYYY-MM.")
     mandates: list[Mandate]
     sections: Sections
     stays: Paged[StayRow]

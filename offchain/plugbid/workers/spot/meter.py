@@ -9,7 +9,7 @@ from plugbid.day import SLOT_SECONDS
 from plugbid.gateway.loads import building_w
 from plugbid.gateway.market import MarketView
 from plugbid.gateway.metering import energy_by_slot
-from plugbid.gateway.store import BILLED, Stay, Store
+from plugbid.gateway.store import BILLED, RENUMBER_BY, Stay, Store
 from plugbid.gateway.unbilled import account_for
 from plugbid.live.log import log
 from plugbid.spot.local import split_local
@@ -27,8 +27,6 @@ _RELEASE_AFTER_SECONDS = 300
 """A reserve is freed this long after its mandate ends, so that a stay begun at the last moment is heard of first."""
 _WAIT_FOR_CHARGERS_SECONDS = 2 * 24 * 3600
 """An offline charger may have such a stay in its queue, so it delays the freeing of reserves by up to this long."""
-_RENUMBER_BY = 10**8
-"""Added to a stay's number if the chain has already billed another stay under it."""
 
 
 class Meter:
@@ -107,9 +105,9 @@ class Meter:
     def _reopen_lost(self) -> None:
         """Mark a stay as unbilled again if the chain has no bill for it, as after a rollback."""
         posted = (event.args["stay"] for event in self.view.fleet.events(abi.StayBilled))
-        billed = {(each["number"] % _RENUMBER_BY, each["owner"], each["arrival"]) for each in posted}
+        billed = {(each["number"] % RENUMBER_BY, each["owner"], each["arrival"]) for each in posted}
         for stay in self.store.billed():
-            if (stay.id % _RENUMBER_BY, stay.owner, stay.arrival) not in billed:
+            if (stay.id % RENUMBER_BY, stay.owner, stay.arrival) not in billed:
                 self.store.conclude(stay, None)
 
     def _number_of(self, stay: Stay) -> int:
@@ -124,7 +122,7 @@ class Meter:
             if (event.args["stay"]["site"], event.args["stay"]["arrival"]) == (stay.site, stay.arrival):
                 return own
         while fleet.contract.read(abi.isBilled, fleet.id, number):
-            number += _RENUMBER_BY
+            number += RENUMBER_BY
         return number
 
     def _as_struct(self, stay: Stay, wh: Ints) -> abi.Stay:
