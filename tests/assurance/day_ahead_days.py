@@ -65,7 +65,8 @@ class DayAhead(RandomDay):
             wild = [random.choice([wh, 0, -wh, 2**23 - 1, 1 - 2**23, wh + 1, MISSING]) for wh in schedule]
             metered = schedule if self.is_faithful else random.choice([schedule, [0] * SLOTS, wild, wild])
             counted = [agreed if wh == MISSING else wh for wh, agreed in zip(metered, schedule, strict=True)]
-            self.taken_wh[owner] = max(sum(counted), 0)
+            # Discharge beyond the schedule counts as zero.
+            self.taken_wh[owner] = max(sum(map(max, counted, (min(agreed, 0) for agreed in schedule))), 0)
             readings.append((owner, self._runs(owner), b"".join(wh.to_bytes(3, signed=True) for wh in metered)))
         self.meter.send(self.day.call("postReadings", readings))
         del self.unread[:3]

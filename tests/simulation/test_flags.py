@@ -26,7 +26,7 @@ from plugbid.simulation.pilot import Pilot
 from plugbid.simulation.rig import write_config
 from plugbid.spot.options import SpotOptions
 
-OWN_FLAGS = {"market", "out", "port", "devnet_port", "window", "keep"}
+OWN_FLAGS = {"market", "out", "port", "devnet_port", "window", "keep", "oddities"}
 """The pilot's own, which the tests of whole pilots use: live/test_pilot.py, test_two_days.py and test_driver.py."""
 
 SESSIONS = """\
@@ -112,6 +112,12 @@ def test_these_tests_cover_every_flag_of_the_command():
     of_days = {name for market in DAY_MARKETS for name in every_flag(market)}
     assert set(SpotOptions.names()) == {*HONOURED, *REFUSED}
     assert accepted - {"column"} == {*OWN_FLAGS, *of_days, *HONOURED, *REFUSED} - {"columns", "scenario_keys"}
+
+
+@pytest.mark.usefixtures("inputs")
+def test_the_chargers_take_the_oddities_that_are_named():
+    world, _ = pilot_of("spot", USUAL, oddities="hour-behind").play().cast(0)
+    assert {each for trip in world.trips for each in trip.charger.oddities} == {"hour-behind"}
 
 
 @pytest.mark.usefixtures("inputs")

@@ -73,8 +73,6 @@ class Pilot:
             if self.oddities is not None:
                 raise InputError("Only the spot market's pilot has chargers.", "Leave out --oddities.")
             return DayPlay(self.market, self.options, self.say, self.window, self.go_on)
-        if self.options.solver:
-            raise InputError("A gateway steers with plugbid's controller.", "Give --solver to `plan` or `replay`.")
         if self.window:
             raise InputError("The spot market has no gate to hold open.", "Leave out --window.")
         return SpotPlay(
