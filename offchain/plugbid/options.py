@@ -112,6 +112,7 @@ class Options:
     node: Annotated[str | None, Flag("NAME", "The price node or zone, where a file has several.")] = None
     records: Annotated[str | None, Flag("PATH", "The list in JSON, such as data.today, or the sheet to read.")] = None
     export_entry: Annotated[Path | None, Flag("FILE", "Your own description of an export, in TOML.")] = None
+    encoding: Annotated[str | None, Flag("NAME", "For files that are not UTF-8, such as shift-jis or gbk.")] = None
 
     @classmethod
     def of(cls, **flags: Any) -> Self:

@@ -78,6 +78,7 @@ HONOURED = {
     "node": ("A", "B", USUAL | {"prices": "nodes.csv"}),
     "records": ("a", "b", USUAL | {"prices": "lists.json"}),
     "export_entry": ("own.toml", None, USUAL),
+    "encoding": ("cp1251", None, USUAL | {"sessions": "cyrillic.csv", "columns": {"energy": "заряд kWh"}}),
 }
 """For each flag of the spot market: two values, and the other flags beside which those must play differently."""
 REFUSED = {"meters": "m.csv", "accept_readings": True, "compare_limits": "7,9", "jobs": 1, "scheduler": "unused"}
@@ -89,6 +90,7 @@ def inputs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for name, text in FILES.items():
         Path(name).write_text(text)
+    Path("cyrillic.csv").write_text(SESSIONS.replace("spare", "заряд kWh"), encoding="cp1251")
 
 
 def pilot_of(market, flags, **own):

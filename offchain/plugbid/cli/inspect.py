@@ -5,6 +5,7 @@ import inspect
 import json
 import sys
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -54,11 +55,15 @@ def _run(
     export_entry: Annotated[
         Path | None, _option("--export-entry", "FILE", "Your own description of an export, in TOML.")
     ] = None,
+    encoding: Annotated[
+        str | None, _option("--encoding", "NAME", "For a file that is not UTF-8, such as shift-jis or gbk.")
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     hints = Hints(
         timezone, parse_columns(column or ()), date_format, ",".join(unit or ()), node, True, records, export_entry
     )
+    hints = replace(hints, encoding=encoding)
     files, day, lead = Files([file, *(more or ())]), None if date is None else parse_date(date), list[str]()
     if show in (prices, load) and not (day or as_json):  # a program might take one day for the whole file
         day, lead = _first_of_several(files, hints)

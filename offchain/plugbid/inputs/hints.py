@@ -26,13 +26,16 @@ class Hints:
     records: str | None = None
     export_entry: Path | None = None
     timezone_from: str | None = None
+    encoding: str | None = None
 
     @classmethod
     def of(cls, options: Options, timezone: str | None = None) -> "Hints":
         """The hints among a run's options. `timezone` is the day's zone, where the market knows it already."""
         chosen = options.timezone or (None if timezone == "UTC" else timezone)
         shared = options.columns, options.date_format, options.unit, options.node
-        return cls(chosen, *shared, records=options.records, export_entry=options.export_entry)
+        return cls(
+            chosen, *shared, records=options.records, export_entry=options.export_entry, encoding=options.encoding
+        )
 
     @property
     def units(self) -> list[tuple[str, str]]:

@@ -197,7 +197,7 @@ def _to_midnight(reading: ReadReport, spans: Spans, day: Day) -> Spans:
 def implausible_load(load_kw: Floats, reading: ReadReport) -> list[str]:
     """Warnings about a load that can be read, but is unlikely to be true. A grid's comes in MW, and may be any size."""
     size, (least, most) = np.abs(load_kw), _BUILDING_KW
-    of_a_grid = any(unit[:1] in "MG" for unit in reading.units.values()) or "base_load" in reading.mapping.get(
+    of_a_grid = any(re.search("[MG]W", unit) for unit in reading.units.values()) or "base_load" in reading.mapping.get(
         "load", ""
     )
     usual, peak = float(np.median(size[size > 0])) if size.any() else 0, float(size.max())

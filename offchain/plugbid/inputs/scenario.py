@@ -106,10 +106,14 @@ def _text_of(path: Path) -> str:
 
 def _parsed(text: str, path: Path) -> dict[str, Any]:
     try:
-        return tomllib.loads(text)
+        document = tomllib.loads(text)
+        repr(document)  # Python writes no number of over 4,300 digits, and reads one only in hexadecimal
     except tomllib.TOMLDecodeError as error:
         remedy = "Write key = value, with quotation marks around text, a point in decimals and / in paths."
         raise InputError(f"This is not valid TOML: {error}.", remedy, file=path) from None
+    except ValueError:
+        raise InputError("A number has too many digits.", "Write a shorter one.", file=path) from None
+    return document
 
 
 def _refuse_twice(options: Options, flags: dict[str, str]) -> None:

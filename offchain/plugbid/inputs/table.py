@@ -1,6 +1,7 @@
 """One reader for every table: declare the fields, and get typed columns with an account of every row."""
 
 import difflib
+import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -19,16 +20,22 @@ from plugbid.inputs.columns.fields import Field
 from plugbid.inputs.columns.layout import Layout
 from plugbid.inputs.columns.matching import lay_out, missing_column
 from plugbid.inputs.columns.scaling import CURRENCY_FIELD, UNIT_FIELD, read_numbers, with_row_units
-from plugbid.inputs.formats.source import Source, open_source
+from plugbid.inputs.formats.source import GIVE_ENCODING, Source, open_source
 from plugbid.inputs.hints import Hints
 from plugbid.inputs.reading import ReadReport
 from plugbid.inputs.times.moments import Moments, from_wall
 from plugbid.inputs.times.stamps import clock_seconds
 from plugbid.inputs.times.timing import UNTIL, ZONE_FIELD, Timing, read_times
 from plugbid.units import Bools, Floats, Ints
+from plugbid.wording import inert
 
 __all__ = ["Field", "ReadReport", "Table", "read_table"]
 
+_GARBLED = re.compile(r"[^\0-\x7f]{3}|(?:[\u0152-\u2122].){2}")
+"""What a word of another script looks like in Windows-1252."""
+
+_SPACES = str.maketrans(dict.fromkeys("\xa0\u2007\u2009\u202f", " ") | dict.fromkeys("\u200b\u2060\ufeff"))
+_AROUND_AN_HOUR = re.compile(r"(?i)^he? ?(?=\d)|(?<=\d) ?(?:[abx*]|:00)$")
 _FLAGS = {
     **dict.fromkeys(
         ("1", "1.0", "1,0", "true", "t", "yes", "y", "x", "on", "ja", "wahr", "oui", "vrai", "si", "sí"), 1
@@ -156,7 +163,7 @@ def read_table(
     under the name `f"{rest.name} {header}"`.
     """
     hints = hints or Hints()
-    source = path if isinstance(path, Source) else open_source(path, hints.records)
+    source = path if isinstance(path, Source) else open_source(path, hints.records, hints.encoding)
     describing = _describing(fields)
     layout = _settled_layout(source, [*fields, *describing], hints)
     found = [one for each in fields if each.name in layout.columns for one in _by_column(layout, each)]
@@ -184,8 +191,11 @@ def read_table(
     timing = read_times(layout, body, [each.name for each in found if each.kind == "time"], hints, timezone)
     reading.timezone = timing.declared_zone
     faults = [fault for each in found for fault in _fill(table, each, layout, body, timing, hints, strict=strict)]
-    if source.legacy_encoding and not all("".join(cells).isascii() for cells in table._texts.values()):
-        reading.warnings.append("The file is not UTF-8, and was read as Windows-1252. Check names with accents.")
+    names = "".join(map("".join, table._texts.values())) if source.legacy_encoding else ""
+    if not names.isascii() or (source.legacy_encoding and any(map(_GARBLED.search, reading.headers))):
+        reading.warnings.append(
+            "The file is not UTF-8, and was read as Windows-1252. If names look wrong, give --encoding."
+        )
     _settle(table, [fault for fault in faults if fault.rows.any()], layout, body, strict=strict)
     if strict:
         reading.warnings += _misspelt(layout, fields)
@@ -195,6 +205,10 @@ def read_table(
 
 def _settled_layout(source: Source, fields: Sequence[Field], hints: Hints) -> Layout:
     layout, kinds = lay_out(source, fields, hints), {each.name: each.kind for each in fields}
+    garbled = [each for each in layout.written if source.legacy_encoding and _GARBLED.search(each)]
+    not_decoded = InputError("The file is not UTF-8, so its headers cannot be read.", GIVE_ENCODING, file=source.path)
+    if garbled and not (layout.columns or hints.columns):
+        raise not_decoded
     if kinds.get("arrival") == "time" and "duration" in kinds:
         settle_stay(layout)
     if kinds.get("time") == kinds.get("end") == "time":
@@ -203,7 +217,8 @@ def _settled_layout(source: Source, fields: Sequence[Field], hints: Hints) -> La
         settle_units(layout)
     for wanted in fields:
         if wanted.required and wanted.name not in layout.columns and wanted.unless not in layout.columns:
-            raise missing_column(source.path, [header.text for header in layout.headers], wanted.name)
+            headers = [header.text for header in layout.headers]
+            raise not_decoded if garbled else missing_column(source.path, headers, wanted.name)
     return layout
 
 
@@ -292,15 +307,17 @@ def _texts(cells: list[str], wanted: Field) -> list[str]:
     if not wanted.required and not NO_TEXT.isdisjoint(cells):
         cells = ["" if cell in NO_TEXT else cell for cell in cells]
     joined = "".join(cells)
-    if not joined.isascii():
-        cells = [unicodedata.normalize("NFC", cell) for cell in cells]
+    if not (joined.isascii() and joined.isprintable()):
+        cells = [inert(unicodedata.normalize("NFC", cell).translate(_SPACES)).strip(" ") for cell in cells]
     return list(map(unguarded, cells)) if "'" in joined or "=" in joined else cells
 
 
 def _values(table: Table, wanted: Field, layout: Layout, body: Body, hints: Hints) -> tuple[Floats, Bools]:
     """A number, flag or clock field as floats that are NaN where there is none, and which cells are empty."""
     (column,) = layout.columns[wanted.name]
-    cells = [cell.removesuffix(":00") for cell in body.cells[column]] if wanted.kind == "count" else body.cells[column]
+    cells = (
+        [_AROUND_AN_HOUR.sub("", cell) for cell in body.cells[column]] if wanted.kind == "count" else body.cells[column]
+    )
     if wanted.kind in ("number", "count"):
         units, currencies = (
             body.cells[layout.columns[each.name][0]] if each.name in layout.columns else []

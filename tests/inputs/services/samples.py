@@ -403,6 +403,27 @@ SAMPLES = {
         "Etc/GMT-2",
         "SEK",
     ),
+    "IESO hourly price": Sample(
+        "prices",
+        table("Date, Hour, HOEP, Hour 1 Predispatch", ([JUNE, h + 1, 50 + h, 9] for h in HOURS)),
+        zone="Etc/GMT+5",
+        currency="CAD",
+    ),
+    "IESO demand": Sample(
+        "load",
+        table("Date, Hour, Market Demand, Ontario Demand", ([JUNE, h + 1, 99, 50 + h] for h in HOURS)),
+        zone="Etc/GMT+5",
+    ),
+    "JEPX spot prices": Sample(
+        "prices",
+        table(
+            "受渡日, 時刻コード, 約定総量(kWh), システムプライス(円/kWh), エリアプライス東京(円/kWh)",
+            (["2025/06/17", half + 1, 900, 9, (50 + half // 2) / 1000] for half in range(48)),
+        ),
+        zone="Asia/Tokyo",
+        currency="JPY",
+        node="Tokyo",
+    ),
     "Elhub": Sample(
         "load",
         table(

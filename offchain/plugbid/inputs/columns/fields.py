@@ -13,7 +13,7 @@ class Field:
     A header matches the name or an alias in any case and spacing, and in any unit of the same quantity:
     `Field("capacity_kwh", unit="kWh")` reads a column `Capacity [Wh]` and converts it.
 
-    A `count` numbers the periods of a day, and may be written as an hour is: 7 or 07:00.
+    A `count` numbers the periods of a day, and may be written as 7, 07:00 or H7, or as 3A and 3B if it comes twice.
 
     Attributes:
         unit: What numbers are converted to: Wh, kWh, MWh, W, kW, MW, /kWh (a price), fraction, %, s, min, h, km or

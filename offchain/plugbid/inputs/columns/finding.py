@@ -77,7 +77,21 @@ def _possible_headers(view: RowView) -> list[int]:
         return not any(map(_DATA_CELL.match, filled)) and not re.match(r"sep=.?$", filled[0], re.IGNORECASE)
 
     head = view.head if view.records is None else view.head[:1]
-    return [at for at, (_, cells) in enumerate(head) if could_be(cells)]
+    found = [at for at, (_, cells) in enumerate(head) if could_be(cells)]
+    second = [at for at in found if at - 1 in found and not head[at][1][0].strip() and any(head[at - 1][1][1:])]
+    return [at for at in found if at not in second or not _units_under(head[at - 1][1], head[at][1])]
+
+
+def _units_under(names: list[str], cells: list[str]) -> list[str]:
+    """The unit of each column, if these cells are a header's second row: `kW`, or `Price (EUR/MWh, EUR/tCO2)`."""
+    units = [cell.strip(" ()[]-") for cell in cells]
+    if any(units) and all(is_currency(cell) or unit_named(cell) or header_of(cell).zone for cell in units):
+        return units
+    bracketed = [re.fullmatch(r"\D*[(\[]([^,)\]]+).*[)\]]", cell.strip()) for cell in cells]
+    units = [found[1] if found else "" for found in bracketed]
+    is_whole = len(cells) == len(names) and all(map(str.strip, names)) and not cells[0].strip()
+    fitting = all(found or not cell.strip() for found, cell in zip(bracketed, cells, strict=True))
+    return units if is_whole and fitting and any(map(unit_named, units)) else []
 
 
 def _score(view: RowView, at: int, fields: Sequence[Field], hints: Hints) -> tuple[int, ...]:
@@ -104,8 +118,7 @@ def _score(view: RowView, at: int, fields: Sequence[Field], hints: Hints) -> tup
 def _layout(source: Source, view: RowView, at: int, hints: Hints, own_header: list[str]) -> Layout:
     (number, names), below = view.head[at], view.head[at + 1 :]
     written = names = own_header or names
-    units = [cell.strip(" ()[]-") for cell in below[0][1]] if below and view.records is None else []
-    if any(units) and all(is_currency(cell) or unit_named(cell) or header_of(cell).zone for cell in units):
+    if below and view.records is None and (units := _units_under(names, below[0][1])):
         names = [f"{name} {unit}" for name, unit in zip(names, units + [""] * len(names), strict=False)]
         number, below = below[0][0], below[1:]
     titles = [" ".join(cells) for _, cells in view.head[:at]]

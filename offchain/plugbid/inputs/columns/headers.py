@@ -6,6 +6,8 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from functools import lru_cache
 
+from plugbid.wording import inert
+
 
 @dataclass(frozen=True)
 class ColumnUnit:
@@ -119,10 +121,12 @@ class Header:
 
 @lru_cache(maxsize=8192)
 def header_of(text: str) -> Header:
-    text = " ".join(unicodedata.normalize("NFKC", text).split())
+    text = inert(" ".join(unicodedata.normalize("NFKC", text).split()))
     plain = _ZONE_NAME.sub(" ", text)
     forms = [words_of(plain), words_of(re.sub(r"\(.*?\)|\[.*?\]", " ", plain))]
     unit, unit_words = _unit_among(forms[0])
+    if unit and unit.quantity in ("energy", "power") and re.search("[万萬] ?k", text):  # ten thousand
+        unit = ColumnUnit(unit.quantity, unit.scale * 1e4, f"10 M{unit.name[1:]}")
     names = tuple(_key(words, ()) or "".join(words) for words in forms)
     without_unit = tuple(_key(words, unit_words) for words in forms)
     is_money = not _CURRENCIES.keys().isdisjoint(forms[0])

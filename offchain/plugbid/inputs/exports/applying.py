@@ -9,14 +9,17 @@ from plugbid.errors import InputError
 from plugbid.inputs.columns.fields import Field
 from plugbid.inputs.columns.headers import SHARED_SIGNS, header_of
 from plugbid.inputs.columns.layout import Layout
-from plugbid.inputs.columns.naming import choose_node, names_field
-from plugbid.inputs.exports.entries import Export, columns_for
+from plugbid.inputs.columns.naming import choose_node, meant_by, names_field
+from plugbid.inputs.exports.entries import Export, columns_for, fits, known_exports
 from plugbid.inputs.hints import Hints
+from plugbid.wording import did_you_mean
 
 
 def apply_export(layout: Layout, export: Export, fields: Sequence[Field], hints: Hints) -> None:
     """Give the layout the entry's units and columns, except for fields and columns that flags have settled."""
     texts = layout.written
+    if export not in known_exports():
+        _check_headers(layout, export)
     for pattern, unit in export.units.items():
         known = header_of(unit)
         for column in columns_for(pattern, texts):
@@ -53,6 +56,17 @@ def apply_export(layout: Layout, export: Export, fields: Sequence[Field], hints:
             )
 
 
+def _check_headers(layout: Layout, export: Export) -> None:
+    """A user's filter or unit on a header that the file lacks. A built-in entry serves several layouts, so it may."""
+    for key, patterns in (("rows", export.rows), ("units", export.units)):
+        for pattern in (each for each in patterns if not columns_for(each, layout.written)):
+            cause = f"The entry {export.name!r} has {pattern!r} under {key}, and this file has no such column."
+            unnamed = [each for each in layout.written if not any(fits(other, each) for other in patterns)]
+            if remedy := did_you_mean(pattern, unnamed):
+                raise InputError(cause, remedy, file=layout.path)
+            layout.warnings.append(f"{cause} It was not applied.")
+
+
 def _check_spelling(layout: Layout, export: Export, name: str, fields: Sequence[Field]) -> None:
     """An entry may describe fields of other kinds of file, so only a near miss is taken for a slip."""
     if nearest := difflib.get_close_matches(name, [each.name for each in fields], 1, 0.8):
@@ -73,6 +87,12 @@ def _choose_node(layout: Layout, export: Export, texts: list[str], hints: Hints)
         if "price" not in export.columns:
             layout.warnings.append(f"This export ({export.name}) usually has a column for each node. This has none.")
         return
+    if hints.node and not meant_by(
+        hints.node, list(columns)
+    ):  # it may be the column's header, or a word in a script without spaces
+        asked = hints.node if hints.node.isascii() else f"*{hints.node}*"
+        by_header = [node for node, at in columns.items() if fits(asked, texts[at])]
+        hints = replace(hints, node=by_header[0]) if len(by_header) == 1 else hints
     layout.node = choose_node(layout.path, list(columns), "price nodes", hints, layout.warnings)
     layout.columns["price"] = (columns[layout.node],)
 

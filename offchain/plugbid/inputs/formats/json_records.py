@@ -20,6 +20,8 @@ _Keys = tuple[str, ...]
 _MOST_KINDS = 20
 _NESTING = {dict, list}
 _NAMING_KEYS = ("id", "name", "area", "zone")
+_ESCAPE = re.compile(r"(?i)(\\\\|\\ud[89ab]\w\w\\ud[c-f]\w\w)|\\ud[89a-f]\w\w")
+"""Half of a surrogate pair, which is no character, unless it is the group: a whole pair or an escaped backslash."""
 _DATE = re.compile(r"\d{4}-\d\d-\d\d$")
 _TIME_KEY = re.compile(r"\d{4}-\d\d-\d\d.\d\d|\d{10,}$|\d\d?:\d\d")
 
@@ -85,6 +87,9 @@ def _parsed(path: Path, content: bytes) -> Any:
     """The document, or a list of several as in JSON Lines. Numbers stay as they were written."""
     decoder = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
     text, documents, position = content.decode(), [], 0
+    if half := next((found for found in _ESCAPE.finditer(text) if not found[1]), None):
+        line = text.count("\n", 0, half.start()) + 1
+        raise InputError(f"{half[0]} at line {line} is only half of a character.", "Remove it.", file=path)
     try:
         while start := re.compile(r"\S").search(text, position):
             document, position = decoder.raw_decode(text, start.start())

@@ -23,6 +23,15 @@ from plugbid.inputs.formats.json_records import Records, json_tables
 from plugbid.inputs.formats.limits import limit
 from plugbid.inputs.formats.nem12 import is_nem12, nem12_table
 
+GIVE_ENCODING = (
+    "Give --encoding shift-jis (Japanese), gbk or big5 (Chinese), euc-kr (Korean), cp1251 (Cyrillic) or another, or "
+    "save the file as UTF-8."
+)
+
+_AS_WINDOWS_WRITES = {"shift_jis": "cp932", "gb2312": "gb18030", "gbk": "gb18030", "big5": "cp950", "euc_kr": "cp949"}
+_KANA = re.compile("[\u3041-\u30fc]{3}")
+"""No other common encoding comes out as Japanese syllables when it is read as Shift-JIS."""
+
 _CHUNK_BYTES = 4_000_000
 _HEAD_ROWS = 120
 _SEPARATORS = "\t;|,"
@@ -71,8 +80,11 @@ class Source:
     warnings: tuple[str, ...] = ()
 
 
-def open_source(path: Path, records: str | None = None) -> Source:
-    """What a file holds decides how it is read, not its extension. `records` may name one list in JSON."""
+def open_source(path: Path, records: str | None = None, encoding: str | None = None) -> Source:
+    """What a file holds decides how it is read, not its extension.
+
+    `records` may name one list in JSON, and `encoding` is that of text that is not Unicode.
+    """
     path = Path(path)
     content = read_bytes(path)
     try:
@@ -88,7 +100,7 @@ def open_source(path: Path, records: str | None = None) -> Source:
         view = RowView(partial(_parquet, path, content))
         list(islice(view.rows(), 2))  # `head` would pass over an error, and take the file for an empty one
         return Source(path, [_upright(view)])
-    content, legacy = as_utf8(path, content)
+    content, legacy = as_utf8(path, content, encoding)
     start = content[:4096].lstrip()
     if not content.strip():
         raise InputError("The file is empty.", "Give a table with a header row and at least one row.", file=path)
@@ -155,7 +167,7 @@ def _upright(view: RowView) -> RowView:
     return replace(view, rows=table.rows, dropped=tuple(table.left_out)) if table else view
 
 
-def as_utf8(path: Path, content: bytes) -> tuple[bytes, bool]:
+def as_utf8(path: Path, content: bytes, asked: str | None = None) -> tuple[bytes, bool]:
     """Text as UTF-8 without a byte-order mark, and whether any bytes had to be taken for Windows-1252."""
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
     even, odd = content[0:200:2], content[1:200:2]
@@ -172,8 +184,22 @@ def as_utf8(path: Path, content: bytes) -> tuple[bytes, bool]:
     try:
         content.decode()
     except UnicodeDecodeError:
+        if asked:
+            return _decoded(path, content, asked).encode(), False
+        with suppress(UnicodeDecodeError):
+            if _KANA.search(japanese := content.decode("cp932")):
+                return japanese.encode(), False
         return content.decode(errors="surrogateescape").translate(_WINDOWS_1252).encode(), True
     return content, False
+
+
+def _decoded(path: Path, content: bytes, encoding: str) -> str:
+    try:
+        return content.decode(_AS_WINDOWS_WRITES.get(codecs.lookup(encoding).name, encoding))
+    except LookupError:
+        raise InputError(f"--encoding {encoding} is not known.", GIVE_ENCODING) from None
+    except UnicodeError:
+        raise InputError(f"The file is neither UTF-8 nor {encoding}.", GIVE_ENCODING, file=path) from None
 
 
 def _delimited(path: Path, content: bytes, separator: str) -> Iterator[Row]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from plugbid.day import Day
+from plugbid.day import Day, zone_named
 from plugbid.errors import InputError
 from plugbid.inputs.table import ReadReport, Table
 from plugbid.inputs.times.moments import date_of, to_wall
@@ -49,6 +49,12 @@ def on_slots(tracks: list[Track], day: Day, slots: int, *, gaps: bool = False) -
             cause = f"An earlier file gives a different {track.name} for {_start(day, clash[0, 1])}."
             raise InputError(cause, "Give one file for each time.", file=track.table.reading.path)
         total, covered = total + more * ~twice, covered + also * ~twice
+    if late := _summer_slots(tracks[0], covered, day):
+        total[:, :late], covered[:, :late] = total[:, late : late + 1], covered[:, late : late + 1]
+        tracks[0].table.reading.warnings.append(
+            f"This export keeps standard time, so its first day begins at {_start(day, late)}. Its first value was "
+            "also taken for the hour before."
+        )
     whole = covered > _WHOLE
     reach = count if whole.all() else int(np.argmin(whole.all(axis=0)))
     if gaps and whole.any():
@@ -62,6 +68,16 @@ def on_slots(tracks: list[Track], day: Day, slots: int, *, gaps: bool = False) -
             f"{counted(count - reach, 'slot')} after that."
         )
     return total[:, :slots], min(reach, slots)
+
+
+def _summer_slots(track: Track, covered: Floats, day: Day) -> int:
+    """How many slots of a summer's day come before the first midnight of an export that keeps standard time."""
+    export, midnight = track.table.reading.export, day.local(day.start)
+    if not (export and export.timezone and (ahead := midnight.dst())):
+        return 0
+    late = int(ahead.total_seconds()) // day.slot_seconds
+    is_standard = (midnight + ahead).astimezone(zone_named(export.timezone)).time() == midnight.time()
+    return late if late > 0 and is_standard and not covered[:, :late].any() and covered[:, late].all() else 0
 
 
 def _laid(track: Track, day: Day, count: int) -> tuple[Floats, Floats]:

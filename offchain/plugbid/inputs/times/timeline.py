@@ -1,5 +1,6 @@
 """The span of time that each row of a table covers."""
 
+import datetime as dt
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -66,6 +67,9 @@ def skip_untimed(table: Table) -> None:
     if name in table.moments and table.moments[name].dated.any():
         table.skip(~table.moments[name].dated, "no date")
         if name == "time":
+            _doubt_summer_time(
+                table, table.moments[name].wall, table.moments[name].shift * ("participant" not in table)
+            )
             table.skip(table.moments[name].shift < 0, "a time that the clocks skip")
     if "period" in table and name in table.moments and (table.moments[name].wall % DAY_SECONDS).any():
         table.forget("period")
@@ -142,12 +146,38 @@ def spans_of(table: Table, groups: Ints, day: Day, *, sparse: bool = False) -> S
         gaps = np.diff(distinct, append=(distinct[-1] if dated else distinct[0]) + DAY_SECONDS)
         # A tariff lists only the times at which it changes.
         changes_only = not dated and (len(gaps) < 3 or step > HOUR or np.mean(gaps == step) < 0.6)
+        if not dated and not changes_only and _is_typed_tariff(table, gaps, step):
+            changes_only = True
+            table.reading.warnings.append("Some times of day are not listed, so each price holds until the next.")
         length = gaps[place] if changes_only else np.minimum(gaps[place], length)
     for name in ("time" + UNTIL, "end"):
         if name in table:
             length = np.where(table.given(name), _stated_length(table, name, at), length)
             table.require(length > 0, "end" if name == "end" else "time", "The interval does not end after it starts.")
     return Spans(at, at + length, dated)
+
+
+def _is_typed_tariff(table: Table, gaps: Ints, step: int) -> bool:
+    """Whether prices by clock time leave out too much of the day for that to be a few lost rows, or a cut file."""
+    if "price" not in table or "end" in table or "time" + UNTIL in table:
+        return False
+    share = len(gaps) * step / DAY_SECONDS
+    return bool(share <= 3 / 4 and np.any(gaps[:-1] > step))
+
+
+def _doubt_summer_time(table: Table, wall: Ints, shift: Ints) -> None:
+    """Some markets keep standard time all year. Their rows run through a clock change as through any other hour."""
+    measured = [table.given(name) for name in table.units]
+    filled = np.logical_or.reduce(measured) if measured else np.zeros(len(table), dtype=bool)
+    twice = np.unique(wall[filled & (shift > 0)], return_counts=True)[1]
+    if (twice.size and twice.max() == 1) or (filled & (shift < 0)).any():
+        zone = table.moments["time" if "time" in table else "end"].zone
+        standard = dt.datetime(1970, 1, 1, tzinfo=zone) + dt.timedelta(seconds=int(wall[shift != 0][0]))
+        hours = ((standard.utcoffset() or dt.timedelta()) - (standard.dst() or dt.timedelta())).total_seconds() / HOUR
+        table.reading.warnings.append(
+            f"The rows ignore a clock change of {zone.key}. If the file keeps standard time all year, its summer is "
+            f"read an hour early: add (UTC{hours:+g}) to the header of its times."
+        )
 
 
 def _has_periods(table: Table, day: Day) -> bool:
@@ -211,6 +241,7 @@ def _period_starts(table: Table, groups: Ints, index: Ints, step: int) -> Ints:
     by_clock = ((last + 1) * step == DAY_SECONDS)[date] | ("repeated" in table)
     wall = dates.wall + index * step
     seconds, shift = from_wall(wall, dates.zone)
+    _doubt_summer_time(table, wall, shift * by_clock * (from_wall(dates.wall, dates.zone)[0] == dates.seconds))
     if "repeated" in table:
         seconds += np.maximum(shift, 0) * table.flags("repeated")
     else:
