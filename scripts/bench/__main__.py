@@ -13,7 +13,7 @@ BENCHMARKS = (
     *("grid.dispatch", "grid.beside_pypsa"),
     *("vpp.speed", "vpp.paper", "community.speed", "community.results"),
     *("spot.speed", "spot.habits", "spot.depots", "spot.acn", "spot.chain", "spot.gateway"),
-    *("reading", "api"),
+    *("spot.history", "reading", "api"),
 )
 PAGE = ROOT / "docs" / "benchmarks.md"
 

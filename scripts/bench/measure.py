@@ -20,7 +20,7 @@ from typing import TypeVar
 ROOT = Path(__file__).parent.parent.parent
 DATA = Path(os.environ.get("PLUGBID_DATA", ROOT.parent / "shared" / "data")).resolve()
 NO_DATA = "Not measured: set `PLUGBID_DATA` to the folder of real public files."
-RELEASE_1 = "6fe7a3d"
+RELEASE_1, RELEASE_2 = "6fe7a3d", "3358008"
 
 Result = TypeVar("Result")
 
@@ -53,7 +53,7 @@ def median_timed(work: Callable[[], Result], times: int = 5) -> tuple[Result, fl
 
 
 def environment(release_1: bool) -> dict[str, str]:
-    return os.environ | ({"PYTHONPATH": str(_release_1())} if release_1 else {})
+    return os.environ | ({"PYTHONPATH": str(package_of(RELEASE_1))} if release_1 else {})
 
 
 def python(*arguments: object, cwd: Path = ROOT, release_1: bool = False) -> Process:
@@ -93,11 +93,11 @@ def beside_release_1(seconds: float, before: float) -> str:
 
 
 @cache
-def _release_1() -> Path:
-    """Release 1's package, out of git. It is kept, so that Python and numba compile it only once."""
-    folder = ROOT / ".build" / RELEASE_1
+def package_of(release: str) -> Path:
+    """A release's package, out of git. It is kept, so that Python and numba compile it only once."""
+    folder = ROOT / ".build" / release
     if not folder.exists():
-        packed = subprocess.check_output(["git", "archive", "--format=zip", f"{RELEASE_1}:offchain"], cwd=ROOT)
+        packed = subprocess.check_output(["git", "archive", "--format=zip", f"{release}:offchain"], cwd=ROOT)
         zipfile.ZipFile(io.BytesIO(packed)).extractall(folder)
     return folder
 

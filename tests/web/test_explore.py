@@ -1,9 +1,10 @@
 import socket
 import time
-from dataclasses import replace
 
 import httpx
+import psutil
 import pytest
+from fastapi.testclient import TestClient
 
 from plugbid.chain.deployment import deploy_for_development, record, require_recorded
 from plugbid.chain.replay import ReplayChain
@@ -11,7 +12,8 @@ from plugbid.ledger.index import sync
 from plugbid.ledger.store import Ledger
 from plugbid.markets import CONTRACTS
 from plugbid.progress import Progress
-from plugbid.web.sources import Source, following
+from plugbid.web.app import create_app
+from plugbid.web.sources import following
 from tests.chain.market_day import Play
 
 
@@ -65,8 +67,14 @@ def test_a_follower_reports_a_reset_and_moves_on_to_the_next_deployment(devnet, 
         assert first.exists() and ledger.deployment == deployment
 
 
-def test_a_node_that_hangs_does_not_pass_for_live(tmp_path):
-    source = Source(tmp_path, "chain", live=True)
-    assert source.problem is None
-    source.caught_up_at -= 16
-    assert "not caught up" in source.problem and replace(source, live=False).problem is None
+def test_a_frozen_node_does_not_pass_for_live(devnet, tmp_path, monkeypatch):
+    monkeypatch.setattr("plugbid.web.sources._STALE_SECONDS", 0.5)
+    with following(devnet.node, lambda: devnet.deployment, folder=tmp_path, every_seconds=0.02) as source:
+        site, anvil = TestClient(create_app(source)), psutil.Process(devnet.process.pid)
+        eventually(lambda: "badge live" in site.get("/").text)
+        anvil.suspend()
+        try:
+            eventually(lambda: "not caught up" in (page := site.get("/").text) and "badge live" not in page)
+        finally:
+            anvil.resume()
+        eventually(lambda: "badge live" in site.get("/").text)

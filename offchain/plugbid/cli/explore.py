@@ -1,6 +1,7 @@
 """`plugbid explore`."""
 
 import os
+from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -12,6 +13,8 @@ from plugbid.cli.status import shown_progress, until_stopped
 from plugbid.errors import InputError
 
 if TYPE_CHECKING:
+    from plugbid.chain.deployment import Deployment
+    from plugbid.chain.nodes.node import Node
     from plugbid.web.sources import Source
 
 
@@ -50,11 +53,21 @@ def explore(
 
 
 def follow(stack: ExitStack, rpc: str, deployments: Path, run: "Source | None") -> "Source":
-    """The recorded deployment, or that of a run, whose participants then keep their names."""
-    from plugbid.chain.deployment import Deployment, require_recorded
+    """Index what `connect` finds, and keep up with it."""
+    from plugbid.web.sources import following
+
+    node, deployment, names = connect(rpc, deployments, run)
+    with shown_progress() as progress, progress.stage("index", "Indexing the chain"):
+        return stack.enter_context(following(node, deployment, names=names, progress=progress))
+
+
+def connect(
+    rpc: str, deployments: Path, run: "Source | None"
+) -> tuple["Node", Callable[[], "Deployment"], dict[str, str]]:
+    """The node, and the recorded deployment or that of a run, whose participants then keep their names."""
+    from plugbid.chain.deployment import require_recorded
     from plugbid.chain.nodes.rpc import RpcNode
     from plugbid.ledger.store import Ledger
-    from plugbid.web.sources import following
 
     node, names, of_run = RpcNode(rpc, patience=2), {}, None
     if run:
@@ -62,9 +75,4 @@ def follow(stack: ExitStack, rpc: str, deployments: Path, run: "Source | None") 
             names, of_run = ledger.names(), ledger.deployment
         if mismatch := of_run.mismatch(node):
             raise InputError(f"That run was not made on this chain: {mismatch}.", "Leave out DIR or --rpc.")
-
-    def deployment() -> Deployment:
-        return of_run or require_recorded(node, deployments)
-
-    with shown_progress() as progress, progress.stage("index", "Indexing the chain"):
-        return stack.enter_context(following(node, deployment, names=names, progress=progress))
+    return node, lambda: of_run or require_recorded(node, deployments), names

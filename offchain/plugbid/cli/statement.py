@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from plugbid.cli.explore import follow
 from plugbid.cli.flags import DEPLOYMENTS, MARKET_NAMES, Deployments
 from plugbid.cli.live import DEVNET, Keystore, text_option
 from plugbid.errors import InputError
@@ -20,6 +19,7 @@ from plugbid.options import parse_date
 from plugbid.wording import did_you_mean, inert, listed
 
 if TYPE_CHECKING:
+    from plugbid.cli.statement_sources import FromNode, FromRun
     from plugbid.ledger.store import Ledger
     from plugbid.reports.content import Section
 
@@ -38,7 +38,7 @@ def statement(
     keystore: Keystore = None,
 ) -> None:
     """Show your energy, your bill and your saving, from a run's folder or a node."""
-    from plugbid.ledger.store import Ledger
+    from plugbid.cli.statement_sources import FromNode, FromRun
     from plugbid.reports.terminal import show_sections
     from plugbid.web.sources import run_source
 
@@ -49,12 +49,11 @@ def statement(
         source = run_source(folder) if folder else None
         url = rpc or os.environ.get("PLUGBID_RPC") or DEVNET
         earlier = partial(_earlier, None if folder else url, deployments)
-        if rpc or source is None:
-            source = follow(stack, url, deployments, source)
-        ledger = stack.enter_context(Ledger.open(source.ledger))
-        owner = _owner(ledger, name, keystore, earlier)
-        found = {} if stay is not None else _of_days(ledger, owner, only, day)
-        found |= {} if day else _of_fleets(ledger, owner, only, stay)
+        place = FromRun(stack, source) if source and not rpc else FromNode(stack, url, deployments, source)
+        owner, found = _owner(place, name, keystore, earlier), {}
+        if stay is None and (ledger := place.ledger_with_days(owner, only)):
+            found = _of_days(ledger, owner, only, day)
+        found |= {} if day else _of_fleets(place, owner, only, stay)
     if not found:
         narrowed = only or day or stay is not None
         remedy = "Leave out --market, --date and --stay to see what there is." if narrowed else "Check --name."
@@ -87,12 +86,12 @@ def _earlier(url: str | None, deployments: Path) -> str:
     return "".join(f"\nFor an earlier deployment, add --deployments {path}" for path in records)
 
 
-def _owner(ledger: "Ledger", name: str | None, keystore: Path | None, earlier: Callable[[], str]) -> str:
+def _owner(place: "FromRun | FromNode", name: str | None, keystore: Path | None, earlier: Callable[[], str]) -> str:
     """Nothing is signed, so a name may stand for its development key's address on any chain."""
     from plugbid.chain.keys import checked_address, development_key
     from plugbid.chain.wallet import own_key
 
-    addresses = {each: address for address, each in ledger.names().items()}
+    addresses = {each: address for address, each in place.names.items()}
     known = f"Give --name with {f'one of {listed(sorted(addresses))}, or ' if addresses else ''}an address."
     if name is None:
         if key := own_key(keystore):
@@ -102,7 +101,7 @@ def _owner(ledger: "Ledger", name: str | None, keystore: Path | None, earlier: C
         return addresses[name]
     if name.startswith("0x"):
         return checked_address(name, "--name")
-    if ledger.count_events(account=(address := development_key(name).address)):
+    if place.knows(address := development_key(name).address):
         return address
     raise InputError(f"Nobody here is called {name!r}.", (did_you_mean(name, addresses) or known) + earlier())
 
@@ -127,15 +126,15 @@ def _of_days(ledger: "Ledger", owner: str, only: str | None, date: dt.date | Non
     return found
 
 
-def _of_fleets(ledger: "Ledger", owner: str, only: str | None, stay: str | None) -> _Statements:
+def _of_fleets(place: "FromRun | FromNode", owner: str, only: str | None, stay: str | None) -> _Statements:
     """Stays are numbered within a fleet, so `stay` is looked for in the owner's last."""
     from plugbid.spot.onchain import pages
+    from plugbid.spot.options import NAME
 
-    own = [each for each in ledger.fleets() if only in (None, each[0]) and ledger.count_events(*each, account=owner)]
-    found = {}
-    for name, number in own if stay is None else own[-1:]:
-        shown = None if stay is None else _number_of(stay, ledger.labels_in(name, number).get("stay", []))
-        found[f"{name} fleet {number}"] = pages.statement(ledger, number, owner, shown)
+    own, found = place.fleets_of(owner) if only in (None, NAME) else [], {}
+    for fleet in own if stay is None else own[-1:]:
+        shown = None if stay is None else _number_of(stay, place.stay_ids(fleet.id))
+        found[f"{NAME} fleet {fleet.id}"] = pages.statement(fleet, owner, shown)
     return found
 
 

@@ -102,10 +102,15 @@ def following(
         thread.join(timeout=3)  # a sync that is cut short resumes from its last commit
 
 
+def index_of(deployment: Deployment, folder: Path = LEDGERS) -> Path:
+    """Where `following` keeps a deployment's ledger."""
+    return folder / f"{deployment.chain_id}-{deployment.first_block_hash[2:18]}.sqlite"
+
+
 def _caught_up(
     node: Node, deployment: Deployment, folder: Path, names: Mapping[str, str] | None, progress: Progress | None = None
 ) -> Path:
-    path = folder / f"{deployment.chain_id}-{deployment.first_block_hash[2:18]}.sqlite"
+    path = index_of(deployment, folder)
     try:
         ledger = Ledger.open(path, write=True) if path.exists() else Ledger.create(path, deployment)
     except OSError as error:

@@ -10,8 +10,10 @@ import pytest
 from plugbid import api
 from plugbid.chain.deployment import DeploymentTooOld, deploy_for_development, record
 from plugbid.chain.nodes.devnet import devnet
+from plugbid.chain.nodes.rpc import RpcNode
 from plugbid.errors import InputError
 from plugbid.ledger.audit.findings import Difference
+from plugbid.ledger.store import Ledger
 from plugbid.markets import CONTRACTS, DAY_MARKETS, day_market_named, market_named
 from plugbid.spot.onchain import abi
 from plugbid.spot.onchain.fleet import Fleet
@@ -150,3 +152,37 @@ def test_a_month_in_trondheim_is_billed_within_its_limits(data, tmp_path):
     assert (summary["delivered_kwh"], round(summary["plain_cost"], 2)) == (14_091.95, 621.48)
     assert summary["energy_cost"] <= 489.40
     assert "1,107 bills recomputed to the last unit; every site kept within" in " ".join(api.audit(tmp_path))
+
+
+def test_a_statement_from_the_node_equals_the_ledgers_and_reads_nobody_elses_stays(on_node, net, cli, monkeypatch):
+    node, asked, read = ("--rpc", net[1]["rpc"], "--deployments", net[1]["deployments"]), set(), []
+    request = RpcNode.request
+
+    def watched(self, method, *parameters):
+        answer = request(self, method, *parameters)
+        asked.add(method)
+        read.extend(answer if method == "eth_getLogs" else [])
+        return answer
+
+    monkeypatch.setattr(RpcNode, "request", watched)
+    with Ledger.open(on_node / "ledger.sqlite") as ledger:
+        drivers = ledger.names()
+    assert len(drivers) > 1
+    for address, name in drivers.items():
+        read.clear()
+        of_run = cli("statement", on_node, "--name", name).stdout.partition("\n")[2]
+        assert "By slot" in of_run
+        assert of_run in cli("statement", on_node, "--name", name, *node).stdout
+        assert {"0x" + topic[-40:] for log in read for topic in log["topics"][2:]} == {address}
+    assert "eth_getTransactionReceipt" not in asked
+    assert "Nobody here" in cli("statement", "--name", "nobody", *node, expect=2).stderr
+    assert "no such bid" in cli("statement", "--name", address, "--market", "vpp", *node, expect=2).stderr
+
+
+@pytest.mark.slow
+def test_the_statement_of_a_day_comes_from_the_node_too(cli, shared_devnet, tmp_path):
+    cli("replay", "day-ahead", "--vehicles", 1, "--rpc", shared_devnet.url, "--out", "run")
+    with Ledger.open(tmp_path / "run" / "ledger.sqlite") as ledger:
+        (name,) = ledger.names().values()
+    of_run = cli("statement", "run", "--name", name).stdout
+    assert cli("statement", "run", "--name", name, "--rpc", shared_devnet.url).stdout == of_run

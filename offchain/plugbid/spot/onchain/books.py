@@ -1,12 +1,8 @@
 """A fleet as a ledger holds it, for the audit and the explorer."""
 
-import datetime as dt
-from contextlib import suppress
 from functools import cached_property
 
 from plugbid.chain.contract import AnyEvent
-from plugbid.day import zone_named
-from plugbid.errors import InputError
 from plugbid.ledger.books import Book
 from plugbid.ledger.store import Ledger
 from plugbid.spot.onchain import abi, structs
@@ -16,9 +12,6 @@ from plugbid.spot.options import NAME
 
 VAT, SHORT = "vat", "short"
 """Among a replay's labels: its VAT rate, and for each short stay its number, missing Wh and cause as JSON."""
-
-_LAST_MOMENT = 253_402_000_000
-"""Late in the year 9999. A time on the chain can pass it, and Python's cannot."""
 
 
 class LedgerFleet(Book, FleetHistory):
@@ -35,16 +28,6 @@ class LedgerFleet(Book, FleetHistory):
         if not self.count(abi.FleetClosed):
             return "open"
         return "settled" if self.count(abi.ReserveReleased) == self.count(abi.MandateEnrolled) else "closed"
-
-    @cached_property
-    def zone(self) -> dt.tzinfo:
-        """The contract takes any text as a time zone."""
-        with suppress(InputError):
-            return zone_named(self.opening["timezone"])
-        return dt.UTC
-
-    def local(self, moment: int) -> dt.datetime:
-        return dt.datetime.fromtimestamp(min(moment, _LAST_MOMENT), self.zone)
 
     def time_of(self, event: AnyEvent) -> int:
         block = self.ledger.block(event.block, transactions=False)

@@ -1,16 +1,23 @@
 """What has happened in one fleet, whether read from a node or from a ledger."""
 
+import datetime as dt
 from abc import ABC, abstractmethod
 from collections import Counter
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
 
 from plugbid.chain.contract import Args, Event
+from plugbid.day import zone_named
+from plugbid.errors import InputError
 from plugbid.sites.model import Prices
 from plugbid.spot.onchain import abi
 from plugbid.spot.onchain.structs import HIGHEST_CEILING, MandateId, id_of
 from plugbid.units import Bools
+
+_LAST_MOMENT = 253_402_000_000
+"""Late in the year 9999. A time on the chain can pass it, and Python's cannot."""
 
 
 class FleetHistory(ABC):
@@ -33,6 +40,16 @@ class FleetHistory(ABC):
     def opening(self) -> abi.FleetOpening:
         """The fleet's parties, time zone and currency."""
         return self.opened.args["opening"]
+
+    @cached_property
+    def zone(self) -> dt.tzinfo:
+        """The contract takes any text as a time zone."""
+        with suppress(InputError):
+            return zone_named(self.opening["timezone"])
+        return dt.UTC
+
+    def local(self, moment: int) -> dt.datetime:
+        return dt.datetime.fromtimestamp(min(moment, _LAST_MOMENT), self.zone)
 
     @property
     def price_ceiling(self) -> int:

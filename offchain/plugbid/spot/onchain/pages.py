@@ -9,12 +9,12 @@ from plugbid.day import SLOT_SECONDS
 from plugbid.errors import InputError
 from plugbid.ledger.headlines import EXACT, ON_ARRIVAL, BillLine, Totals, cents, headlines, in_cents, kwh, short_bill
 from plugbid.ledger.links import linked_money
-from plugbid.ledger.store import Ledger
 from plugbid.reports.content import Block, Cell, Chart, Figure, Figures, Section, Series, Table
 from plugbid.spot.accounts import plain_charging
 from plugbid.spot.onchain import abi, structs
 from plugbid.spot.onchain.billed import BilledStays, dates_of, site_loads
 from plugbid.spot.onchain.books import LedgerFleet
+from plugbid.spot.onchain.history import FleetHistory
 from plugbid.spot.onchain.structs import NO_LIMIT, Reason, fee_of, saving_of
 from plugbid.units import MICRO, WH_PER_KWH, money
 from plugbid.wording import counted, exact_money, listed
@@ -55,7 +55,7 @@ def driver_page(fleet: LedgerFleet, stays: BilledStays) -> list[Section]:
     return [Section("", [_headlines(fleet, stays)]), Section("Your bill", blocks, words)]
 
 
-def stay_page(fleet: LedgerFleet, event: Event[abi.StayBilled]) -> list[Section]:
+def stay_page(fleet: FleetHistory, event: Event[abi.StayBilled]) -> list[Section]:
     stay, currency = event.args["stay"], fleet.opening["currency"]
     mandate = fleet.mandates(stay["owner"])[structs.id_of(stay)]
     basis, energy = structs.basis_of([stay], [mandate]), structs.energy_of([stay])
@@ -99,13 +99,13 @@ def stay_page(fleet: LedgerFleet, event: Event[abi.StayBilled]) -> list[Section]
     ]
 
 
-def statement(ledger: Ledger, number: int, owner: str, stay: int | None) -> list[Section]:
-    fleet = LedgerFleet(ledger, number)
+def statement(fleet: FleetHistory, owner: str, stay: int | None) -> list[Section]:
     billed = fleet.billed(owner)
     if not billed:
         return [Section("", [], _NO_STAY)]
     if stay is not None and stay not in billed:
-        raise InputError(f"You have no billed stay {stay} in fleet {number}.", f"Choose one of {listed(list(billed))}.")
+        cause = f"You have no billed stay {stay} in fleet {fleet.id}."
+        raise InputError(cause, f"Choose one of {listed(list(billed))}.")
     stays = sorted((event.args for event in billed.values()), key=lambda each: each["stay"]["arrival"])
     rows: list[list[Cell]] = [
         [
@@ -156,7 +156,7 @@ def bill_lines(stays: BilledStays) -> list[BillLine]:
     ]
 
 
-def _headlines(fleet: LedgerFleet, stays: BilledStays, payers: str = "", count: bool = True) -> Figures:
+def _headlines(fleet: FleetHistory, stays: BilledStays, payers: str = "", count: bool = True) -> Figures:
     currency = fleet.opening["currency"]
     figures = headlines(totals(stays), currency, f"in {counted(len(stays), 'stay')}" * count, payers)
     if payers and (loss := cents(stays.uncollected.sum())):
@@ -164,11 +164,11 @@ def _headlines(fleet: LedgerFleet, stays: BilledStays, payers: str = "", count: 
     return Figures(figures)
 
 
-def _short_bill(fleet: LedgerFleet, stays: BilledStays) -> Table:
+def _short_bill(fleet: FleetHistory, stays: BilledStays) -> Table:
     return short_bill(bill_lines(stays), int(stays.paid.sum()), fleet.opening["currency"])
 
 
-def _bill_in_words(fleet: LedgerFleet, stays: BilledStays) -> str:
+def _bill_in_words(fleet: FleetHistory, stays: BilledStays) -> str:
     def said(micro: int) -> str:
         return in_cents(micro, fleet.opening["currency"])
 
@@ -191,7 +191,7 @@ def _bill_in_words(fleet: LedgerFleet, stays: BilledStays) -> str:
     return " ".join(sentences)
 
 
-def _debt_in_words(fleet: LedgerFleet, owner: str) -> str:
+def _debt_in_words(fleet: FleetHistory, owner: str) -> str:
     if not (owed := fleet.owed_to_drivers(owner).total()):
         return ""
     amount = in_cents(owed, fleet.opening["currency"])

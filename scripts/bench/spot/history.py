@@ -1,0 +1,93 @@
+"""How one driver's statement and the devnet's restart after a crash grow with a chain's history.
+
+`python -m scripts.bench.spot.history [--release-2] STAYS...` measures chosen sizes, on today's code or release 2's.
+"""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from scripts.bench.measure import RELEASE_2, ROOT, Target, package_of, table, targets, timed
+from scripts.bench.spot.past import DRIVER, HER_STAYS, STAYS_A_DAY
+
+TITLE = "A year of history"
+
+SIZES, YEAR = (200, 2_000), 365 * STAYS_A_DAY
+_HEADER = ("Billed stays", "Blocks", "Statement, s", "Restart, s", "Blocks in the journal", "On disk, MB")
+_MOST_BLOCKS = 2_000
+"""Anvil hashes its whole state for each block, so beyond this the stays share blocks, or the setup would take long."""
+
+
+@dataclass(frozen=True)
+class Measured:
+    stays: int
+    blocks: int
+    statement: float
+    restart: float
+    in_journal: int
+    megabytes: float
+
+    def row(self) -> tuple[str, ...]:
+        seconds = f"{self.statement:.1f}", f"{self.restart:.1f}"
+        return f"{self.stays:,}", f"{self.blocks:,}", *seconds, f"{self.in_journal:,}", f"{self.megabytes:.0f}"
+
+
+def run() -> str:
+    few, many, year = measured = [measure(stays) for stays in (*SIZES, YEAR)]
+    growth = many.statement / few.statement
+    results = [
+        Target("One driver's statement, at ten times the others' stays", "≤ 1.2 times", f"{growth:.2f}", growth <= 1.2),
+        Target("A restart after a crash, with a year of stays", "≤ 30 s", f"{year.restart:.0f} s", year.restart <= 30),
+    ]
+    return f"""{targets(results)}
+
+A synthetic garage bills {STAYS_A_DAY} stays a day on the devnet, each in a transaction of its own, and one driver has
+{HER_STAYS} of them. The devnet is then killed and started again. The statement is that driver's first `statement --rpc`
+after that, and includes starting Python. To shorten the setup, the year's stays share blocks.
+
+{table(_HEADER, [each.row() for each in measured])}"""
+
+
+def measure(stays: int, release: str | None = None) -> Measured:
+    package = package_of(release) if release else ROOT / "offchain"
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(package), str(ROOT)]), "no_proxy": "127.0.0.1"}
+    with TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+
+        def python(*arguments: object) -> str:
+            command = [sys.executable, "-m", *map(str, arguments)]
+            return subprocess.check_output(command, cwd=folder, env=environment, text=True)
+
+        with _devnet(folder, environment) as (url, blocks, _):
+            python("scripts.bench.spot.past", url, stays, -(-stays // _MOST_BLOCKS))
+        chain = folder / ".plugbid" / "devnet"
+        in_journal = (chain / "journal.jsonl").read_bytes().count(b'{"block"')
+        megabytes = sum((chain / name).stat().st_size for name in ("state.json", "journal.jsonl")) / 1e6
+        with _devnet(folder, environment) as (url, blocks, restart):
+            said, statement = timed(lambda: python("plugbid", "statement", "--rpc", url, "--name", DRIVER))
+        assert f"in {HER_STAYS} stays" in said, said
+    return Measured(stays, blocks, statement, restart, in_journal, megabytes)
+
+
+@contextmanager
+def _devnet(folder: Path, environment: dict[str, str]) -> Iterator[tuple[str, int, float]]:
+    """Its address, its latest block, and the seconds until it was ready. Leaving the block kills it."""
+    began, command = time.perf_counter(), [sys.executable, "-m", "plugbid", "devnet", "--port", "0"]
+    with subprocess.Popen(command, cwd=folder, env=environment, stdout=subprocess.PIPE, text=True) as process:
+        try:
+            assert process.stdout
+            words = next(line for line in process.stdout if "is ready" in line or "new hashes" in line).split()
+            yield words[5].rstrip(","), int(words[8].strip(".").replace(",", "")), time.perf_counter() - began
+        finally:
+            process.kill()
+
+
+if __name__ == "__main__":
+    chosen = [int(each) for each in sys.argv[1:] if each != "--release-2"] or SIZES
+    print(table(_HEADER, [measure(each, RELEASE_2 if "--release-2" in sys.argv else None).row() for each in chosen]))
