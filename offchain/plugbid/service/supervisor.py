@@ -9,6 +9,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from urllib.parse import urlsplit
 
 from plugbid.chain.deployment import Deployment, Parties, deploy, record, recorded
 from plugbid.chain.nodes.access import Access
@@ -148,7 +149,8 @@ def _chain(
             record(deployment := deployed(node), state.deployments)
         yield rpc, LiveDeployment(node, deployment), lambda: None
         return
-    port, access = config.service.chain_port, Access(is_guarded=True)
+    proxy = urlsplit(config.service.public_rpc or "").netloc.rpartition("@")[2]
+    port, access = config.service.chain_port, Access(hosts=[proxy] if proxy else [], is_guarded=True)
     with devnet({}, port, state.chain, state.deployments, say=log.info, deploy=deployed, access=access) as chain:
         yield chain.own_url, LiveDeployment(chain.node, chain.deployment), chain.check
 
