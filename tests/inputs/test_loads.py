@@ -87,6 +87,10 @@ def test_a_plan_leaves_room_for_the_building_of_an_export(write, name, zone, bui
         ("Import kWh,Import kW,Import kvarh,Import cost,Export kWh", "{whole},7,7,7,1"),
         ("Consumption (day) kWh,Consumption (night) kWh", "{rest},1"),
         ("Peak (kWh),Off-peak (kWh),Shoulder (kWh)", "{rest},1,0"),
+        ("A+ (kWh),A- (kWh),R+ (kvarh)", "{whole},1,7"),
+        ("kWh in,kWh out", "{whole},1"),
+        ("Bezug kWh,Lieferung kWh", "{whole},1"),
+        ("Mængde,Måleenhed", "{net},KWH"),
         ("HT kWh,NT kWh", "{rest},1"),
         ("General usage kWh,Controlled load kWh", "{rest},1"),
         ("1-0:1.8.1 (kWh),1-0:1.8.2 (kWh),1-0:2.8.0 (kWh)", "{rest},2,1"),
@@ -113,6 +117,8 @@ def test_channels_in_columns_are_netted(write, header, cells):
 @pytest.mark.parametrize(
     ("header", "rows"),
     [
+        ("Register,kWh", ("E1,{whole}", "B1,1", "Q1,7")),
+        ("Name,Volume,Unit", ("KWH 60 Consumption,{whole},kWh", "KWH 60 Production,1,kWh")),
         ("Direction,kWh", ("Import,{whole}", "Export,1")),
         ("Flow,Quantity,UOM", ("Consumption,{whole},kWh", "Generation,1,kWh", "Reactive import,7,kVArh")),
         ("OBIS,Wert,Einheit", ("1.8.0,{whole},kWh", "1.8.1,{whole},kWh", "2.8.0,1,kWh", "5.8.0,7,kvarh")),
@@ -124,6 +130,17 @@ def test_channels_in_columns_are_netted(write, header, cells):
 def test_channels_in_rows_are_netted(write, header, rows):
     lines = (f"{at(h)},{row.format(net=drawn(h), whole=drawn(h) + 1)}" for row in rows for h in range(24))
     assert load(write(f"time,{header}", *lines)).values[::4].tolist() == list(map(drawn, range(24)))
+
+
+def test_an_interval_may_end_on_its_last_minute(write):
+    rows = (f"Electric usage,2025-01-14,{h:02}:00,{h:02}:59,{drawn(h)}" for h in range(24))
+    assert kwh(load(write("TYPE,DATE,START TIME,END TIME,USAGE (kWh)", *rows))) == 60
+
+
+def test_production_is_not_taken_off_unasked_and_exports_alone_are_no_load(write):
+    found = load(write("time,Forbruk kWh,Produksjon kWh", *(f"{at(h)},{drawn(h)},1" for h in range(24))))
+    assert kwh(found) == 60 and '--column "export=Produksjon kWh"' in found.notes[0]
+    assert "may not be a load" in load(totals(write, map(drawn, range(24)), "Export kWh")).notes[0]
 
 
 def test_day_and_night_columns_may_take_turns(write):

@@ -95,6 +95,12 @@ def test_a_second_header_row_gives_each_column_its_unit(write):
     assert read_load(path, DAY, Hints(columns={"load": "Solar"})).values[0] == 9_000
 
 
+@pytest.mark.parametrize("second", [",Price EUR/MWh", "yyyy-mm-dd hh:mm,EUR/MWh", ",[€/MWh]"])
+def test_a_second_header_row_in_other_forms(write, second):
+    found = prices(write("Date,DE-LU", second, *(f"{hour},80" for hour in HOURS)))
+    assert (found.values[0], found.currency, found.notes) == (0.08, "EUR", [])
+
+
 def test_a_header_under_a_title_is_no_second_row(write):
     assert prices(write("Report,", ",Price (EUR/MWh)", *(f"{hour},80" for hour in HOURS))).values[0] == 0.08
 

@@ -134,7 +134,9 @@ def _spans_a_day(table: Table) -> bool:
 
 def _read_at(table: Table, groups: Ints, day: Day) -> Ints:
     """When each reading was taken: at the end of its row's interval, if it has one."""
-    table.reading.warnings = [each for each in table.reading.warnings if "of its interval" not in each]
+    table.reading.warnings = [
+        each for each in table.reading.warnings if not re.search("taken as the (start|end) of", each)
+    ]
     if "time" in table and "end" in table:
         return spans_of(table, groups, day).end
     return instants(table, groups, day)

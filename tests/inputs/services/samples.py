@@ -467,6 +467,18 @@ SAMPLES = {
         ),
         zone="Europe/Dublin",
     ),
+    "Smart Meter Texas": Sample(
+        "load",
+        table(
+            "ESIID, USAGE_DATE, REVISION_DATE, USAGE_START_TIME, USAGE_KWH, CONSUMPTION_SURPLUSGENERATION",
+            (
+                [1, "06/17/2025", "06/18/2025 07:00:00", f"{h:02}:00", kwh * 1000, name]
+                for h in HOURS
+                for name, kwh in (("Consumption", 50 + h + h % 2 * 2), ("Surplus Generation", h % 2 * 2))
+            ),
+        ),
+        zone="America/Chicago",
+    ),
     "NEM12": Sample(
         "load",
         [{"kind": 300, "date": 20250617, **{half: (50 + half // 2) * 500 for half in range(48)}, "quality": "A"}],

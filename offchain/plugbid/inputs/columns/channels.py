@@ -18,6 +18,9 @@ from plugbid.wording import listed
 _OBIS = re.compile(r"(?<![\d.])([12])[._]8[._](\d)(?!\d)")
 """The standard code of a register: 1.8.0 is all that was drawn, and 2.8.1 what was fed in at the first tariff."""
 
+_SHORT = re.compile(r"(?i)(?:A ?[+-]|[+-]A|(?P<part>[EB]\d)|(?:energy|grid|kwh)[ _](?:in|out))(?:[ _(\[]+k?wh?[)\]]?)?")
+"""Active energy in either direction, as `A+` or `kWh out`, and Australia's channels: E1 is drawn and B1 fed in."""
+
 _DIRECTED = "|".join((names.DRAWN, names.CONSUMED, names.FED_IN))
 _MOST_LABELS = 16
 _UNITS = {"energy": "kWh|Wh|MWh|GWh|", "power": "kW|W|MW|GW|watt*|"}
@@ -34,6 +37,8 @@ def channel_of(text: str) -> Channel | None:
     """The channel that a header or a label names, if any: `Injection Night` is (-1, "night")."""
     if code := _OBIS.search(text):
         return Channel(1 if code[1] == "1" else -1, code[2].strip("0"))
+    if code := _SHORT.fullmatch(text.strip()):
+        return Channel(-1 if re.search(r"(?i)-|out|^b\d", code[0]) else 1, (code["part"] or "").lower())
     words, header = words_of(re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z\d])", " ", text)), header_of(text)
     joined, part = " ".join(words), " ".join(filter(re.compile(names.METER_PART).fullmatch, words))
     if re.search(names.NOT_METERED, joined) or header.is_money:
@@ -79,9 +84,11 @@ def _claim_columns(layout: Layout, found: dict[int, Channel], ranks: dict[int, i
         return
     if len(drawn) == 1 and not stands_alone and min(ranks.values(), default=BY_PATTERN) == BY_PATTERN:
         _claim(layout, "load", drawn)
-    if fed_in and "export" not in layout.columns:
-        header = layout.named((min(fed_in),))
-        layout.warnings.append(f'{header!r} was not taken off the load. To do so, give --column "export={header}".')
+    produced = [at for at in ranks if _says(layout, at, names.PRODUCED) and _is_energy(layout, at)]
+    for at in [*fed_in, *produced][: "export" not in layout.columns]:
+        header = layout.named((at,))
+        advice = f'was not taken off the load. If it went to the grid, give --column "export={header}".'
+        layout.warnings.append(f"{header!r} {advice if drawn or ranks.keys() - {at} else 'may not be a load.'}")
 
 
 def settle_units(layout: Layout) -> None:
@@ -89,6 +96,10 @@ def settle_units(layout: Layout) -> None:
 
     Without a column of units, a label may name one.
     """
+    for column in layout.free():
+        units = [unit_named(text) for text in set(layout.cells(column)) - {""}]
+        if units and all(unit and unit.quantity in _UNITS for unit in units):
+            layout.columns.setdefault("unit", (column,))
     if "unit" not in layout.columns:
         if any(header_of(text).unit for at in layout.columns.get("channel", ()) for text in set(layout.cells(at))):
             layout.columns["unit"] = layout.columns["channel"]
@@ -106,6 +117,10 @@ def _holds_amounts(layout: Layout, column: int) -> bool:
     return layout.has_numbers(column) or not any(layout.cells(column))
 
 
+def _is_energy(layout: Layout, column: int) -> bool:
+    return bool((unit := layout.headers[column].unit) and unit.quantity == "energy")
+
+
 def _says(layout: Layout, column: int, pattern: str) -> bool:
     return bool(re.search(pattern, " ".join(words_of(layout.headers[column].text))))
 
@@ -120,7 +135,7 @@ def _column_channel(layout: Layout, column: int) -> Channel | None:
 
 def _claim(layout: Layout, name: str, found: dict[int, Channel]) -> None:
     """Take one column for each channel. Of the same channel as energy and as power, the energy is exact."""
-    energies = [column for column in found if (unit := layout.headers[column].unit) and unit.quantity == "energy"]
+    energies = [column for column in found if _is_energy(layout, column)]
     found = {column: found[column] for column in energies or found}
     counted = to_add(found.values())
     columns = tuple(column for column in found if found[column] in counted)
@@ -141,10 +156,11 @@ def _claim_labels(layout: Layout) -> None:
     named = {}
     for column in layout.free():
         labels = set(layout.cells(column)) - {""}
-        if len(labels) <= _MOST_LABELS and not _says(layout, column, names.NOT_A_LABEL):
-            found = list(filter(None, map(channel_of, labels)))
-            if len(found) == len(labels) or any(re.search(_DIRECTED, " ".join(words_of(each))) for each in labels):
-                named[column] = (len({each.sign for each in found}), len(set(found)))
-    best = max(named, key=named.__getitem__, default=None)
-    if best is not None and named[best] > (0, 0):
-        layout.columns["channel"] = (best,)
+        found = list(filter(None, map(channel_of, labels))) if len(labels) <= _MOST_LABELS else []
+        signs = len({each.sign for each in found})
+        if found and (signs == 2 or not _says(layout, column, names.NOT_A_LABEL)):
+            directed = signs == 2 or any(re.search(_DIRECTED, " ".join(words_of(each))) for each in labels)
+            if directed or (len(found) == len(labels) and max(each.sign for each in found) > 0):
+                named[column] = (signs, len(set(found)))
+    if named:
+        layout.columns["channel"] = (max(named, key=named.__getitem__),)

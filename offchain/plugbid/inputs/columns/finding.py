@@ -17,6 +17,7 @@ from plugbid.inputs.hints import Hints
 from plugbid.wording import counted, listed
 
 _DATA_CELL = re.compile(r"\d+[-/.]\d\d?[-/.]\d|\d+:\d\d|-?\d+[.,]\d+$")
+_TIME_FORM = re.compile(r"(?i)[(\[]?(?:[dmyhstj]{2,4}[-./: ]?){2,}[)\]]?")
 _MOST_VIEWS = 100
 _MOST_HEADERS = 200
 _MOST_NAMES = 200
@@ -83,15 +84,19 @@ def _possible_headers(view: RowView) -> list[int]:
 
 
 def _units_under(names: list[str], cells: list[str]) -> list[str]:
-    """The unit of each column, if these cells are a header's second row: `kW`, or `Price (EUR/MWh, EUR/tCO2)`."""
+    """The unit of each column, if these cells are a header's second row: `kW`, or `Price (EUR/MWh, EUR/tCO2)`.
+
+    Such a row may give the form of the times, as `dd.mm.yyyy`.
+    """
     units = [cell.strip(" ()[]-") for cell in cells]
     if any(units) and all(is_currency(cell) or unit_named(cell) or header_of(cell).zone for cell in units):
         return units
-    bracketed = [re.fullmatch(r"\D*[(\[]([^,)\]]+).*[)\]]", cell.strip()) for cell in cells]
-    units = [found[1] if found else "" for found in bracketed]
-    is_whole = len(cells) == len(names) and all(map(str.strip, names)) and not cells[0].strip()
-    fitting = all(found or not cell.strip() for found, cell in zip(bracketed, cells, strict=True))
-    return units if is_whole and fitting and any(map(unit_named, units)) else []
+    filled = ["" if _TIME_FORM.fullmatch(cell) else cell for cell in map(str.strip, cells)]
+    if len(cells) != len(names) or filled[0] or not all(map(str.strip, names)) or any(map(_DATA_CELL.match, filled)):
+        return []
+    units = [found[1] if (found := re.search(r"[(\[]([^,)\]]+)", cell)) else cell for cell in filled]
+    named = [cell for cell in units if cell and not cell[0].isdigit() and header_of(cell).unit]
+    return units if named and not any(cell[:1].isdigit() for cell in units) else []
 
 
 def _score(view: RowView, at: int, fields: Sequence[Field], hints: Hints) -> tuple[int, ...]:

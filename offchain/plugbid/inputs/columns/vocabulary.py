@@ -55,7 +55,7 @@ CONNECTOR = _names("connector id, port, port number, socket, outlet")
 TIME = _names(
     "interval start, period start, start, delivery start, mtu, from, begin, valid from, hour beginning, time, hour, "
     "interval, period, time interval, delivery period, delivery, von, beginn, debut, inicio, inizio, van, fra, "
-    "reading, read, measured, unix, unix seconds, epoch, settlement, trading, opr"
+    "reading, read, measured, unix, unix seconds, alkuaika, epoch, settlement, trading, opr"
 )
 END = _names(
     "interval end, period end, delivery end, interval ending, hour ending, to, until, valid to, stop, ende, bis, fin, "
@@ -88,9 +88,7 @@ NODE = _names(
     "node id, pnode name, pnode id, settlement point, bidding zone, price area, tac area name, trading hub, hub, "
     "zone, area, region, region id, location, map code, country, system, name"
 )
-UNIT = _names(
-    "units, uom, unit of measure, unit of measurement, einheit, unite, unidad, unita, eenheid, enhet, enhed, eining"
-)
+UNIT = _names("units, uom, unit of measure, einheit, unite, unidad, eenheid, enhet, enhed")
 TECHNOLOGY = _names("renewable type, production type, fuel type, fuel, source, type")
 
 PARTICIPANT = _names(
@@ -105,13 +103,15 @@ REGISTER = _names(
 
 # A meter's channels. These patterns see a header or a label as words in lower case, with a space between.
 DRAWN = (
-    r"import|offtake|afname|prelev|soutir|bezug|\blevering|\bgeleverd|\bdelivered|purchase|from (the )?grid|\buttak"
+    r"import|offtake|afname|prelev|soutir|bezug|\bdelivered|purchase|from (the )?grid|\buttak"
     r"|\bkjop|\bpobor|\b1 8 \d\b"
 )
-CONSUMED = r"consum|consomm|verbrauch|verbruik|forbru[kg]|forbrukning|kulutus|usage|controlled load"
+CONSUMED = (
+    r"consum|consomm|verbrauch|verbruik|forbru[kg]|forbrukning|kulutus|usage|controlled load|\blevering|\bgeleverd"
+)
 FED_IN = (
     r"export|eksport|injec|inyec|einspeis|feed ?in|fed in|terug|\breturn|\breceived|immess|immiss|vertid|excedent"
-    r"|to (the )?grid|\bsold\b|innmating|inmatning|surplus|\b2 8 \d\b"
+    r"|to (the )?grid|\bsold\b|innmating|inmatning|surplus|lieferung|\b2 8 \d\b"
 )
 PRODUCED = r"produ[ck]|generat|erzeug|\bsolar\b|tuotanto"
 METER_PART = (
@@ -128,7 +128,7 @@ NOT_METERED = (
 NOT_A_LABEL = r"status|statut|quality|valid|descri|omschr|remark|note|comment|name$|address|weather"
 AMOUNT = (
     r"^(read |meter |interval )?(usage|volume?n?|quantity|value|valeur|wert|waarde|verdi|mengde|menge|maengde|amount"
-    r"|energy|energie|reading|register|index|zahlerstand|meterstand|malerstand)$"
+    r"|maara|energy|energie|reading|register|index|zahlerstand|meterstand|malerstand)$"
 )
 RUNNING_TOTAL = r"cumul|regist|reading|counter|index|stand\b|lectura|lettura|\b[12] 8 \d\b"
 NOTHING_USED = r"no consumption|geen verbruik|pas de consommation|aucune consommation|kein verbrauch"

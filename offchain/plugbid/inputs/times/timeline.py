@@ -153,6 +153,7 @@ def spans_of(table: Table, groups: Ints, day: Day, *, sparse: bool = False) -> S
     for name in ("time" + UNTIL, "end"):
         if name in table:
             length = np.where(table.given(name), _stated_length(table, name, at), length)
+            length += 60 * ((length % 900 == 840) & (not sparse))  # 00:00 to 00:14 includes its last minute
             table.require(length > 0, "end" if name == "end" else "time", "The interval does not end after it starts.")
     return Spans(at, at + length, dated)
 
