@@ -3,6 +3,7 @@
 import datetime as dt
 import glob
 import os
+import sys
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
@@ -130,6 +131,8 @@ class Options:
                 given[name] = Files.of(value)
             elif kinds.get(name) is dt.date:
                 given[name] = parse_date(str(value), spelling(name))
+            elif name == "solver" and callable(value):
+                given[name] = _name_of(value)
         return cls(**given)
 
     def with_paths(self, change: Callable[[Path], Path]) -> Self:
@@ -157,6 +160,14 @@ class Options:
             match get_args(option.type):
                 case optional, Flag() as flag:
                     yield Declared(option.name, get_args(optional)[0], flag)
+
+
+def _name_of(function: Callable[..., Any]) -> str:
+    """As MODULE:FUNCTION, by which another process can find it."""
+    module, name = getattr(function, "__module__", ""), getattr(function, "__qualname__", "")
+    if getattr(sys.modules.get(module), name, None) is not function:
+        raise InputError("The solver cannot be found by its name.", "Give a function from the top level of a module.")
+    return f"{module}:{name}"
 
 
 def spelling(option: str) -> str:

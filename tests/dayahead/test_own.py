@@ -72,6 +72,7 @@ def test_a_schedule_and_prices_are_settled_and_audited(plan, on_anvil):
         ({"agreed_prices": "slot,charge_price,discharge_price\n36,0.9,1.56\n"}, "slot 36 .* cycling"),
         ({"solver": "absent:solve"}, "absent, which was not found"),
         ({"solver": "mine"}, "exact, pso-ga or your own"),
+        ({"solver": lambda problem: 0}, "top level of a module"),
         ({"solver": "mine.py"}, "not MODULE:FUNCTION"),
         ({"solver": "mine:other", "code": "x = 1"}, "no function other"),
         ({"solver": "mine:f", "code": "def f(problem):\n    return 1 / 0"}, r"line 2 of .*mine.py. ZeroDivisionError"),

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from plugbid import api
-from plugbid.algorithms import Vehicles, plan_from_watts
+from plugbid.algorithms import Vehicles, control, plan_from_watts
 from plugbid.errors import InputError
 
 DAY = {"date": "2025-01-13", "site_limit": 11}
@@ -30,8 +30,13 @@ def test_watts_by_slot_stop_where_a_car_leaves_slows_or_is_full():
 
 
 def test_plugbids_controller_scores_the_same_when_it_is_given_as_the_users():
-    scores = api.plan("spot", solver="plugbid.algorithms:control", **DAY).summary["scores"]
+    scores = api.plan("spot", solver=control, **DAY).summary["scores"]
     assert scores["own"] == scores["plugbid"]
+
+
+def test_a_scripts_own_function_is_run_in_its_process(monkeypatch):
+    monkeypatch.setattr(sys.modules["__main__"], "mine", control, raising=False)
+    assert api.plan("spot", solver="__main__:mine", jobs=2, compare_limits="22", **DAY).summary["scores"]
 
 
 @pytest.mark.parametrize("told", ["all", "nothing"])

@@ -32,6 +32,10 @@ class SpotOptions(Options):
     jobs: Annotated[int | None, Flag("N", "how many cores plan the sites. By default all.", "parties")] = None
     scheduler: Annotated[str | None, Flag("ADDRESS", "plan the sites on this Dask cluster.", "parties")] = None
 
+    def __post_init__(self) -> None:
+        if self.solver and self.solver.startswith("__main__:"):  # no other process has a script's functions
+            object.__setattr__(self, "jobs", 1)
+
     @property
     def own_solver(self) -> str | None:
         return self.solver
