@@ -41,6 +41,12 @@ def test_a_runs_own_tables_give_the_same_bills_and_score(plan, tmp_path):
     assert again.summary["scores"]["own"] == pytest.approx(again.summary["scores"]["plugbid"])
 
 
+def test_the_flags_that_name_a_column_or_a_unit_apply_to_a_schedule(plan):
+    odd = "plate,slot,planned\nann,100,1.5\nann,101,1.5\nbob,85,1\n"
+    read = plan(schedule=odd, columns={"vehicle_id": "plate", "energy": "planned"}, unit="kWh")
+    assert list(read.tables["schedule"]["energy_wh"]) == [1500, 1500, 1000]
+
+
 def test_a_schedule_and_prices_are_settled_and_audited(plan, on_anvil):
     prices = "start,charge_price,discharge_price\n2025-01-14T01:00:00+00:00,0.4,0.39\n"
     settled = plan(api.replay, schedule=GOOD, agreed_prices=prices, out="run", **on_anvil)

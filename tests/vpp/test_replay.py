@@ -11,8 +11,10 @@ from fastapi.testclient import TestClient
 from plugbid import api
 from plugbid.chain.keys import development_key
 from plugbid.ledger.audit.findings import AuditedDay, Difference
+from plugbid.ledger.days import LedgerDay
 from plugbid.ledger.store import Ledger
-from plugbid.vpp.onchain import audit
+from plugbid.units import money
+from plugbid.vpp.onchain import audit, pages
 from plugbid.web.app import create_app
 from plugbid.web.sources import run_source
 
@@ -48,6 +50,17 @@ def test_the_contracts_bills_are_those_worked_out_by_hand_and_the_tables_are_the
     api.plan("vpp", run.parent / "scenario.toml", out=run.parent / "plan")
     for name in ("bills.csv", "trades.csv", "metered_trades.csv", "slots.csv"):
         assert (run / name).read_text() == (run.parent / "plan" / name).read_text()
+
+
+def test_the_explorer_and_the_report_give_the_same_figures(run):
+    report = api.plan("vpp", run.parent / "scenario.toml")
+    headline = {figure.label: figure for figure in report.highlights[0].figures}
+    with Ledger.open(run / "ledger.sqlite") as ledger:
+        day = LedgerDay(ledger, "vpp", 1)
+        totals, members = pages.totals(day), pages.day_page(day)[1].blocks[0]
+    assert money(totals.saved) == headline["Members' gain"].value
+    assert f"with {totals.energy_wh / 1000:.2f} kWh billed" in headline["Energy charged"].note
+    assert members.rows == report.highlights[1].rows
 
 
 def test_the_run_passes_the_audit_until_a_trade_is_changed(run, tmp_path):

@@ -163,7 +163,7 @@ class SpotFleet:
         plan = control(Site("the fleet"), Tariff(prices), car, History(), arrival)
         slots = plan.times[plan.period] // SLOT_SECONDS - prices.first_slot
         running_wh = np.cumsum(np.bincount(slots, plan.joules, len(prices.import_price))) / JOULES_PER_WH
-        return np.diff(np.rint(running_wh).astype(np.int64), prepend=0)
+        return np.diff(np.rint(running_wh), prepend=0).astype(np.int64)
 
 
 def _by_slot(prices: Amount | Mapping[str, Amount], clock_minutes: Ints) -> Ints:

@@ -1,5 +1,6 @@
 """Reading a plan of the user's own, in the columns of a run's schedule.csv and prices.csv."""
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -40,15 +41,14 @@ def own_plan_of(options: DayAheadOptions, case: Case, *, live: bool) -> tuple[Ow
     if solver:
         function_named(solver)  # to fail before the planning starts
     notes: list[str] = []
-    schedule = _schedule(_read(options.schedule, _SCHEDULE, case.day, notes), case, live) if options.schedule else {}
-    prices = (
-        _prices(_read(options.agreed_prices, _PRICES, case.day, notes), case.day) if options.agreed_prices else None
-    )
+    read = partial(_read, Hints.of(options, case.day.timezone), case.day, notes)
+    schedule = _schedule(read(options.schedule, _SCHEDULE), case, live) if options.schedule else {}
+    prices = _prices(read(options.agreed_prices, _PRICES), case.day) if options.agreed_prices else None
     return OwnPlan(solver, options.schedule, schedule, options.agreed_prices, prices), notes
 
 
-def _read(path: Path, fields: tuple[Field, ...], day: Day, notes: list[str]) -> Table:
-    table = read_table(path, fields, Hints(), strict=True, timezone=day.timezone)
+def _read(hints: Hints, day: Day, notes: list[str], path: Path, fields: tuple[Field, ...]) -> Table:
+    table = read_table(path, fields, hints, strict=True, timezone=day.timezone)
     if not len(table):
         raise InputError("The table has no rows.", "A run's own tables show the columns.", file=path)
     notes += [f"{path.name}: {warning}" for warning in table.reading.warnings]

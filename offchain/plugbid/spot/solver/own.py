@@ -24,7 +24,7 @@ def own_plan(
     def local(moment: int) -> str:
         return dt.datetime.fromtimestamp(moment, zone_named(site.timezone)).isoformat()
 
-    plan = function_named(name)(site, tariff, vehicles.take(np.arange(len(vehicles))), history, now)
+    plan: SitePlan = function_named(name)(site, tariff, vehicles.take(np.arange(len(vehicles))), history, now)
     if not _is_whole(plan, len(vehicles), now):
         cause = f"At {local(now)}, {name} did not return a SitePlan for these vehicles from then on."
         raise InputError(cause, "Return plugbid.algorithms.plan_from_watts(vehicles, now, watts).")

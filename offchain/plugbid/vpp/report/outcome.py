@@ -92,6 +92,8 @@ def _headline(results: VppResults) -> Figures:
     charged = int(paid.charged_wh.sum() + results.unbilled_wh.sum())
     inside = 100 * (1 - int(paid.grid_wh.sum() + results.unbilled_wh.sum()) / charged) if charged else None
     gain = sum(gain.gain for gain in results.gains.values())
+    billed = f", with {paid.charged_wh.sum() / WH_PER_KWH:,.2f} kWh billed" if results.unbilled_wh.any() else ""
+    stays = counted(len(results.shortfall_wh), "stay")
     return Figures(
         [
             Figure("Members' gain", gain, currency, "all members together", tone_of(float(gain))),
@@ -102,7 +104,7 @@ def _headline(results: VppResults) -> Figures:
                 "its own wind and solar included",
                 "bad" if profit < 0 else "plain",
             ),
-            Figure("Energy charged", charged / WH_PER_KWH, "kWh", f"in {counted(len(results.shortfall_wh), 'stay')}"),
+            Figure("Energy charged", charged / WH_PER_KWH, "kWh", f"in {stays}{billed}"),
             Figure("Local energy", inside, "%", "from homes and the plant, not the grid"),
         ]
     )
