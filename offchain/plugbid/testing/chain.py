@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 from collections.abc import Mapping
+from decimal import Decimal
 from functools import cache, cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self, overload
@@ -54,7 +55,7 @@ class Chain:
             self._new_account(role, "role") for role in ("administrator", "operator", "dispatcher", "meter")
         )
         for party in (self.operator, self.dispatcher):
-            party.deposit(max(_COLLATERAL - party.balance + party.locked, 0))
+            party.deposit(max(_COLLATERAL - party.balance + party.locked, Decimal(0)))
 
     @classmethod
     def deploy(cls, rpc: str | None = None) -> Self:

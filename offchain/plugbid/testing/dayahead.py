@@ -1,6 +1,6 @@
 """A day of the day-ahead market, played one step at a time."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from dataclasses import fields, replace
 from types import MappingProxyType
 
@@ -120,7 +120,7 @@ class DayAheadDay(Day):
         charge, discharge, periods = ours.charge.copy(), ours.discharge.copy(), self._terms.periods
         for key, pair in given.items():
             period = periods[values.whole(values.slot_of(self._day.day, key), "A slot", 1, 0, len(periods) - 1)]
-            if np.shape(pair) != (2,):
+            if not isinstance(pair, Sized) or len(pair) != 2:
                 raise InputError(f"The prices for {key} are {pair!r}.", "Give a pair: for charging and for discharge.")
             charge[period], discharge[period] = (values.price(each, f"A price for {key}") for each in pair)
         return Prices(charge, discharge)
