@@ -171,7 +171,7 @@ def test_with_no_room_for_a_second_state_the_chain_goes_on(tmp_path, monkeypatch
         for _ in range(4):
             chain.ask("evm_mine")
         assert steps_in(chain) == 4 and sum("the journal grows" in line for line in chain.said) == 1
-        assert not (chain.folder / "state.draft").exists()
+        assert [path.name for path in chain.folder.glob("state.*")] == ["state.json"]
         disk.free()
         assert_comes_back(chain)
 

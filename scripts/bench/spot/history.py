@@ -13,6 +13,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from plugbid.chain.nodes.journal import MOST_STEPS
+from plugbid.chain.nodes.rpc import RpcNode
 from scripts.bench.measure import RELEASE_2, ROOT, Target, package_of, table, targets, timed
 from scripts.bench.spot.past import DRIVER, HER_STAYS, STAYS_A_DAY
 
@@ -49,7 +51,8 @@ def run() -> str:
 
 A synthetic garage bills {STAYS_A_DAY} stays a day on the devnet, each in a transaction of its own, and one driver has
 {HER_STAYS} of them. The devnet is then killed and started again. The statement is that driver's first `statement --rpc`
-after that, and includes starting Python. To shorten the setup, the year's stays share blocks.
+after that, and includes starting Python. To shorten the setup, the year's stays share blocks. Before its crash,
+empty blocks fill its journal almost to the bound.
 
 {table(_HEADER, [each.row() for each in measured])}"""
 
@@ -64,15 +67,21 @@ def measure(stays: int, release: str | None = None) -> Measured:
             command = [sys.executable, "-m", *map(str, arguments)]
             return subprocess.check_output(command, cwd=folder, env=environment, text=True)
 
+        chain = folder / ".plugbid" / "devnet"
         with _devnet(folder, environment) as (url, blocks, _):
             python("scripts.bench.spot.past", url, stays, -(-stays // _MOST_BLOCKS))
-        chain = folder / ".plugbid" / "devnet"
-        in_journal = (chain / "journal.jsonl").read_bytes().count(b'{"block"')
+            if stays >= YEAR:
+                RpcNode(url).request("anvil_mine", max(MOST_STEPS - 10 - _blocks_in_journal(chain), 0))
+        in_journal = _blocks_in_journal(chain)
         megabytes = sum((chain / name).stat().st_size for name in ("state.json", "journal.jsonl")) / 1e6
         with _devnet(folder, environment) as (url, blocks, restart):
             said, statement = timed(lambda: python("plugbid", "statement", "--rpc", url, "--name", DRIVER))
         assert f"in {HER_STAYS} stays" in said, said
     return Measured(stays, blocks, statement, restart, in_journal, megabytes)
+
+
+def _blocks_in_journal(chain: Path) -> int:
+    return (chain / "journal.jsonl").read_bytes().count(b'{"block"')
 
 
 @contextmanager

@@ -35,6 +35,8 @@ _BLOCK_GAS = 900_000_000
 """Room for many full transactions. See `Node.transactions_at_once`."""
 _STATES_KEPT = 2
 """Anvil copies the whole state for each block that it can answer calls on, which a large fleet makes costly."""
+_DUMP_SECONDS = 365 * 86_400
+"""Anvil is to write its state only as it stops. By default it also does so every minute, which nothing reads."""
 _MOST_STARTS_IN_A_ROW = 3
 
 
@@ -73,7 +75,8 @@ class _Supervisor:
     def _start(self) -> None:
         journal, has_chain = self._journal, self._journal.has_chain()
         flags = ["--hardfork", FORK, "--quiet", "--no-cors", "--prune-history", _STATES_KEPT, "--gas-limit", _BLOCK_GAS]
-        flags += ["--dump-state", journal.dump, *(["--load-state", journal.state] if has_chain else [])]
+        flags += ["--dump-state", journal.dump, "--state-interval", _DUMP_SECONDS]
+        flags += ["--load-state", journal.state] if has_chain else []
         self.anvil = Anvil(self._binary, flags, self._log, hidden_host())
         try:
             self.anvil.wait_until_ready()

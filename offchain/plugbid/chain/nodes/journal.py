@@ -35,7 +35,8 @@ class Journal:
         self._files, self._say = Storage(folder), say
         self.state, self.dump = self._files.state, folder / "state.draft"
         """Anvil loads the first, and writes the second as it stops."""
-        self._spare = folder / "state.spare"
+        self._saving, self._spare = folder / "state.saving", folder / "state.spare"
+        """The drafts of `_save` and of `tidy`. No two writers share a file."""
         self._unmined: dict[str, str] = {}
         """Signed transactions by hash."""
         self._tip, self._lead, self._steps = (0, ""), 0, 0
@@ -58,7 +59,7 @@ class Journal:
     def restore(self, anvil: Anvil) -> None:
         """Bring an anvil that has loaded the state to where the last one was."""
         self._unmined, self._lead, self._steps, self._owes_state = {}, 0, 0, not self.state.exists()
-        for draft in (self.dump, self._spare, *[self._files.journal] * self._owes_state):
+        for draft in (self.dump, self._saving, self._spare, *[self._files.journal] * self._owes_state):
             draft.unlink(missing_ok=True)
         anvil.request("evm_setAutomine", False)
         mined = changed = last = 0
@@ -174,7 +175,7 @@ class Journal:
         """Save the state of a running anvil, and start the journal anew."""
         latest = None
         while latest != (latest := _block(anvil, "latest")):  # until no block is mined meanwhile
-            self._files.unpack(_packed_state(anvil), self.dump)
+            self._files.unpack(_packed_state(anvil), self._saving)
         number = int(latest["number"], 16)
         self._owes_state, self._tip = True, (number, latest["hash"])
         for transaction in list(self._unmined):
@@ -182,7 +183,7 @@ class Journal:
             if not found or (found["blockNumber"] and int(found["blockNumber"], 16) <= number):
                 del self._unmined[transaction]
         self.note_clock(anvil)
-        self._keep(self.dump)
+        self._keep(self._saving)
 
     def _keep(self, dump: Path | None) -> None:
         """The new journal has only what a state does not hold: the clock and the pool."""
