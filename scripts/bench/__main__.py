@@ -13,7 +13,7 @@ BENCHMARKS = (
     *("grid.dispatch", "grid.beside_pypsa"),
     *("vpp.speed", "vpp.paper", "community.speed", "community.results"),
     *("spot.speed", "spot.habits", "spot.depots", "spot.acn", "spot.chain", "spot.gateway"),
-    *("spot.history", "reading", "api"),
+    *("spot.history", "spot.month", "reading", "api"),
 )
 PAGE = ROOT / "docs" / "benchmarks.md"
 

@@ -323,6 +323,12 @@ class Store:
         waiting = "outcome NOT NULL AND short_cause IS NULL AND departure NOT NULL"
         return self._stays(f"id IN (SELECT id FROM stays WHERE {waiting} LIMIT ?)", most)
 
+    def left_short(self, since: int) -> list[tuple[Stay, int, str]]:
+        """Those that ended after that time with less than was asked for, each with the Wh that it lacked and why."""
+        ended = "site IN (SELECT number FROM sites) AND departure > ? AND short_wh > 0"
+        query = "SELECT short_wh, short_cause FROM stays WHERE id = ?"
+        return [(stay, *self._sql.execute(query, (stay.id,)).fetchone()) for stay in self._stays(ended, since)]
+
     def judge(self, stay: Stay, short_wh: int | None, cause: str) -> None:
         self._sql.execute("UPDATE stays SET short_wh = ?, short_cause = ? WHERE id = ?", (short_wh, cause, stay.id))
 

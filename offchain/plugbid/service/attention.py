@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from plugbid.gateway.http.overview import Overview
+from plugbid.gateway.shortfalls import LEAST_WH
 from plugbid.gateway.store import Store
 from plugbid.live.loop import ROLES
 from plugbid.service.garage import Garage
@@ -32,8 +33,6 @@ _KEPT_SECONDS = 7 * 24 * 3600
 """What is over, such as a fault that has cleared, is listed for this long."""
 _STALLED_SECONDS = 120
 _BILL_SECONDS = 900
-_LEAST_WH = 500
-"""A smaller shortfall or loss raises no alert."""
 _LEAST_FREE_BYTES = 200 * 2**20
 
 
@@ -101,7 +100,7 @@ def _of_journal(garage: Garage, store: Store, since: int) -> Iterator[Alert]:
         lost_wh[energy.charger, energy.reason] += energy.wh
         last[energy.charger, energy.reason] = energy.at
     for (charger, reason), wh in lost_wh.items():
-        if wh >= _LEAST_WH:
+        if wh >= LEAST_WH:
             words = f"{charger} delivered {wh / 1000:,.1f} kWh in the last week that is not billed, because {reason}."
             yield Alert("unbilled", f"{charger} {reason} {last[charger, reason] // 86_400}", words)
 
@@ -118,7 +117,7 @@ def _of_chargers(garage: Garage, overview: Overview, name_of: Callable[[str | No
         for connector in site.connectors:
             if not connector.is_reachable:
                 held_w[connector.charger] += connector.allowed_w
-            if (stay := connector.stay) and stay.shortfall_wh >= _LEAST_WH:
+            if (stay := connector.stay) and stay.shortfall_wh >= LEAST_WH:
                 words = f"The car of {name_of(stay.owner)} at {connector.charger} is set to leave"
                 yield Alert("short", str(stay.id), f"{words} {stay.shortfall_wh / 1000:,.1f} kWh short.")
         for charger, watts in held_w.items():
@@ -133,6 +132,9 @@ def _of_bills(garage: Garage, store: Store, since: int, name_of: Callable[[str |
             yield Alert("unbilled", f"stay {stay.id}", f"{whose} cannot be billed, because {outcome}.")
         elif time.time() > max(stay.departure or 0, stay.bill_after) + _BILL_SECONDS:
             yield Alert("unbilled", f"late {stay.id}", f"{whose} is still waiting for its bill.")
+    for stay, wh, cause in store.left_short(since):  # under the key of its warning, so that it is told only once
+        whose = f"The stay of {name_of(stay.owner)} from {garage.when(stay.arrival)}"
+        yield Alert("short", str(stay.id), f"{whose} left {wh / 1000:,.1f} kWh short. {cause}.")
     with snapshot(garage.source) as ledger:
         billed = billed_stays(LedgerFleet(ledger, garage.market.fleet.id))
     lost = billed[(billed.uncollected > 0) & (billed.departure > since)]

@@ -14,7 +14,7 @@ from plugbid.live.serving.guards import GuardedPosts, RequestAllowance
 from plugbid.service.config import RunConfig
 from plugbid.service.garage import Garage
 from plugbid.service.pages import access, chargers, doors, drivers, invited, month, now
-from plugbid.service.pages.rendering import render
+from plugbid.service.pages.rendering import compile_templates, render
 from plugbid.service.state import State
 from plugbid.service.watch import Watch
 from plugbid.web.app import create_app
@@ -47,6 +47,7 @@ def pages_of(garage: Garage) -> FastAPI:
     add_driver_page(app, garage.live, garage.gateway, garage.config.service.public_rpc, invited.invitee)
     app.add_middleware(GuardedPosts, allowance=RequestAllowance(_POSTS_A_SECOND, "requests"))
     app.add_exception_handler(sqlite3.Error, _say_not_saved)
+    compile_templates()
     return app
 
 

@@ -36,6 +36,12 @@ def render(request: Request, template: str, status: int = 200, **context: Any) -
     return HTMLResponse(_jinja.get_template(f"{template}.html").render(shared | context), status, _HEADERS)
 
 
+def compile_templates() -> None:
+    """So that the operator does not wait for it."""
+    for name in _jinja.list_templates(extensions=["html"]):
+        _jinja.get_template(name)
+
+
 def own_url(request: Request) -> str:
     """Where drivers reach these pages."""
     return (garage_of(request).config.service.url or str(request.base_url)).rstrip("/")
