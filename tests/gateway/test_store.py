@@ -1,14 +1,18 @@
 """The store's versions, and what it keeps for the operator."""
 
+import itertools
+import math
 import sqlite3
 import tarfile
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 import pytest
 
 from plugbid.errors import InputError
 from plugbid.gateway.journal import Status
+from plugbid.gateway.metering import RegisterReading
 from plugbid.gateway.store import FORMAT_VERSION, Store
 
 
@@ -63,3 +67,53 @@ def test_a_status_is_stored_when_it_changes(tmp_path):
         fault, free = Status("left", 1, 10, "Faulted", "GroundFailure"), Status("left", 1, 30, "Available")
         assert [store.journal.add_status(each) for each in (fault, fault._replace(at=20), free)] == [True, False, True]
         assert (store.journal.statuses(), store.journal.faults()) == ([free], [fault])
+
+
+def test_a_disk_that_is_full_at_any_write_of_a_stay_loses_and_repeats_nothing(garage, monkeypatch):
+    """Each round fails one write later. The gateway then starts anew, and the charger repeats what was not answered."""
+    writes_left = math.inf
+
+    def write():
+        nonlocal writes_left
+        if (writes_left := writes_left - 1) == -1:
+            raise sqlite3.OperationalError("database or disk is full")
+
+    class Failing(sqlite3.Connection):
+        def execute(self, query, *values):
+            if query.startswith(("INSERT", "UPDATE", "REPLACE", "DELETE")):
+                write()
+            return super().execute(query, *values)
+
+        def executemany(self, query, rows):
+            write()
+            return super().executemany(query, rows)
+
+    monkeypatch.setattr(sqlite3, "connect", partial(sqlite3.connect, factory=Failing))
+    for failing in itertools.count():
+        site = garage(chargers=1)
+        start, writes_left = site.clock.now, failing
+        readings = [RegisterReading(start + 900 * quarter, 1000 * quarter) for quarter in range(3)]
+
+        def send(place, site=site, start=start, readings=readings):
+            station, (site.clock.now, _), sent = site.stations[0], readings[place], [readings[place]]
+            if place == 0:
+                station.plug_in("a", 1, "ann", start, sent)
+            elif place == 1:
+                station.record(station.find("a"), 1, sent)
+            else:
+                station.plug_out(station.find("a"), site.clock.now, sent)
+
+        for place in range(3):
+            try:
+                send(place)
+            except sqlite3.OperationalError:
+                site.restart()
+                send(place)
+        has_failed, writes_left = writes_left < 0, math.inf
+        site.restart()
+        (stay,) = site.store.unbilled()
+        assert (stay.departure, site.store.readings(stay)) == (start + 1800, readings), failing
+        assert not site.store.journal.unbilled_energy()
+        if not has_failed:
+            break
+    assert failing >= 5

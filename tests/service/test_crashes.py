@@ -6,7 +6,8 @@ import signal
 import socket
 import sys
 import time
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -36,6 +37,7 @@ class Scene:
     def furnish(self):
         self.garage.wait()
         operator, self.driver = sign_in(self.garage.client(), self.garage.config.service.password), self.garage.client()
+        self.operator = operator
         added = operator.post("/operator/chargers/add", data={"id": "left", "site": "garage", "max_kw": "11"})
         self.charger = SimulatedCharger("left", shown(added, "password"), "1.6", Outlet(11_000))
         self.driver.get(shown(operator.post("/operator/drivers/add", data={"name": "Ann", "card": "A1"}), "link"))
@@ -77,6 +79,8 @@ class Scene:
             kept = {reading.register_wh for stay in store.billed() for reading in store.readings(stay)}
         assert kept >= {wh for _, wh in self.charger.acknowledged}
         assert self.bills() == [STAY_WH] * self.stays
+        page = partial(self.operator.get, "/api/fleet/1")
+        until(lambda: page().json()["totals"]["energy_wh"] == STAY_WH * self.stays or time.sleep(0.5), "the ledger")
 
     def children(self):
         tasks = Path(f"/proc/{self.garage.supervisor.process.pid}/task").glob("*/children")
@@ -129,8 +133,11 @@ def test_no_reading_is_lost_and_nothing_is_billed_twice(scene, cli, tmp_path):
 
     scene.begin_stay()
     scene.end_stay()
-    with disk_full_for(supervisor.process.pid):
+    with ExitStack() as stack:
+        for process in (supervisor.process.pid, *map(garage.id_of, ("operator", "dispatcher", "pages"))):
+            stack.enter_context(disk_full_for(process))
         scene.send()
+        assert scene.operator.post("/operator/drivers/add", data={"name": "Bo"}).status_code == 503
         time.sleep(8)
     scene.check()
 

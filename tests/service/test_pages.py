@@ -314,6 +314,7 @@ def test_each_kind_of_alert_reaches_the_page_and_once_the_webhook(
     bill_two_stays(garage, gus, "far")
     with garage.store() as store:
         store.journal.add_status(Status("far", 1, now, "Faulted", "GroundFailure"))
+        store.judge(store.stay("far", "0"), 4000, "The limit of 3 kW at garage")
         store.journal.add_notice(Notice("far", "clock", now, "far has a clock that is off."))
         store.journal.replace_unbilled("far", 2, 0, [], [UnbilledEnergy("far", 2, 0, now, "no stay ran", 2500)])
     for part in (*ROLES, "treasurer"):
@@ -321,7 +322,11 @@ def test_each_kind_of_alert_reaches_the_page_and_once_the_webhook(
     os.utime(state.folder / "health" / "meter.json", (0, now - 200))
     expected = ["The meter has done no work since", "far reported GroundFailure", "far is not connected"]
     expected += ["tomorrow are missing", "2.5 kWh in the last week", "cannot be billed, because its mandate"]
-    expected += ["cost 0.80 NOK more than its reserve", "a clock that is off"]
+    expected += [
+        "cost 0.80 NOK more than its reserve",
+        "a clock that is off",
+        "4.0 kWh short. Cause: The limit of 3 kW",
+    ]
     until(
         lambda: all(words in operator.get("/operator").text for words in expected),
         lambda: operator.get("/operator").text,
@@ -337,9 +342,9 @@ def test_each_kind_of_alert_reaches_the_page_and_once_the_webhook(
     sent_by(0)
     assert "The webhook answers with HTTP 500" in operator.get("/operator").text
     stand_in.answer, stand_in.requests[:] = (200, ""), []
-    assert sent_by(61) == [1, 1, 0, 1, 1, 1, 1, 1] and sent_by(301) == [1] * 8
+    assert sent_by(61) == [1, 1, 0, 1, 1, 1, 1, 1, 0] and sent_by(301) == [1] * 9
     _app.state.watch = watch = type(watch)(garage)
-    assert sent_by(0) == sent_by(400) == [1] * 8 and operator.get("/healthz").status_code == 503
+    assert sent_by(0) == sent_by(400) == [1] * 9 and operator.get("/healthz").status_code == 503
 
     for alert in watch.alerts:
         operator.post("/operator/dismiss", data={"alert": alert.key})

@@ -124,7 +124,7 @@ def test_an_operator_goes_from_an_empty_folder_to_a_closed_month(garage, stand_i
     began = dt.datetime.fromtimestamp(billed["stay"]["arrival"], ZoneInfo("Europe/Oslo"))
     page.get_by_label("Month").select_option(f"{began:%Y-%m}")
     operator.press("Show")
-    reloads_until(operator, "with 0.36 of VAT")
+    reloads_until(operator, "0.36 is VAT")
     with page.expect_download() as download:
         page.get_by_role("button", name="Download the month").click()
     ZipFile(download.value.path()).extractall(month := tmp_path / "month")

@@ -31,6 +31,8 @@ KINDS = {
 
 _KEPT_SECONDS = 7 * 24 * 3600
 """What is over, such as a fault that has cleared, is listed for this long."""
+_SHORT_SECONDS = 24 * 3600
+"""A stay that left short is listed only for this long. The fleet's page keeps it."""
 _STALLED_SECONDS = 120
 _BILL_SECONDS = 900
 _LEAST_FREE_BYTES = 200 * 2**20
@@ -132,9 +134,9 @@ def _of_bills(garage: Garage, store: Store, since: int, name_of: Callable[[str |
             yield Alert("unbilled", f"stay {stay.id}", f"{whose} cannot be billed, because {outcome}.")
         elif time.time() > max(stay.departure or 0, stay.bill_after) + _BILL_SECONDS:
             yield Alert("unbilled", f"late {stay.id}", f"{whose} is still waiting for its bill.")
-    for stay, wh, cause in store.left_short(since):  # under the key of its warning, so that it is told only once
-        whose = f"The stay of {name_of(stay.owner)} from {garage.when(stay.arrival)}"
-        yield Alert("short", str(stay.id), f"{whose} left {wh / 1000:,.1f} kWh short. {cause}.")
+    for stay, wh, cause in store.left_short(int(time.time()) - _SHORT_SECONDS):
+        words = f"The car of {name_of(stay.owner)} left {stay.charger} {wh / 1000:,.1f} kWh short. Cause: {cause}."
+        yield Alert("short", str(stay.id), words)  # the subject of its warning, so that it is told only once
     with snapshot(garage.source) as ledger:
         billed = billed_stays(LedgerFleet(ledger, garage.market.fleet.id))
     lost = billed[(billed.uncollected > 0) & (billed.departure > since)]

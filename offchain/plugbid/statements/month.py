@@ -1,5 +1,6 @@
 """One month of one fleet, and its tables. Every amount is a sum over the bills on the chain."""
 
+import re
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -42,9 +43,8 @@ class Month:
     @cached_property
     def drivers(self) -> dict[str, Ints]:
         """By address, each driver's rows of `stays`, in the order of their names."""
-        return dict(
-            sorted(self.stays.rows_by(self.stays.owner).items(), key=lambda each: self.name_of(each[0]).lower())
-        )
+        rows = self.stays.rows_by(self.stays.owner)
+        return {owner: rows[owner] for owner in sorted(rows, key=lambda owner: _as_listed(self.name_of(owner)))}
 
     @cached_property
     def short(self) -> list[Lack]:
@@ -179,3 +179,8 @@ class Month:
 
     def _times(self, moments: Sequence[int]) -> list[str]:
         return [self.fleet.local(moment).isoformat() for moment in moments]
+
+
+def _as_listed(name: str) -> str:
+    """So that "Flat 2" comes before "flat 10"."""
+    return re.sub("[0-9]+", lambda digits: digits[0].zfill(12), name.casefold())

@@ -1,5 +1,6 @@
 """A driver's statement for a month: one page of HTML to print or send, which needs no other file."""
 
+import time
 from functools import cache
 
 import numpy as np
@@ -28,6 +29,7 @@ def printed(month: Month, owner: str, explorer: str | None) -> str:
         name=month.records.name_of(owner),
         owner=owner,
         reference=f"{month.period.month}-{fleet.id}-{owner[2:10].upper()}",
+        today=fleet.local(int(time.time())).date(),
         is_on_credit=month.records.is_on_credit(owner),
         total=cents(total),
         vat_lines=vat_lines,
