@@ -37,6 +37,11 @@ def test_a_wrong_file_is_explained(cli, file, old, new, words):
     assert words in cli("run", file, expect=2).stderr
 
 
+def test_a_first_step_that_is_missing_is_named(cli, file):
+    assert "add --example" in cli("run", "other.toml", expect=2).stderr
+    assert "Start it with `plugbid run`" in cli("statements", file, "--month", "2025-01", "--out", "x", expect=2).stderr
+
+
 def test_other_commands_take_the_file_for_its_gateway(cli, file):
     cli("gateway", other := file.with_name("gateway.toml"), "--example")
     assert load_either(file).store == file.parent / "state" / "gateway.sqlite"

@@ -352,6 +352,25 @@ def test_each_kind_of_alert_reaches_the_page_and_once_the_webhook(
     assert operator.get("/healthz").json() == {"ok": True, "attention": []}
 
 
+def test_a_mandate_is_renewed_before_it_ends_or_on_new_terms(operator, invite, garage, monkeypatch):
+    kim, warning = invite("Kim"), "The mandate of Kim ends on"
+
+    def offered():
+        return kim.post("/api/driver/parts", json={"owner": kim.address, "access": act(kim, "sign-in")}).json()["setup"]
+
+    with monkeypatch.context() as patch:
+        patch.setattr("plugbid.web.driver.offer._VALID_SECONDS", 10 * 86_400)
+        enrol(garage, kim)
+    until(lambda: warning in operator.get("/operator").text and "ends soon" in offered(), "the warning")
+    enrol(garage, kim)
+    until(lambda: warning not in operator.get("/operator").text and not offered(), "the new mandate")
+    monkeypatch.setitem(vars(garage.config.terms), "reserve", 2)
+    assert "The operator has new terms" in offered()
+    enrol(garage, kim)
+    garage.market.refresh()
+    assert garage.market.mandate(kim.address, int(time.time()))["reserve"] == 2 * MICRO
+
+
 def test_a_full_disk_is_not_taken_for_success(operator, monkeypatch):
     def refuse(*arguments):
         raise sqlite3.OperationalError("database or disk is full")

@@ -29,6 +29,8 @@ def run(
 
     if sum(map(bool, (example, backup, restore))) > 1:
         raise InputError("--example, --backup and --restore do not go together.", "Give one of them.")
+    if not (example or restore or file.exists()):
+        raise InputError("There is no such file.", "Check the path, or add --example to write one.", file=file)
     usual_mask = os.umask(0o077)  # the files hold keys and card numbers
     try:
         if example:

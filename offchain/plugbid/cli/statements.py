@@ -57,15 +57,15 @@ def statements(
         run, gateway = None, run
     if run and rpc:
         raise InputError("A run's folder has its own copy of the chain.", "Leave out RUN or --rpc.")
-    config, source = gateway and load_either(gateway), run and run_source(run)
-    office = Office(config.store) if config else source and source.office
+    config, source = load_either(gateway) if gateway else None, run_source(run) if run else None
+    office = Office(config.store) if config else source.office if source else None
     if isinstance(config, RunConfig):
         office, url = config.office, url or config.pages_url
-    served = office and fleet_served_by(office.store)
-    with ExitStack() as stack:
-        if isinstance(config, RunConfig) and not (source or rpc):
+        if not (source or rpc):
             source = run_source(_ledger_in(config.state))
-        elif source is None:
+    served = fleet_served_by(office.store) if office else None
+    with ExitStack() as stack:
+        if source is None:
             node = rpc or os.environ.get("PLUGBID_RPC") or DEVNET
             records = config.state / "deployments" if isinstance(config, RunConfig) else deployments
             source = follow(stack, node, records, None)

@@ -100,7 +100,7 @@ def _in_its_site(config: Config, store: Store, stay: Stay, place: SiteConfig, si
         keys = chargers.get(each.charger, {})
         circuit = places_in([site]).get(keys.get("site", ""), (0, 0))[1]
         columns = (circuit, phase_bits(keys.get("phase")), each.rating_w)
-        return charger_shares(site, *(np.array([value]) for value in columns))[0] / WHOLE
+        return np.asarray(charger_shares(site, *(np.array([value]) for value in columns))[0] / WHOLE)
 
     drawn_w = np.zeros((len(slots), len(limits_of(site))))
     for other in store.stays_between(stay.site, first * SLOT_SECONDS, end * SLOT_SECONDS):

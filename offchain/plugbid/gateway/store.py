@@ -327,7 +327,8 @@ class Store:
         """Those that ended after that time with less than was asked for, each with the Wh that it lacked and why."""
         ended = "site IN (SELECT number FROM sites) AND departure > ? AND short_wh > 0"
         query = "SELECT short_wh, short_cause FROM stays WHERE id = ?"
-        return [(stay, *self._sql.execute(query, (stay.id,)).fetchone()) for stay in self._stays(ended, since)]
+        found = ((stay, self._sql.execute(query, (stay.id,)).fetchone()) for stay in self._stays(ended, since))
+        return [(stay, wh, cause) for stay, (wh, cause) in found]
 
     def judge(self, stay: Stay, short_wh: int | None, cause: str) -> None:
         self._sql.execute("UPDATE stays SET short_wh = ?, short_cause = ? WHERE id = ?", (short_wh, cause, stay.id))

@@ -8,12 +8,14 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from plugbid.gateway.http.overview import Overview
+from plugbid.gateway.register import Member
 from plugbid.gateway.shortfalls import LEAST_WH
 from plugbid.gateway.store import Store
 from plugbid.live.loop import ROLES
 from plugbid.service.garage import Garage
 from plugbid.spot.onchain.billed import billed_stays
 from plugbid.spot.onchain.books import LedgerFleet
+from plugbid.web.driver.state import RENEWAL_SECONDS
 from plugbid.web.parameters import snapshot
 from plugbid.wording import exact_money
 
@@ -25,6 +27,7 @@ KINDS = {
     "short": "Short",
     "unbilled": "Not billed",
     "uncollected": "Over its reserve",
+    "mandate": "Mandate",
     "charger": "Charger",
 }
 """The gravest first, each with its label on the page."""
@@ -61,6 +64,7 @@ def alerts_of(garage: Garage, store: Store, overview: Overview | None) -> list[A
         *_of_journal(garage, store, since),
         *(_of_chargers(garage, overview, name_of) if overview else ()),
         *_of_bills(garage, store, since, name_of),
+        *_of_mandates(garage, members, since),
     ]
     return sorted(alerts, key=lambda each: list(KINDS).index(each.kind))
 
@@ -143,4 +147,18 @@ def _of_bills(garage: Garage, store: Store, since: int, name_of: Callable[[str |
     for number, owner, arrival, loss in zip(lost.number, lost.owner, lost.arrival, lost.uncollected, strict=True):
         whose = f"The stay of {name_of(owner)} from {garage.when(int(arrival))}"
         words = f"{whose} cost {exact_money(int(loss), garage.config.currency)} more than its reserve held."
-        yield Alert("uncollected", str(number), f"{words} That is your loss, so raise `reserve`.")
+        yield Alert(
+            "uncollected", str(number), f"{words} That is your loss. Raise `reserve`, and have them agree anew."
+        )
+
+
+def _of_mandates(garage: Garage, members: dict[str, Member], since: int) -> Iterator[Alert]:
+    with snapshot(garage.source) as ledger:
+        ends = LedgerFleet(ledger, garage.market.fleet.id).ends()
+    now, last = time.time(), {owner: end for (owner, _), end in sorted(ends.items(), key=lambda each: each[1])}
+    for owner, end in last.items():
+        if since < end < now + RENEWAL_SECONDS and owner in members and not members[owner].is_removed:
+            words = f"The mandate of {members[owner].name} {'ends' if end > now else 'ended'} on {garage.when(end)}."
+            yield Alert(
+                "mandate", f"{owner} {end}", f"{words} To go on charging, they must agree to a new one on their page."
+            )

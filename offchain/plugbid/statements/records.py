@@ -73,7 +73,7 @@ class Records:
 
     def name_of(self, owner: str) -> str | None:
         label = self.fleet.ledger.label_of(owner)
-        return label and label.name
+        return label.name if label else None
 
     def is_on_credit(self, owner: str) -> bool:
         return False
@@ -207,8 +207,10 @@ def fleet_served_by(store: Path) -> str:
 
 @contextmanager
 def _opened(store: Path) -> Iterator[sqlite3.Connection]:
+    """A store without its log is not in use. Reading it as `immutable` then leaves no new file beside it."""
+    how = "mode=ro" if Path(f"{store.resolve()}-wal").exists() else "mode=ro&immutable=1"
     try:
-        with closing(sqlite3.connect(f"{store.resolve().as_uri()}?mode=ro", uri=True, check_same_thread=False)) as sql:
+        with closing(sqlite3.connect(f"{store.resolve().as_uri()}?{how}", uri=True, check_same_thread=False)) as sql:
             sql.execute("BEGIN")
             yield sql
     except sqlite3.Error as error:

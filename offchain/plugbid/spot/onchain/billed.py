@@ -58,16 +58,22 @@ class BilledStays:
             return np.array([each[key] for each in rows], dtype=kind)
 
         return cls(
-            column(stays, "owner", object),
-            np.array([each.transaction for each in events], dtype=object),
-            column(stays, "number", np.uint64),
-            *(column(stays, key) for key in ("site", "arrival", "departure")),
-            *(column(bills, key) for key in ("energyWh", "plainCost", "energyCost")),
-            np.array(list(map(structs.local_cost_of, bills)), dtype=np.int64),
-            *(column(bills, key) for key in ("wear", "profitShare", "total")),
-            column([each.args for each in events], "paid"),
-            column(stays, "readings", object),
-            np.array([each.get("local", b"") for each in stays], dtype=object),
+            owner=column(stays, "owner", object),
+            transaction=np.array([each.transaction for each in events], dtype=object),
+            number=column(stays, "number", np.uint64),
+            site=column(stays, "site"),
+            arrival=column(stays, "arrival"),
+            departure=column(stays, "departure"),
+            energy_wh=column(bills, "energyWh"),
+            plain_cost=column(bills, "plainCost"),
+            energy_cost=column(bills, "energyCost"),
+            local_cost=np.array(list(map(structs.local_cost_of, bills)), dtype=np.int64),
+            wear=column(bills, "wear"),
+            profit_share=column(bills, "profitShare"),
+            total=column(bills, "total"),
+            paid=column([each.args for each in events], "paid"),
+            readings=column(stays, "readings", object),
+            local=np.array([each.get("local", b"") for each in stays], dtype=object),
         )
 
     def __len__(self) -> int:

@@ -60,7 +60,7 @@ def sign_mandate(driver: Driver, form: Form) -> Iterator[Step]:
     offer = driver.require_offer()
     if form.get("terms") != terms_of(offer):
         raise InputError("The operator's terms have changed.", "Read them again before you sign.")
-    if driver.has_mandate:
+    if driver.has_mandate and not driver.renewal:
         raise InputError("You already have a mandate.")
     mandate = offer.mandate(driver.owner, _number(form, "power_kw", "your car's charging power"))
     if driver.holdings.account.free < mandate["reserve"]:

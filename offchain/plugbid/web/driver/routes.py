@@ -125,7 +125,7 @@ def show_parts(driver: _Driver, ledger: OpenLedger, asking: Asking) -> dict[str,
             "weekdays": WEEKDAYS,
             "size": (plan.WIDTH, plan.HEIGHT),
         }
-        if not driver.has_mandate and offer.fleet.state()["closedAt"] == STILL_OPEN:
+        if (driver.renewal or not driver.has_mandate) and offer.fleet.state()["closedAt"] == STILL_OPEN:
             words = explain_mandate(
                 offer.mandate(driver.owner, asking.power_kw), offer.currency, offer.zone, offer.fleet.price_ceiling
             )

@@ -13,6 +13,8 @@ from plugbid.web.driver.holdings import Holdings
 from plugbid.web.driver.offer import Offer
 
 AWAY = "The charging service does not answer just now."
+RENEWAL_SECONDS = 14 * 24 * 3600
+"""A mandate can be renewed this long before it ends."""
 
 
 @dataclass
@@ -68,6 +70,24 @@ class Driver:
         """Whether the driver has a mandate in force in the gateway's fleet."""
         fleet_id = self.offer and self.offer.fleet.id
         return any(each.is_in_force and each.fleet.id == fleet_id for each in self.holdings.reserves)
+
+    @property
+    def renewal(self) -> str | None:
+        """Why a driver who has a mandate is offered a new one. The newest covers their later stays."""
+        if not (self.offer and self.has_mandate):
+            return None
+        own = (
+            each.mandate for each in self.holdings.reserves if each.is_in_force and each.fleet.id == self.offer.fleet.id
+        )
+        *_, newest = own
+        terms = self.offer.terms
+        if (
+            newest["reserve"] < terms["reserve"]
+            or newest["fee"] < terms["fee"]
+            or newest["shareBps"] > terms["shareBps"]
+        ):
+            return "The operator has new terms"
+        return "Your mandate ends soon" if newest["validUntil"] < self.offer.now + RENEWAL_SECONDS else None
 
     def require_offer(self) -> Offer:
         if self.offer is None:
