@@ -162,6 +162,11 @@ def test_flags_name_channels_that_no_header_does(write):
     assert kwh(load(path, columns={"load": "a", "export": "c"}, unit="kWh")) == 36
 
 
+def test_a_register_flag_that_is_meant_for_a_runs_meters_leaves_the_load_alone(write):
+    path = write("time,import_kwh,export_kwh", *(f"{at(h)},{drawn(h)},0" for h in range(24)))
+    assert kwh(read_load(path, DAY, Hints("UTC", {"register": "Counter"}))) == 60
+
+
 def test_columns_that_may_or_may_not_add_up_are_not_guessed_at(write):
     path = write("time,Import shop kWh,Import site kWh,Export kWh", *(f"{at(h)},1,2,0" for h in range(24)))
     with pytest.raises(InputError, match=r"Join with \+"):

@@ -101,6 +101,10 @@ def test_a_second_header_row_in_other_forms(write, second):
     assert (found.values[0], found.currency, found.notes) == (0.08, "EUR", [])
 
 
+def test_a_second_header_row_with_the_times_last_and_a_trailing_separator(write):
+    assert prices(write("DE-LU,Date,", "Price (EUR/MWh),,", *(f"80,{hour}," for hour in HOURS))).values[0] == 0.08
+
+
 def test_a_header_under_a_title_is_no_second_row(write):
     assert prices(write("Report,", ",Price (EUR/MWh)", *(f"{hour},80" for hour in HOURS))).values[0] == 0.08
 

@@ -12,7 +12,7 @@ from plugbid.day import Day, zone_named
 from plugbid.errors import InputError
 from plugbid.inputs.columns import vocabulary as names
 from plugbid.inputs.columns.cells import factorize
-from plugbid.inputs.columns.headers import DOLLAR
+from plugbid.inputs.columns.headers import DOLLAR, squashed
 from plugbid.inputs.columns.matching import missing_column
 from plugbid.inputs.columns.naming import choose_node, meant_by
 from plugbid.inputs.exports.entries import fits
@@ -107,11 +107,17 @@ def read_load(
     channels = (replace(power_field(name, ()), several=True) for name in ("import", "export"))
     fields = (replace(load, required=True, allow_empty=True, unless="import"), *channels, *_OF_A_METER)
     tables = [_read_one(path, day, hints, "areas", *fields) for path in Files.of(files).found()]
-    tracks = [load_track(table, day, registers=bool(register) and "load" not in table) for table in tables]
+    tracks = [load_track(table, day, registers=_imports_are(table, register)) for table in tables]
     series = _series(tracks, day, slots or day.slots, typical=typical)
     series.reading.warnings = list(dict.fromkeys(series.reading.warnings))
     series.reading.warnings += implausible_load(series.values, series.reading)
     return series
+
+
+def _imports_are(table: Table, asked: str | None) -> bool:
+    """Whether the imports are the columns that a flag names. In a run, it may be meant for another file."""
+    headers = [header for name, header in table.reading.mapping.items() if name.startswith("import")]
+    return bool(asked and headers and ("#" in asked or all(squashed(each) in squashed(asked) for each in headers)))
 
 
 def read_renewables(path: Path, day: Day, hints: Hints | None = None, *, slots: int | None = None) -> Renewables:

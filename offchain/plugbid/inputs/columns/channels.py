@@ -97,8 +97,8 @@ def settle_units(layout: Layout) -> None:
     Without a column of units, a label may name one.
     """
     for column in layout.free():
-        units = [unit_named(text) for text in set(layout.cells(column)) - {""}]
-        if units and all(unit and unit.quantity in _UNITS for unit in units):
+        texts = set(layout.cells(column)) - {""}
+        if texts and all(unit and unit.quantity in _UNITS for unit in map(unit_named, texts)):
             layout.columns.setdefault("unit", (column,))
     if "unit" not in layout.columns:
         if any(header_of(text).unit for at in layout.columns.get("channel", ()) for text in set(layout.cells(at))):

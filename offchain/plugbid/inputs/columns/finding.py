@@ -79,7 +79,9 @@ def _possible_headers(view: RowView) -> list[int]:
 
     head = view.head if view.records is None else view.head[:1]
     found = [at for at, (_, cells) in enumerate(head) if could_be(cells)]
-    second = [at for at in found if at - 1 in found and not head[at][1][0].strip() and any(head[at - 1][1][1:])]
+    second = [
+        at for at in found if at - 1 in found and not all(map(str.strip, head[at][1])) and any(head[at - 1][1][1:])
+    ]
     return [at for at in found if at not in second or not _units_under(head[at - 1][1], head[at][1])]
 
 
@@ -92,11 +94,14 @@ def _units_under(names: list[str], cells: list[str]) -> list[str]:
     if any(units) and all(is_currency(cell) or unit_named(cell) or header_of(cell).zone for cell in units):
         return units
     filled = ["" if _TIME_FORM.fullmatch(cell) else cell for cell in map(str.strip, cells)]
-    if len(cells) != len(names) or filled[0] or not all(map(str.strip, names)) or any(map(_DATA_CELL.match, filled)):
+    named = list(zip(map(str.strip, names), filled, strict=False))
+    if not any(name and not cell for name, cell in named) or any(cell and not name for name, cell in named):
         return []
     units = [found[1] if (found := re.search(r"[(\[]([^,)\]]+)", cell)) else cell for cell in filled]
-    named = [cell for cell in units if cell and not cell[0].isdigit() and header_of(cell).unit]
-    return units if named and not any(cell[:1].isdigit() for cell in units) else []
+    others = [
+        cell for cell in filled if re.match(r"\W*\d", cell) or (cell and "(" not in cell and not header_of(cell).unit)
+    ]
+    return units if not others and any(header_of(cell).unit for cell in units) else []
 
 
 def _score(view: RowView, at: int, fields: Sequence[Field], hints: Hints) -> tuple[int, ...]:

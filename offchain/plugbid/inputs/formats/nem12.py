@@ -34,8 +34,9 @@ class _Day:
 
 
 def is_nem12(head: list[Row]) -> bool:
-    kinds = [cells[0].strip() for _, cells in head[:12]]
-    return any(kinds[at : at + 2] == ["200", "300"] and len(head[at + 1][1]) > 24 for at in range(len(kinds)))
+    first = {cells[0].strip(): cells for _, cells in reversed(head[:12])}
+    day = first.get("300", [])
+    return "200" in first and len(day) > 24 and bool(re.match(r"\s*20\d{6}\b", day[1]))
 
 
 def nem12_table(path: Path, records: Iterable[Row]) -> tuple[list[Row], list[str]]:
