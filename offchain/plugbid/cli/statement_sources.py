@@ -10,7 +10,7 @@ from plugbid.cli.explore import connect, follow
 from plugbid.ledger.store import Ledger
 from plugbid.spot.onchain.books import LedgerFleet
 from plugbid.spot.onchain.history import FleetHistory
-from plugbid.spot.onchain.own import own_fleets
+from plugbid.spot.onchain.one_driver import own_fleets
 from plugbid.spot.options import NAME
 from plugbid.web.sources import Source, index_of
 
