@@ -4,6 +4,7 @@
 """
 
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -15,7 +16,7 @@ from tempfile import TemporaryDirectory
 
 from plugbid.chain.nodes.journal import MOST_STEPS
 from plugbid.chain.nodes.rpc import RpcNode
-from scripts.bench.measure import RELEASE_2, ROOT, Target, package_of, table, targets, timed
+from scripts.bench.measure import RELEASE_2, ROOT, Target, median_timed, package_of, table, targets
 from scripts.bench.spot.past import DRIVER, HER_STAYS, STAYS_A_DAY
 
 TITLE = "A year of history"
@@ -50,8 +51,9 @@ def run() -> str:
     return f"""{targets(results)}
 
 A synthetic garage bills {STAYS_A_DAY} stays a day on the devnet, each in a transaction of its own, and one driver has
-{HER_STAYS} of them. The devnet is then killed and started again. The statement is that driver's first `statement --rpc`
-after that, and includes starting Python. To shorten the setup, the year's stays share blocks. Before its crash,
+{HER_STAYS} of them. The devnet is then killed and started again. The statement is that driver's `statement --rpc`
+after that, with no index at hand. It is the median of three, and includes starting Python.
+To shorten the setup, the year's stays share blocks. Before its crash,
 empty blocks fill its journal almost to the bound.
 
 {table(_HEADER, [each.row() for each in measured])}"""
@@ -67,6 +69,10 @@ def measure(stays: int, release: str | None = None) -> Measured:
             command = [sys.executable, "-m", *map(str, arguments)]
             return subprocess.check_output(command, cwd=folder, env=environment, text=True)
 
+        def first_statement() -> str:
+            shutil.rmtree(folder / ".plugbid" / "ledgers", ignore_errors=True)
+            return python("plugbid", "statement", "--rpc", url, "--name", DRIVER)
+
         chain = folder / ".plugbid" / "devnet"
         with _devnet(folder, environment) as (url, blocks, _):
             python("scripts.bench.spot.past", url, stays, -(-stays // _MOST_BLOCKS))
@@ -75,7 +81,7 @@ def measure(stays: int, release: str | None = None) -> Measured:
         in_journal = _blocks_in_journal(chain)
         megabytes = sum((chain / name).stat().st_size for name in ("state.json", "journal.jsonl")) / 1e6
         with _devnet(folder, environment) as (url, blocks, restart):
-            said, statement = timed(lambda: python("plugbid", "statement", "--rpc", url, "--name", DRIVER))
+            said, statement = median_timed(first_statement, 3)
         assert f"in {HER_STAYS} stays" in said, said
     return Measured(stays, blocks, statement, restart, in_journal, megabytes)
 
