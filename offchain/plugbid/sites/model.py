@@ -249,6 +249,8 @@ class SitePlan:
     """By vehicle: the energy that it is expected to leave without."""
     is_full: Bools
     """By period: whether the chargers' settings leave no room under one of the limits."""
+    holds_back: bool = False
+    """Whether the room that is kept for later arrivals is in the way of those present."""
 
     def power_by_slot(self) -> Ints:
         """By vehicle and by slot from the current one: the power with which the slot begins."""

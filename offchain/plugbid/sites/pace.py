@@ -18,6 +18,14 @@ def room_is_freed_at(plan: SitePlan) -> Ints:
     return np.asarray(stops[(stops < plan.times[plan.period + 1] - 1) & plan.is_full[plan.period]])
 
 
+def headroom_is_freed_at(now: int) -> int:
+    """When a study hands on the room that was kept for cars that have not come: with the next hour.
+
+    The gateway plans in every slot, which saves next to nothing more.
+    """
+    return (now // 3600 + 1) * 3600
+
+
 def planned_for_at(newcomers: Vehicles, crowd: int) -> Ints:
     """When each of these vehicles gets its first plan, if it joins `crowd` others.
 

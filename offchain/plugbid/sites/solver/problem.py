@@ -8,7 +8,7 @@ import numpy as np
 from plugbid.day import SLOT_SECONDS
 from plugbid.sites.forecast import forecast
 from plugbid.sites.headroom import headroom_w
-from plugbid.sites.model import JOULES_PER_WH, MAX_STAY_SECONDS, SitePlan
+from plugbid.sites.model import JOULES_PER_WH, MAX_STAY_SECONDS, NEGLIGIBLE_JOULES, SitePlan
 from plugbid.sites.situation import Situation
 from plugbid.sites.wiring import NO_LIMIT_W, WHOLE, building_shares, charger_shares, limits_of
 from plugbid.units import Bools, Floats, Ints
@@ -129,7 +129,10 @@ class Problem:
         least_w = np.where(joules > 0, vehicles.least_w[vehicle], self.least_discharge_w[vehicle])
         power_w = np.maximum(np.abs(joules) // self.seconds[period], least_w) * np.sign(joules)
         is_full = self.left_by(self._occupied(flow)).room.min(axis=1) < WHOLE * len(vehicles) * SLOT_SECONDS
-        return SitePlan(self.times, vehicle, period, power_w, joules, shortfall.astype(int) // JOULES_PER_WH, is_full)
+        below = self.below_headroom + NEGLIGIBLE_JOULES < self.room
+        holds_back = bool((below & (self.by_period(flow) + NEGLIGIBLE_JOULES > self.below_headroom)).any())
+        shortfall_wh = shortfall.astype(int) // JOULES_PER_WH
+        return SitePlan(self.times, vehicle, period, power_w, joules, shortfall_wh, is_full, holds_back)
 
     @property
     def least_discharge_w(self) -> Ints:

@@ -9,7 +9,7 @@ from plugbid.day import SLOT_SECONDS
 from plugbid.sites.control import control
 from plugbid.sites.history import History
 from plugbid.sites.model import Prices, Site, SitePlan, Tariff, Vehicles
-from plugbid.sites.pace import noticed_at, planned_for_at, room_is_freed_at
+from plugbid.sites.pace import headroom_is_freed_at, noticed_at, planned_for_at, room_is_freed_at
 from plugbid.spot.model import Stays, Told
 from plugbid.spot.solver.garage import Drawn, Garage
 from plugbid.spot.solver.own import own_plan
@@ -110,7 +110,8 @@ class Rolling:
         """When something other than an arrival happens that the plan did not know of.
 
         That is a car that leaves, is full or slows down before its plan has ended, a stated departure that passes,
-        the publication of prices, a new month, or a reading that is off plan.
+        the publication of prices, a new month, an hour without the arrivals that room was kept for, or a reading that is
+        off plan.
         """
         timeline, part, now = self._timeline, self._part, int(plan.times[0])
         next_slot, ends = (now // SLOT_SECONDS + 1) * SLOT_SECONDS, np.zeros(len(present), dtype=np.int64)
@@ -133,6 +134,8 @@ class Rolling:
             events.append(plan.times[-1])
         if part.site.peak.price:
             events.append(timeline.month_starts[timeline.month_starts.searchsorted(now, "right")])
+        if plan.holds_back and not vehicles.is_silent.all():
+            events.append(headroom_is_freed_at(now))
         if part.told != "all" and len(part.building_w):
             events.append(next_slot)
         if self._reads_meters and len(plan.period):
