@@ -158,7 +158,9 @@ def _running(file: Path, config: RunConfig) -> Iterator[httpx.Client]:
             url, hooks = config.pages_url, {"response": [httpx.Response.raise_for_status]}
             with httpx.Client(base_url=url, headers={"Origin": url}, trust_env=False, timeout=60) as client:
                 client.post("/operator/sign-in", data={"password": _PASSWORD})
+                deadline = time.monotonic() + 600
                 while "service" in client.get("/healthz").json()["attention"]:
+                    assert time.monotonic() < deadline, "The service does not become ready."
                     time.sleep(1)
                 client.event_hooks = hooks
                 yield client
