@@ -110,8 +110,8 @@ class Rolling:
         """When something other than an arrival happens that the plan did not know of.
 
         That is a car that leaves, is full or slows down before its plan has ended, a stated departure that passes,
-        the publication of prices, a new month, an hour without the arrivals that room was kept for, or a reading that is
-        off plan.
+        the publication of prices, a new month, an hour without the arrivals that room was kept for, or a reading that
+        is off plan.
         """
         timeline, part, now = self._timeline, self._part, int(plan.times[0])
         next_slot, ends = (now // SLOT_SECONDS + 1) * SLOT_SECONDS, np.zeros(len(present), dtype=np.int64)
