@@ -39,9 +39,8 @@ def _is_whole(plan: object, vehicles: int, now: int) -> bool:
     """Whether the plan is laid out as `SitePlan` says, which the check takes for granted."""
     if not isinstance(plan, SitePlan):
         return False
-    if not all(
-        isinstance(each, np.ndarray) and each.ndim == 1 and each.dtype.kind in "ib" for each in vars(plan).values()
-    ):
+    columns = (plan.times, plan.vehicle, plan.period, plan.power_w, plan.joules, plan.shortfall_wh, plan.is_full)
+    if not all(isinstance(each, np.ndarray) and each.ndim == 1 and each.dtype.kind in "ib" for each in columns):
         return False
     periods, entries = (
         len(plan.times) - 1,
