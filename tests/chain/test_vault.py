@@ -46,11 +46,30 @@ def test_a_market_moves_only_locked_money_and_never_makes_any(world):
     refused("UnlockedFundsTaken", market, post(31, 30, 31))
     refused("AccountOutOfRange", market, post(31, 31, 31))
     refused("PostingsUnbalanced", market, post(10, 30, 11))
+    refused("PostingsUnbalanced", market, post(10, 30, 9))
+    assert [vault.view("tryLock", owner.address, more, sender=market.address) for more in (70, 71)] == [True, False]
     assert refused("InsufficientFunds", owner, vault.call("withdraw", 71))["unlocked"] == 70
     owner.send(vault.call("withdraw", 70))
     market.send(post(10, 30, 10))
     assert [vault.view("accountOf", each.address) for each in (owner, market)] == [(20, 0), (10, 0)]
     assert token.view("balanceOf", vault.address) == 30
+
+
+def test_gifts_need_an_amount_each(world):
+    owner, market, _, vault = world
+    owner.send(vault.call("bindMarkets", [market.address]))
+    refused("LengthsDiffer", owner, vault.call("depositFor", [owner.address], [1, 2]))
+
+
+def test_a_token_that_delivers_less_than_it_was_asked_to_is_refused(world):
+    """This one answers 1 to every call. So a transfer succeeds, and the vault's balance stays as it was."""
+    owner, market, *_ = world
+    answers_one = bytes.fromhex("67 60015f5260205ff3 5f 52 6008 6018 f3")  # creation code that returns those 8 bytes
+    token = owner.send(Call("token", None, answers_one)).created
+    address = owner.send(Call("Vault", None, artifact("Vault").creation(token))).created
+    vault = Contract(owner.node, "Vault", address, artifact("Vault").interface)
+    owner.send(vault.call("bindMarkets", [market.address]))
+    assert refused("TransferFellShort", owner, vault.call("deposit", 1)) == {"expected": 1, "received": 0}
 
 
 def test_a_record_that_hides_one_of_the_vaults_markets_is_refused(chain):
