@@ -23,12 +23,12 @@ lint: node_modules/.installed  ## Check format, lint, types and layers, in Pytho
 	$(BIN)/ruff check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	node_modules/.bin/prettier --check $(SOLIDITY) "proofs/*.sol" "scripts/*.*js" "offchain/**/*.js"
+	node_modules/.bin/prettier --check $(SOLIDITY) "proofs/**/*.sol" "scripts/*.*js" "offchain/**/*.js"
 	node_modules/.bin/solhint --disc --noPoster --max-warnings 0 $(SOLIDITY)
 
 format: node_modules/.installed
 	$(BIN)/ruff check --fix . ; $(BIN)/ruff format .
-	node_modules/.bin/prettier --write $(SOLIDITY) "proofs/*.sol" "scripts/*.*js" "offchain/**/*.js"
+	node_modules/.bin/prettier --write $(SOLIDITY) "proofs/**/*.sol" "scripts/*.*js" "offchain/**/*.js"
 
 contracts: node_modules/.installed  ## Compile the contracts into the package
 	$(BIN)/python scripts/build_contracts.py

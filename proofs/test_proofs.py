@@ -31,6 +31,9 @@ BUGS = {
         "if (tariff.imports.isPosted(slot))", "if (tariff.imports.isPosted(firstSlot))"
     ),
     "the_price_of_a_begun_slot_never_changes": in_spot("_slotAt(block.timestamp) + 1", "_slotAt(block.timestamp)"),
+    "settlement_pays_each_participant_once": Bug(
+        "CommunityMarket", "Market.sol", "(stored.status, stored.lock) = (Status.Closed, 0);", "stored.lock = 0;"
+    ),
 }
 
 
