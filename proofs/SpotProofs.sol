@@ -64,7 +64,7 @@ contract SpotProofs is Shipped {
 
     /// @dev Two slots, or one with local energy. The total is plain charging and the fee, less two lines that are never
     /// negative, and no term is large enough to wrap around. A solver finds that far easier than the inequality itself.
-    /// It is assumed that the plain cost and the saving fit 128 bits. A few products of 24 and 40 bits cannot come near that.
+    /// It is assumed that the plain cost and the saving are under 2¹²⁸. A few products of 24 and 40 bits cannot come near that.
     function check_a_bill_is_at_most_plain_charging_and_the_fee(
         int24[2] memory wh,
         bool isLocal,
@@ -80,7 +80,7 @@ contract SpotProofs is Shipped {
         VM.assume(reason == Reason.None);
         unchecked {
             int256 saving = bill.plainCost - bill.energyCost - bill.wear;
-            VM.assume(both(bill.plainCost == int128(bill.plainCost), saving == int128(saving)));
+            VM.assume(both(saving < 2 ** 128, both(bill.plainCost > -(2 ** 128), bill.plainCost < 2 ** 128)));
             int256 fee = (Money.positivePart(bill.energyWh) * int256(uint256(terms.fee))) / 1000;
             bool areSmall = uint256(bill.wear | bill.profitShare | fee) < 2 ** 250;
             assert(both(areSmall, bill.total == bill.plainCost - bill.wear - bill.profitShare + fee));

@@ -80,11 +80,12 @@ contract VaultProofs is Shipped {
         assert(balance >= had && locked == hadLocked && _isMarket(owner) == wasMarket);
     }
 
-    /// @dev That the vault holds the tokens follows from the two proofs of conservation.
-    function check_unlocked_money_can_be_withdrawn(address owner, uint256 amount) public {
+    /// @dev All of it at once. That the vault holds the tokens follows from the two proofs of conservation.
+    function check_unlocked_money_can_be_withdrawn(address owner) public {
         (uint256 balance, uint256 locked) = _accountOf(owner);
-        VM.assume(owner != address(0) && owner != address(vault) && amount <= balance - locked);
-        VM.assume(token.balanceOf(address(vault)) >= balance);
+        uint256 amount = balance - locked;
+        VM.assume(owner != address(0) && owner != address(vault));
+        VM.assume(token.balanceOf(address(vault)) >= amount);
         uint256 had = token.balanceOf(owner);
 
         VM.prank(owner);

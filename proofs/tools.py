@@ -60,7 +60,7 @@ def halmos(proof: str, bug: Bug | None = None, loop: int = 12) -> Verdict:
             "--loop": loop,
             "--default-array-lengths": "0,1,2",
             "--solver-command": solver,
-            "--solver-timeout-branching": "300ms",
+            "--solver-timeout-branching": "4s",  # a branch that is undecided by then is explored anyway
             "--solver-timeout-assertion": 0,
             "--json-output": report,
         }
@@ -70,7 +70,8 @@ def halmos(proof: str, bug: Bug | None = None, loop: int = 12) -> Verdict:
             "--early-exit",
             *(f"{key}={value}" for key, value in options.items()),
         ]
-        done = subprocess.run(command, cwd=ROOT, env=environment(bug), capture_output=True, text=True, check=False)
+        variables = environment(bug) | {"TMPDIR": folder}  # halmos keeps the queries of a proof that fails
+        done = subprocess.run(command, cwd=ROOT, env=variables, capture_output=True, text=True, check=False)
         output = done.stdout + done.stderr
         found = json.loads(report.read_text())["test_results"] if report.exists() else None
     results = [result for each in (found or {}).values() for result in each]
