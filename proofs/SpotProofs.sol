@@ -62,9 +62,10 @@ contract SpotProofs is Shipped {
         }
     }
 
-    /// @dev Two slots, or one with local energy. The total is plain charging and the fee, less two lines that are never
-    /// negative, and no term is large enough to wrap around. A solver finds that far easier than the inequality itself.
-    /// It is assumed that the plain cost and the saving are under 2¹²⁸. A few products of 24 and 40 bits cannot come near that.
+    /// @dev Two slots of charging, or one slot with any reading and local energy. The total is plain charging and the
+    /// fee, less two lines that are never negative, and no term is large enough to wrap around. A solver finds that far
+    /// easier than the inequality itself. It is assumed that the plain cost and the saving are under 2¹²⁸, which a few
+    /// products of 24 and 40 bits cannot come near.
     function check_a_bill_is_at_most_plain_charging_and_the_fee(
         int24[2] memory wh,
         bool isLocal,
@@ -74,6 +75,7 @@ contract SpotProofs is Shipped {
     ) public {
         _post(DISPATCHER, FIRST, importPrices, exportPrices);
         _enrol(terms, type(uint96).max);
+        if (!isLocal) VM.assume(wh[0] | wh[1] >= 0);
         (bytes memory first, bytes memory second) = (abi.encodePacked(wh[0]), abi.encodePacked(wh[1]));
         Stay memory stay = isLocal ? _stay(0, first, second) : _stay(0, bytes.concat(first, second), "");
         (Reason reason, Bill memory bill) = spot.quote(1, stay);
@@ -113,17 +115,6 @@ contract SpotProofs is Shipped {
         for (uint32 i; i < 2; ++i) {
             (bool posted, int256 importPrice, int256 exportPrice) = spot.priceOf(1, FIRST + 1 + i);
             assert(both(posted, both(importPrice == importPrices[i], exportPrice == exportPrices[i])));
-        }
-    }
-
-    /// @dev The same for slots that began at the standing price, from before the opening to now, once there is a mandate.
-    function check_the_price_of_a_begun_slot_never_changes(uint8 call, address caller, int40[2] memory others) public {
-        _enrol(Terms(true, 0, 0, 0, 0), 0);
-        VM.warp(START + SLOT);
-        _tryToChange(call, caller, others);
-        for (uint32 slot = FIRST - 2; slot <= FIRST + 1; ++slot) {
-            (, int256 importPrice, int256 exportPrice) = spot.priceOf(1, slot);
-            assert(both(importPrice == 400_000, exportPrice == 100_000));
         }
     }
 

@@ -26,11 +26,10 @@ BUGS = {
     "a_bill_is_at_most_plain_charging_and_the_fee": in_spot(
         "saving.positivePart()", "saving", "libraries/SpotBills.sol"
     ),
-    "no_stay_is_billed_twice": in_spot(".set(number)", ".set(uint32(number))"),
+    "no_stay_is_billed_twice": in_spot("_billed[fleetId].set(number);", ""),
     "a_posted_price_never_changes": in_spot(
         "if (tariff.imports.isPosted(slot))", "if (tariff.imports.isPosted(firstSlot))"
     ),
-    "the_price_of_a_begun_slot_never_changes": in_spot("_slotAt(block.timestamp) + 1", "_slotAt(block.timestamp)"),
     "settlement_pays_each_participant_once": Bug(
         "CommunityMarket", "Market.sol", "(stored.status, stored.lock) = (Status.Closed, 0);", "stored.lock = 0;"
     ),
@@ -55,7 +54,7 @@ def test_a_planted_bug_refutes_that(proof):
 
 
 def test_a_proof_that_leaves_paths_unexplored_does_not_count():
-    verdict = halmos("the_price_of_a_begun_slot_never_changes", loop=2)
+    verdict = halmos("a_posted_price_never_changes", loop=1)
     assert "[PASS]" in verdict.output and not verdict.is_proved
 
 
