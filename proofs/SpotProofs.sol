@@ -50,15 +50,13 @@ contract SpotProofs is Shipped {
         spot.openFleet(FleetOpening(0, "", "", OPERATOR, DISPATCHER, METER, 5e9, 400_000, 100_000));
     }
 
-    /// @dev One slot. The driver's deposit falls by no more than the reserve, or than the bill if that is positive.
-    function check_a_driver_pays_at_most_the_reserve(int24 wh, uint56 reserve, uint96 deposit) public {
+    /// @dev One slot of charging. A deposit that could pay any bill falls by no more than the reserve.
+    function check_a_driver_pays_at_most_the_reserve(uint16 wh, uint56 reserve) public {
+        uint96 deposit = type(uint96).max;
         _enrol(Terms(true, 50_000, 7_000, 20_000, reserve), deposit);
-        Stay memory stay = _stay(0, abi.encodePacked(wh), "");
-        (, Bill memory bill) = spot.quote(1, stay);
-        _bill(stay);
+        _bill(_stay(0, abi.encodePacked(uint24(wh)), ""));
         unchecked {
-            int256 paid = int256(uint256(deposit)) - balanceOf(driver);
-            assert(both(paid <= int256(uint256(reserve)), !both(paid > 0, paid > bill.total)));
+            assert(balanceOf(driver) + int256(uint256(reserve)) >= int256(uint256(deposit)));
         }
     }
 

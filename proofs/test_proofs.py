@@ -54,7 +54,7 @@ def test_a_planted_bug_refutes_that(proof):
 
 
 def test_a_proof_that_leaves_paths_unexplored_does_not_count():
-    verdict = halmos("a_posted_price_never_changes", loop=1)
+    verdict = halmos("a_posted_price_never_changes", loop=3)
     assert "[PASS]" in verdict.output and not verdict.is_proved
 
 

@@ -16,6 +16,8 @@ ROOT = build_contracts.ROOT
 HALMOS_BIN = ROOT / ".venv-halmos" / "bin"
 
 _COUNTEREXAMPLE = 1
+_BRANCHING = {"a_driver_pays_at_most_the_reserve": "100ms"}
+"""How long halmos may try to rule out a branch, where not 1 s. It explores the rest, so only time is at stake."""
 _YICES = "yices-smt2 --smt2-model-format --bvconst-in-decimal"
 
 
@@ -60,7 +62,7 @@ def halmos(proof: str, bug: Bug | None = None, loop: int = 12) -> Verdict:
             "--loop": loop,
             "--default-array-lengths": "0,1,2",
             "--solver-command": solver,
-            "--solver-timeout-branching": "4s",  # a branch that is undecided by then is explored anyway
+            "--solver-timeout-branching": _BRANCHING.get(proof, "1s"),
             "--solver-timeout-assertion": 0,
             "--json-output": report,
         }
