@@ -4,6 +4,9 @@ from decimal import Decimal
 
 import pytest
 
+from plugbid.chain.deployment import development_sender
+from plugbid.live import funds
+from plugbid.live.deployment import LiveDeployment
 from tests.release1.support import command, devnet_in, get, recorded_part, until
 from tests.release2.support import REPLAYS, facts_in, stored_garage, unpack
 
@@ -79,6 +82,24 @@ def test_the_open_fleet_finishes_what_was_left_and_bills_a_further_stay(tmp_path
 
         assert "Revoked" in command("cancel", "spot", "--name", "ann", *flags)
         command("audit", *flags)
+
+
+@pytest.mark.slow
+def test_the_fleet_is_closed_and_its_drivers_move_their_money_to_new_contracts(tmp_path):
+    """As docs/spot-contract.md has it, but with no meter to free the reserves early."""
+    with devnet_in(unpack("devnet", tmp_path)) as chain, chain.as_recorded():
+        old, ann = LiveDeployment.connect(chain.url, tmp_path / "deployments"), ("--name", "ann", *chain.flags)
+        operator = development_sender(old.node, "operator")
+        assert "Closed fleet 1." in list(funds.withdraw(old, operator, revoke=True))
+        command("deploy", "--fresh", *chain.flags)
+        assert "stays locked until the meter" in command("withdraw", *ann)
+        command("deposit", 50, *ann)
+
+        chain.pass_days(17)
+        assert "Freed your reserve" in command("withdraw", *ann)
+        list(funds.withdraw(old, operator))
+        for owner in (facts_in(tmp_path)["drivers"]["ann"], operator.address):
+            assert funds.account_of(old, owner).balance == 0
 
 
 @pytest.mark.slow

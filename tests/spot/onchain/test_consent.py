@@ -102,13 +102,19 @@ def test_withdraw_frees_a_reserve_and_collateral_with_no_help():
 
     for owner in (ada := garage.sender("ada"), chain.dispatcher):
         assert "Add --revoke" in news(owner)
-        assert "or else until 20" in news(owner, revoke=True)
+        assert " until 20" in news(owner, revoke=True)
         assert garage.account(owner.address)[1] > 0
     chain.node.advance_to(chain.node.now() + BILLING_WINDOW)
     assert news(ada) == "Freed your reserve of 10.000000 in fleet 1."
     assert news(chain.dispatcher) == "Freed your collateral of 100.000000 in fleet 1."
     assert [garage.account(each.address) for each in (ada, chain.dispatcher, chain.operator)] == [(100 * UNIT, 0)] * 3
     assert news(ada) == ""
+
+
+def test_a_party_without_collateral_can_close_its_fleet_too(chain):
+    fleet = Garage(chain, collateral=0).fleet
+    assert f"Closed fleet {fleet.id}." in free_locks(chain.deployment, chain.operator, revoke=True)
+    assert fleet.state()["closedAt"] <= chain.node.now()
 
 
 def test_a_price_is_posted_before_its_slot_begins_and_never_changes(chain):

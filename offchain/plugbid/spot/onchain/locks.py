@@ -48,15 +48,15 @@ def _collect_debt(fleet: Fleet, owner: Sender) -> Iterator[str]:
 def _free_collateral(fleet: Fleet, owner: Sender, close: bool) -> Iterator[str]:
     state = fleet.state()
     held = {state["operator"]: state["operatorCollateral"], state["dispatcher"]: state["dispatcherCollateral"]}
+    if close and owner.address in held and state["closedAt"] == STILL_OPEN:
+        fleet.close(owner)
+        yield f"Closed fleet {fleet.id}."
     if not held.get(owner.address):
         return
     collateral = f"collateral of {money(held[owner.address]):,} in fleet {fleet.id}"
-    if state["closedAt"] == STILL_OPEN:
-        if not close:
-            yield f"Your {collateral} stays locked while it is open. Add --revoke to close it for all its drivers."
-            return
-        fleet.close(owner)
-        yield f"Closed fleet {fleet.id}."
+    if state["closedAt"] == STILL_OPEN and not close:
+        yield f"Your {collateral} stays locked while it is open. Add --revoke to close it for all its drivers."
+        return
     free_after = fleet.state()["closedAt"] + BILLING_WINDOW
     if fleet.node.now() > free_after:
         fleet.pay_debts(owner)
@@ -64,7 +64,7 @@ def _free_collateral(fleet: Fleet, owner: Sender, close: bool) -> Iterator[str]:
         had_debts = state.get("owedToDrivers") or state.get("owedToDispatcher")
         yield f"Freed your {collateral}{', less any debts that were paid from it' if had_debts else ''}."
     else:
-        yield f"Your {collateral} stays locked until the meter has billed the last stay, or else {_until(free_after)}."
+        yield f"Your {collateral} stays locked {_until(free_after)}, so that the last stays can be billed."
 
 
 def _until(moment: int) -> str:
