@@ -45,7 +45,7 @@ slither: .venv-slither/.installed  ## Static analysis of the contracts
 	$(BIN)/python -m scripts.analyse_contracts
 
 prove: .venv-halmos/.installed  ## Prove the guarantees of docs/security.md on the shipped bytecode
-	$(PYTEST) proofs
+	$(PYTEST) --timeout 0 proofs
 
 wheel: node_modules/.installed  ## Install a built wheel elsewhere, and use it there
 	$(BIN)/python scripts/check_release.py

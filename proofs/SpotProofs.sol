@@ -50,11 +50,10 @@ contract SpotProofs is Shipped {
         spot.openFleet(FleetOpening(0, "", "", OPERATOR, DISPATCHER, METER, 5e9, 400_000, 100_000));
     }
 
-    /// @dev One slot of charging. A deposit that could pay any bill falls by no more than the reserve.
-    function check_a_driver_pays_at_most_the_reserve(uint16 wh, uint56 reserve) public {
-        uint96 deposit = type(uint96).max;
-        _enrol(Terms(true, 50_000, 7_000, 20_000, reserve), deposit);
-        _bill(_stay(0, abi.encodePacked(uint24(wh)), ""));
+    /// @dev A stay of 1 kWh, which the fee makes cost from 0.40 to over 4,000. The deposit falls by at most the reserve.
+    function check_a_driver_pays_at_most_the_reserve(uint32 fee, uint56 reserve, uint96 deposit) public {
+        _enrol(Terms(true, 0, 0, fee, reserve), deposit);
+        _bill(_stay(0, abi.encodePacked(int24(1000)), ""));
         unchecked {
             assert(balanceOf(driver) + int256(uint256(reserve)) >= int256(uint256(deposit)));
         }

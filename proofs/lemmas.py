@@ -29,6 +29,14 @@ def quotient(x, y, guess):
     return If(y > 0, rough, guess)
 
 
+def product_with_a_choice(x, y):
+    """x × y exactly, if y is a choice between two constants, as the result of a comparison is. Otherwise None."""
+    if not z3.is_app_of(y, z3.Z3_OP_ITE):
+        return None
+    condition, *constants = y.children()
+    return If(condition, x * constants[0], x * constants[1]) if all(map(z3.is_bv_value, constants)) else None
+
+
 def check(product=product, quotient=quotient):
     """Raises AssertionError unless each lemma lets the EVM's own result through, for all signed 256-bit operands."""
     x, y, result, wraps = z3.Ints("x y result wraps")
@@ -42,6 +50,12 @@ def check(product=product, quotient=quotient):
         solver.add(*in_range, is_true_result, lemma(x, y, result) != result)
         verdict = solver.check()
         assert verdict == z3.unsat, f"The lemma {lemma.__name__} is not proved: {verdict}"
+
+    word, condition = z3.BitVec("word", BITS), z3.Bool("condition")
+    choice = If(condition, z3.BitVecVal(1, BITS), 0)
+    for case in map(z3.BoolVal, (True, False)):
+        claim = z3.substitute(product_with_a_choice(word, choice) == word * choice, (condition, case))
+        assert z3.is_true(z3.simplify(claim)), "The lemma product_with_a_choice is not proved"
 
 
 def sed_script():

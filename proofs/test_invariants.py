@@ -6,7 +6,7 @@ from proofs.tools import ROOT, Bug, environment
 
 
 def forge(bug=None, test=".", **settings):
-    command = ["forge", "test", "--match-contract", "OneVault", "--match-test", test]
+    command = ["forge", "test", "--threads=1", "--match-contract", "OneVault", "--match-test", test]
     return subprocess.run(
         command, cwd=ROOT, env=environment(bug) | settings, capture_output=True, text=True, check=False
     )
@@ -22,5 +22,5 @@ def test_the_runs_find_a_lock_that_is_never_freed(tmp_path):
         "Vault", "Vault.sol", "_update(owner, 0, lockChange);", "if (lockChange > 0) _update(owner, 0, lockChange);"
     )
     settings = {"FOUNDRY_INVARIANT_SHRINK_RUN_LIMIT": "0", "FOUNDRY_INVARIANT_FAILURE_PERSIST_DIR": str(tmp_path)}
-    done = forge(bug, test="invariant", **settings)
+    done = forge(bug, test="invariant", FOUNDRY_INVARIANT_RUNS="8", **settings)
     assert "[FAIL" in done.stdout and "[Sequence]" in done.stdout, done.stdout + done.stderr

@@ -2,11 +2,13 @@
 
 import json
 import os
+import re
 import subprocess
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import solcx
 
@@ -16,8 +18,10 @@ ROOT = build_contracts.ROOT
 HALMOS_BIN = ROOT / ".venv-halmos" / "bin"
 
 _COUNTEREXAMPLE = 1
-_BRANCHING = {"a_driver_pays_at_most_the_reserve": "100ms"}
-"""How long halmos may try to rule out a branch, where not 1 s. It explores the rest, so only time is at stake."""
+_BUILD = ROOT / ".cache" / "foundry" / os.environ.get("PYTEST_XDIST_WORKER", "alone")
+"""Each of pytest's processes has its own, so that none reads what another is still writing."""
+_STEPS, _STEPS_FOR = 300_000, {"a_driver_pays_at_most_the_reserve": 40_000}
+"""How hard z3 may try to rule out a branch. Halmos explores the rest, so no proof is weaker for a low limit."""
 _YICES = "yices-smt2 --smt2-model-format --bvconst-in-decimal"
 
 
@@ -43,10 +47,11 @@ def environment(bug: Bug | None = None) -> dict[str, str]:
     """For forge and halmos. It has each contract's bytecode under the contract's name, for Shipped.sol."""
     code = {file.stem: json.loads(file.read_text())["bytecode"] for file in build_contracts.ARTIFACTS.glob("*.json")}
     if bug:
-        code[bug.contract] = _compiled_with(bug)
+        code[bug.contract] = compiled_with(bug)["bytecode"]["object"]
     path = os.pathsep.join([str(ROOT / "node_modules" / ".bin"), os.environ["PATH"], str(HALMOS_BIN)])
-    tools = {"PATH": path, "FOUNDRY_SOLC": str(solc_shim.install())}
-    return {**os.environ, **tools, **{name: f"0x{text}" for name, text in code.items()}}
+    tools = {"PATH": path, "FOUNDRY_SOLC": str(solc_shim.install()), "PYTHONHASHSEED": "0"}
+    folders = {"FOUNDRY_OUT": str(_BUILD / "out"), "FOUNDRY_CACHE_PATH": str(_BUILD / "cache")}
+    return {**os.environ, **tools, **folders, **{name: f"0x{text}" for name, text in code.items()}}
 
 
 def halmos(proof: str, bug: Bug | None = None, loop: int = 12) -> Verdict:
@@ -58,23 +63,25 @@ def halmos(proof: str, bug: Bug | None = None, loop: int = 12) -> Verdict:
         solver.chmod(0o755)
         options = {
             "--match-test": f"^check_{proof}\\(",
-            "--forge-build-out": ".cache/foundry/out",
+            "--forge-build-out": _BUILD / "out",
             "--loop": loop,
             "--default-array-lengths": "0,1,2",
             "--solver-command": solver,
-            "--solver-timeout-branching": _BRANCHING.get(proof, "1s"),
+            "--solver-threads": 1,
             "--solver-timeout-assertion": 0,
             "--json-output": report,
         }
         command = [
-            HALMOS_BIN / "halmos",
+            HALMOS_BIN / "python",
+            ROOT / "proofs" / "steady_halmos.py",
+            str(_STEPS_FOR.get(proof, _STEPS)),
             "--no-status",
             "--early-exit",
             *(f"{key}={value}" for key, value in options.items()),
         ]
         variables = environment(bug) | {"TMPDIR": folder}  # halmos keeps the queries of a proof that fails
         done = subprocess.run(command, cwd=ROOT, env=variables, capture_output=True, text=True, check=False)
-        output = done.stdout + done.stderr
+        output = re.sub(r"WARNING +unknown deployed bytecode:[\sx\da-f]+", "", done.stdout + done.stderr)
         found = json.loads(report.read_text())["test_results"] if report.exists() else None
     results = [result for each in (found or {}).values() for result in each]
     assert len(results) == 1, output
@@ -89,12 +96,13 @@ def proved_lemmas() -> str:
 
 
 @cache
-def _compiled_with(bug: Bug) -> str:
+def compiled_with(bug: Bug) -> dict[str, Any]:
+    """The compiler's output under "evm", for the contract with the bug."""
     main, changed = f"contracts/{bug.contract}.sol", f"contracts/{bug.file}"
     source = (ROOT / changed).read_text()
     assert source.count(bug.right) == 1, f"{changed} should have `{bug.right}` once"
     sources = {main: {"content": (ROOT / main).read_text()}, changed: {"content": source.replace(bug.right, bug.wrong)}}
-    settings = build_contracts.SETTINGS | {"outputSelection": {main: {bug.contract: ["evm.bytecode.object"]}}}
+    settings = build_contracts.SETTINGS | {"outputSelection": {main: {bug.contract: build_contracts.OUTPUTS}}}
     request = {"language": "Solidity", "sources": sources, "settings": settings}
     answer = solcx.compile_standard(request, solc_binary=solc_shim.install())
-    return str(answer["contracts"][main][bug.contract]["evm"]["bytecode"]["object"])
+    return dict(answer["contracts"][main][bug.contract]["evm"])
