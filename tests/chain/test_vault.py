@@ -31,6 +31,10 @@ def test_nothing_is_deposited_until_the_markets_are_fixed(world):
     owner, market, _, vault = world
     refused("MarketsNotBound", owner, vault.call("deposit", 1))
     refused("NotDeployer", market, vault.call("bindMarkets", [market.address]))
+    owner.send(vault.call("bindMarkets", [market.address]))
+    refused("MarketsAlreadyBound", owner, vault.call("bindMarkets", [owner.address]))
+    refused("NotMarket", owner, vault.call("tryLock", owner.address, 0))
+    refused("NotMarket", owner, vault.call("post", []))
 
 
 def test_a_market_moves_only_locked_money_and_never_makes_any(world):
@@ -45,8 +49,7 @@ def test_a_market_moves_only_locked_money_and_never_makes_any(world):
 
     refused("UnlockedFundsTaken", market, post(31, 30, 31))
     refused("AccountOutOfRange", market, post(31, 31, 31))
-    refused("PostingsUnbalanced", market, post(10, 30, 11))
-    refused("PostingsUnbalanced", market, post(10, 30, 9))
+    assert [refused("PostingsUnbalanced", market, post(10, 30, given))["sum"] for given in (9, 11)] == [-1, 1]
     assert [vault.view("tryLock", owner.address, more, sender=market.address) for more in (70, 71)] == [True, False]
     assert refused("InsufficientFunds", owner, vault.call("withdraw", 71))["unlocked"] == 70
     owner.send(vault.call("withdraw", 70))
@@ -55,10 +58,22 @@ def test_a_market_moves_only_locked_money_and_never_makes_any(world):
     assert token.view("balanceOf", vault.address) == 30
 
 
-def test_gifts_need_an_amount_each(world):
-    owner, market, _, vault = world
+def test_gifts_need_an_amount_each_and_the_giver_pays_their_sum(world):
+    owner, market, token, vault = world
     owner.send(vault.call("bindMarkets", [market.address]))
     refused("LengthsDiffer", owner, vault.call("depositFor", [owner.address], [1, 2]))
+    owner.send(vault.call("depositFor", [owner.address, market.address], [1, 2]))
+    assert [vault.view("accountOf", each.address) for each in (owner, market)] == [(1, 0), (2, 0)]
+    assert token.view("balanceOf", owner.address) == 97
+
+
+def test_the_vault_holds_less_than_half_of_what_an_account_can(world):
+    owner, market, token, vault = world
+    owner.send(vault.call("bindMarkets", [market.address]))
+    owner.send(token.call("mint", owner.address, 2**127))
+    owner.send(token.call("approve", vault.address, 2**127))
+    owner.send(vault.call("deposit", 2**127 - 1))
+    refused("VaultFull", owner, vault.call("deposit", 1))
 
 
 def test_a_token_that_delivers_less_than_it_was_asked_to_is_refused(world):
