@@ -103,6 +103,7 @@ def test_an_operator_goes_from_an_empty_folder_to_a_closed_month(garage, stand_i
         fault = {"connectorId": 1, "status": "Faulted", "errorCode": "GroundFailure"}
         portal.call(charger.call, "StatusNotification", fault)
         reloads_until(operator, "left reported GroundFailure")
+        assert "Stopped by the fault" in page.inner_text("main")
         (_, posted), *_ = until(lambda: [each for each in stand_in.requests if b"fault" in each[1]], "the webhook")
         assert "GroundFailure" in json.loads(posted)["text"]
         assert "fault" in requests.get(f"{garage.url}/healthz").json()["attention"]

@@ -1,15 +1,16 @@
 """A driver's statement for a month: one page of HTML to print or send, which needs no other file."""
 
 import time
-from functools import cache
 
 import numpy as np
-from jinja2 import PackageLoader, Template
+from jinja2 import PackageLoader
 
 from plugbid.ledger.headlines import cents, kwh, short_bill
 from plugbid.reports.html import environment
 from plugbid.spot.onchain.pages import bill_lines
 from plugbid.statements.month import Month
+
+_template = environment(PackageLoader("plugbid.statements")).get_template("statement.html")
 
 
 def printed(month: Month, owner: str, explorer: str | None) -> str:
@@ -23,7 +24,7 @@ def printed(month: Month, owner: str, explorer: str | None) -> str:
         (number, _when(month, arrival), _when(month, departure), fleet.label_of("site", site), kwh(wh), cents(paid), tx)
         for number, arrival, departure, site, wh, paid, tx in zip(*(each.tolist() for each in columns), strict=True)
     ]
-    return _template().render(
+    return _template.render(
         month=month,
         letterhead=month.records.letterhead.strip().splitlines(),
         name=month.records.name_of(owner),
@@ -46,10 +47,4 @@ def printed(month: Month, owner: str, explorer: str | None) -> str:
 
 
 def _when(month: Month, moment: int) -> str:
-    local = month.fleet.local(moment)
-    return f"{local.day} {local:%b %H:%M}"
-
-
-@cache
-def _template() -> Template:
-    return environment(PackageLoader("plugbid.statements")).get_template("statement.html")
+    return month.fleet.local(moment).strftime("%d %b %H:%M").lstrip("0")
