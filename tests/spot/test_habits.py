@@ -10,9 +10,11 @@ from plugbid import api
 from plugbid.errors import InputError
 from plugbid.sites.control import control
 from plugbid.sites.habits import expected
+from plugbid.sites.headroom import headroom_w
 from plugbid.sites.history import History, PastStays
 from plugbid.sites.model import READINESS_NAMES, UNKNOWN, Prices, Site, Tariff, Vehicles
 from tests.sites.random_sites import HOUR, random_days
+from tests.spot.files import plan
 from tests.spot.test_rolling import before, rolled, told
 
 DAY = 24 * HOUR
@@ -37,8 +39,8 @@ def car(**columns):
 
 def kwh_by(hours, past, site=None, prices=CHEAP_NIGHTS, **columns):
     """What a car that has just come is offered within each of these hours from now."""
-    plan = control(site or Site("a"), Tariff(Prices(0, prices, prices)), car(**columns), History(stays=past), NOW)
-    return [plan.joules[plan.times[plan.period] < NOW + HOUR * each].sum() / 3.6e6 for each in hours]
+    made = control(site or Site("a"), Tariff(Prices(0, prices, prices)), car(**columns), History(stays=past), NOW)
+    return [made.joules[made.times[made.period] < NOW + HOUR * each].sum() / 3.6e6 for each in hours]
 
 
 def test_a_regular_driver_waits_for_the_night_and_a_newcomer_does_not():
@@ -174,3 +176,45 @@ def test_a_table_gives_a_site_its_readiness_unless_the_flag_does(files, tmp_path
 def test_a_word_that_is_not_on_the_scale_is_refused(files, flag):
     with pytest.raises(InputError, match=f"--{flag}"):
         api.plan("spot", **files, **{flag: "some"})
+
+
+def test_headroom_is_kept_by_the_local_clock():
+    """The clocks in Oslo went forward on 31 March 2019. By 18:30, the one driver has come, as on every day before."""
+    arrival = [int(dt.datetime.fromisoformat(f"2019-03-{day}T18:00+01:00").timestamp()) for day in range(11, 30)]
+    past = PastStays.of(arrival=arrival, departure=np.add(arrival, 13 * HOUR), energy_wh=9_000, power_w=7_000)
+
+    def kept_tonight(time):
+        now = int(dt.datetime.fromisoformat(f"2019-04-01T{time}+02:00").timestamp())
+        return headroom_w(past, now, 11_000, "Europe/Oslo")[: 4 * 16].any()
+
+    assert kept_tonight("17:30") and not kept_tonight("18:30")
+
+
+def test_the_curve_of_a_long_run_still_learns_from_before_the_first_day(files, monkeypatch):
+    flags = {"from_": "2026-02-17", "told": "nothing"}
+    monkeypatch.setattr("plugbid.spot.solver.trials._STAYS_IN_A_CURVE", 6)
+    curve = api.plan("spot", **files, **flags).summary["readiness"]
+    alone = api.plan("spot", **files, **flags | {"from_": "2026-02-19"}).summary["answers"]["nothing"]
+    assert curve[1] == alone and alone["saving"] > 0
+
+
+def test_both_answers_are_as_planned_whatever_the_meters_read(files, tmp_path):
+    (tmp_path / "meters.csv").write_text("vehicle_id,start,energy_wh\nrow-42,2026-02-22T18:00Z,1000")
+    flags = {"from_": "2026-02-22", "told": "nothing"}
+    planned, metered = (
+        api.plan("spot", **files, **flags, **more) for more in ({}, {"meters": tmp_path / "meters.csv"})
+    )
+    assert metered.summary["answers"] == planned.summary["answers"] and metered.summary["delivered_kwh"] == 1
+    assert "not as metered" in metered.verdict[0] and "metered" not in planned.verdict[0]
+
+
+@pytest.mark.parametrize(
+    ("stated", "cause"),
+    [("", "Needed more power than its charger was known to have"), ("11 07:00", "Too short a stay for its charger")],
+)
+def test_a_silent_drivers_shortfall_is_not_blamed_on_waiting_or_on_what_nobody_was_told(tmp_path, stated, cause):
+    header = "vehicle_id,arrival,departure,energy_kwh,max_charge_kw,stated_departure"
+    outcome = plan(tmp_path, [f"a,10 18:00,10 19:00,20,7,{stated}"], header=header, told="nothing")
+    (section,) = (each for each in outcome.sections if each.title == "Shortfalls")
+    assert section.blocks[0].rows[0][-2:] == [13, cause] and "same share" not in section.text
+    assert any("as a newcomer's" in note for note in outcome.notes)

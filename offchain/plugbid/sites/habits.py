@@ -4,17 +4,14 @@ Nothing is fitted or stored. Each past stay is one example of how the present on
 the two are. So the same history always gives the same answer.
 """
 
-import datetime as dt
 from dataclasses import replace
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from numba import njit
 
-from plugbid.day import zone_named
 from plugbid.sites.forecast import DAY_SECONDS
-from plugbid.sites.history import DAYS_REMEMBERED, PastStays
+from plugbid.sites.history import PastStays, clock_ahead
 from plugbid.sites.model import READINESS, UNKNOWN, Site, Vehicles
 from plugbid.units import Floats, Ints
 
@@ -57,11 +54,7 @@ class Expected(NamedTuple):
 
 
 def examples(site: Site, vehicles: Vehicles, past: PastStays, now: int) -> Examples:
-    offsets = _utc_offsets(site.timezone, now // DAY_SECONDS)
-    arrival, past_arrival = (
-        each + offsets.take(now // DAY_SECONDS - each // DAY_SECONDS, mode="clip")
-        for each in (vehicles.arrival, past.arrival)
-    )
+    arrival, past_arrival = (each + clock_ahead(site.timezone, each, now) for each in (vehicles.arrival, past.arrival))
     stated = np.where(vehicles.stated_departure > now, vehicles.stated_departure, UNKNOWN)
     # A car that left before it was full wanted more than it got.
     wanted_wh = np.where(past.was_full, past.energy_wh, 1.25 * past.energy_wh + 2_000)
@@ -110,18 +103,6 @@ def as_learnt(site: Site, vehicles: Vehicles, past: PastStays, now: int) -> Vehi
 def _quantile(values: Floats | Ints, weight: Floats, share: float) -> float:
     order = np.argsort(values, kind="stable")
     return float(values[order[np.cumsum(weight[order]).searchsorted(share * weight.sum())]])
-
-
-@lru_cache(maxsize=256)
-def _utc_offsets(timezone: str, today: int) -> Ints:
-    """The seconds by which the local clock was ahead, today and on each day before."""
-    noons = (
-        dt.datetime.fromtimestamp((today - ago + 0.5) * DAY_SECONDS, dt.UTC) for ago in range(DAYS_REMEMBERED + 15)
-    )
-    return np.array(
-        [(noon.astimezone(zone_named(timezone)).utcoffset() or dt.timedelta()).total_seconds() for noon in noons],
-        np.int64,
-    )
 
 
 @njit(cache=True)

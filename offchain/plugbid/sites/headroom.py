@@ -10,7 +10,7 @@ from numba import njit
 
 from plugbid.day import SLOT_SECONDS
 from plugbid.sites.forecast import DAY_SECONDS, SLOTS_IN_24_HOURS
-from plugbid.sites.history import PastStays
+from plugbid.sites.history import PastStays, clock_ahead
 from plugbid.sites.model import JOULES_PER_WH
 from plugbid.units import Floats, Ints
 
@@ -22,12 +22,14 @@ _MOST_SLACK_SECONDS = 16 * 3600
 _SLOTS = 2 * SLOTS_IN_24_HOURS
 
 
-def headroom_w(past: PastStays, now: int, limit_w: int) -> Floats:
+def headroom_w(past: PastStays, now: int, limit_w: int, timezone: str) -> Floats:
     """By slot from the current one, for two days. A site's first day has no example, and keeps no room free."""
     days = min((now - int(past.arrival.min(initial=now))) // DAY_SECONDS, DAYS_COMPARED)
     if not days:
         return np.zeros(1)
-    needed_w = _needed_w(past.arrival, past.departure, past.energy_wh, past.power_w, now, days, limit_w)
+    # Drivers come by the local clock, which may have changed since.
+    shift = clock_ahead(timezone, past.arrival, now) - clock_ahead(timezone, now, now)
+    needed_w = _needed_w(past.arrival + shift, past.departure + shift, past.energy_wh, past.power_w, now, days, limit_w)
     needed_w.sort(axis=0)
     return np.asarray(needed_w[round(_SHARE_OF_DAYS * (days - 1))])
 

@@ -1,12 +1,15 @@
 """What a live operator has seen at a site: the stays that have ended, the building's load and the chargers'."""
 
+import datetime as dt
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from plugbid.sites.forecast import forecast
+from plugbid.day import zone_named
+from plugbid.sites.forecast import DAY_SECONDS, forecast
 from plugbid.sites.model import UNKNOWN
 from plugbid.units import Bools, Ints
 
@@ -82,3 +85,21 @@ class History:
     def building_in(self, slots: Ints) -> Ints:
         """The building's load in each of these ascending slots, as it is known or else as it is forecast."""
         return forecast(self.building_w, slots - self.first_slot) if len(self.building_w) else np.zeros_like(slots)
+
+
+def clock_ahead(timezone: str, moments: Ints | int, now: int) -> Ints:
+    """The seconds by which the local clock was ahead of UTC on the day of each moment, up to now."""
+    today = now // DAY_SECONDS
+    return np.asarray(_utc_offsets(timezone, today).take(today - moments // DAY_SECONDS, mode="clip"))
+
+
+@lru_cache(maxsize=256)
+def _utc_offsets(timezone: str, today: int) -> Ints:
+    """Today's, and that of each day before."""
+    noons = (
+        dt.datetime.fromtimestamp((today - ago + 0.5) * DAY_SECONDS, dt.UTC) for ago in range(DAYS_REMEMBERED + 15)
+    )
+    return np.array(
+        [(noon.astimezone(zone_named(timezone)).utcoffset() or dt.timedelta()).total_seconds() for noon in noons],
+        np.int64,
+    )

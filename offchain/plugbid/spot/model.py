@@ -48,6 +48,11 @@ class Stays:
         site, departure, rated_w = (each[positions] for each in (self.site, self.departure, self.rated_w))
         return Stays(site, departure, self.vehicles.take(positions), rated_w)
 
+    def followed_by(self, later: "Stays") -> "Stays":
+        columns = {name: np.append(each, getattr(later.vehicles, name)) for name, each in vars(self.vehicles).items()}
+        site, departure = np.append(self.site, later.site), np.append(self.departure, later.departure)
+        return Stays(site, departure, Vehicles(**columns), np.append(self.rated_w, later.rated_w))
+
     @property
     def arrival(self) -> Ints:
         return self.vehicles.arrival

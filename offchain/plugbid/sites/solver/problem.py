@@ -185,7 +185,7 @@ def laid_out(situation: Situation, times: Ints, comes: Ints, leaves: Ints) -> Pr
     room_w, wires = rooms(situation, times, building_w, site.limit_w, situation.history.unsteered_w)
     below_headroom_w = room_w
     if site.headroom and site.is_limited:
-        kept_w = site.headroom * headroom_w(situation.history.stays, situation.now, int(room_w.mean()))
+        kept_w = site.headroom * headroom_w(situation.history.stays, situation.now, int(room_w.mean()), site.timezone)
         below_headroom_w = room_w - kept_w.astype(np.int64).take(slot - slot[0], mode="wrap")
     import_price = surplus_price = forecast(prices.import_price, slot - prices.first_slot)
     if building_w.min() < 0:

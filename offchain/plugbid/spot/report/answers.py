@@ -2,10 +2,13 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from plugbid.reports.content import Block, Chart, Columns, Section, Series, Table
 from plugbid.sites.model import READINESS_NAMES
 from plugbid.spot.case import Case
 from plugbid.spot.report.results import Baseline, Charging, Results
+from plugbid.wording import listed
 
 _TOLD = {"all": "everything", "departure": "only when they leave", "nothing": "nothing"}
 
@@ -40,9 +43,19 @@ class Answer(NamedTuple):
         """Rounded down, so that nothing but all of it reads as 100%."""
         return f"{int(1000 * self.delivered_share) / 10:g}%"
 
+    def in_words(self, currency: str) -> str:
+        change = f"{'falls' if self.saving > 0 else 'rises'} by {abs(self.saving):,.2f} {currency}"
+        return (
+            f"If drivers tell {_TOLD[self.told]}, the site bill {change if round(self.saving, 2) else 'stays the same'}"
+            f", and {self.delivered_text} of the energy is delivered."
+        )
+
 
 class Answers:
-    """The run's own answer, the other one, and the curve of readiness. All are empty where the file allows neither."""
+    """The run's own answer, the other one, and the curve of readiness. All are empty where the file allows neither.
+
+    They are all as planned, since meter readings exist for only one of them.
+    """
 
     def __init__(self, results: Results) -> None:
         plan, self._case = results.plan, results.case
@@ -50,20 +63,20 @@ class Answers:
         found = {case: Answer.of(Charging(case, energy, energy.wh)) for case, energy in trials.items()}
         self.curve = [found[trial.case] for trial in plan.curve]
         self._curve_case = plan.curve[0].case if plan.curve else self._case
+        self._is_as_planned = np.array_equal(results.actual.wh, results.planned.wh)
         self.both: list[Answer] = []
         if plan.other_answer:
-            own = Answer.of(results.actual, results.baseline)
+            own = Answer.of(results.planned, results.baseline if self._is_as_planned else None)
             self.both = sorted([own, found[plan.other_answer.case]], key=lambda each: each.told != "all")
 
     def verdict(self) -> list[str]:
         if not self.both:
             return []
-        currency = self._case.currency
-        sentences = [
-            f"If drivers tell {_TOLD[each.told]}, the site bill {'falls' if each.saving >= 0 else 'rises'} by "
-            f"{abs(each.saving):,.2f} {currency}, and {each.delivered_text} of the energy is delivered."
-            for each in self.both
-        ]
+        sentences = [each.in_words(self._case.currency) for each in self.both]
+        if any(each.shortfall_kwh for each in self.both):
+            sentences.append("Energy that is not delivered does not count as saved.")
+        if not self._is_as_planned:
+            sentences.append("Both answers are as planned, not as metered.")
         rest = f"The rest of this run is for drivers who tell {_TOLD[self._case.told]} (--told {self._case.told})."
         return [" ".join([*sentences, rest])]
 
@@ -82,10 +95,11 @@ class Answers:
     def sections(self) -> list[Section]:
         if not self.curve:
             return []
-        currency, labels = self._case.currency, [f"{each.readiness}, {each.delivered_text}" for each in self.curve]
+        currency, labels = self._case.currency, [each.delivered_text for each in self.curve]
+        axis = f"Energy delivered if {listed([each.readiness for each in self.curve])}"
         saving = Series("Saving", [each.saving for each in self.curve])
         blocks: list[Block] = [
-            Chart("Saving at each readiness", "line", labels, [saving], currency, "Readiness, and energy delivered"),
+            Chart("Saving at each readiness", "line", labels, [saving], currency, axis),
             Table(
                 "Saving against readiness",
                 ["Readiness", "Delivered", "Not delivered, kWh", "Stays left short", f"Saving, {currency}"],
@@ -100,7 +114,7 @@ class Answers:
                     for each in self.curve
                 ],
                 "Each saving is against a load balancer that delivers the same energy. Choose with --readiness. "
-                "With at-once, cars charge as they would with that balancer.",
+                "With at-once no car waits for a lower price, which saves next to nothing.",
             ),
         ]
         text = (

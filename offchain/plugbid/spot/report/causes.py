@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from plugbid.sites.model import UNKNOWN
+from plugbid.sites.model import JOULES_PER_WH, UNKNOWN
 from plugbid.sites.shortfall import LESS_THAN_PLANNED, NEARLY_FULL, WAITING, WH_IN_A_SLOT, ShortStay, slots_to_judge
 from plugbid.sites.wiring import WHOLE, charger_shares, limits_of
 from plugbid.spot.report.results import Results
@@ -52,7 +52,8 @@ def causes_of_shortfalls(results: Results, short: Sequence[int]) -> list[str]:
         if results.planned.shortfall_wh[stay] < results.shortfall_wh[stay] / 2:
             return LESS_THAN_PLANNED
         place = int(stays.site[stay])
-        times = int(stays.arrival[stay]), int(stays.departure[stay]), int(vehicles.stated_departure[stay])
+        stated = stays.departure if case.told == "nothing" else vehicles.stated_departure
+        times = int(stays.arrival[stay]), int(stays.departure[stay]), int(stated[stay])
         rows, (room_w, drawn_w) = slots_to_judge(*times) - case.prices.first_slot, tables_of(place)
         judged = ShortStay(
             case.sites[place],
@@ -66,6 +67,9 @@ def causes_of_shortfalls(results: Results, short: Sequence[int]) -> list[str]:
         )
         if cause := judged.cause(results.shortfall_wh[stay]):
             return cause
+        at_rating_wh = stays.rated_w[stay] * (times[1] - times[0]) / JOULES_PER_WH
+        if case.told != "all" and at_rating_wh <= min(results.actual.level_wh[stay] * 1.01, stays.requested_wh[stay]):
+            return "Needed more power than its charger was known to have"
         if vehicles.starts_left[stay] != UNKNOWN:
             return "Its cap on starts"
         return NEARLY_FULL if vehicles.taper_wh[stay] <= results.actual.level_wh[stay] else WAITING

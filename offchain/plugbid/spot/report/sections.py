@@ -192,6 +192,8 @@ def _shortfalls(results: Results) -> Section:
         "Stays that left short", header, rows, _cut(int(np.count_nonzero(short)), "largest shortfalls", "bills")
     )
     text = "When a site's limit cannot serve everyone, the plan tries to leave each vehicle short by the same share."
+    if case.told != "all":
+        text = "No plan knew how much a car wanted, so it could wait too long. A safer --readiness makes that rarer."
     return Section("Shortfalls", [table], text)
 
 

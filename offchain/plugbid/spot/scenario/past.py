@@ -46,11 +46,17 @@ def told_notes(told: Told, stays: Stays, earlier: Stays) -> list[str]:
     before = f", {len(earlier):,} of them from before the first day" if len(earlier) else ", and began with none"
     notes = [f"No plan knew {unknown}. Each went by the stays that had ended{before}."]
     if (stays.vehicles.driver < 0).all():
-        notes.append("No column was read as the driver, so every car was planned like the site's average.")
+        notes.append(
+            "No session names its driver, so each car was planned as a newcomer's, which seldom waits unless its "
+            "departure is known. If the file has drivers, add --column driver=NAME."
+        )
     if two_way := int(np.count_nonzero(stays.vehicles.max_discharge_w)):
         notes.append(
             f"A car whose need is not known is not discharged, which holds back {counted(two_way, 'session')}."
         )
     if (stays.rated_w < stays.max_charge_w).any():
-        notes.append("A charger's power was raised only as far as the same driver's earlier stays had shown.")
+        notes.append(
+            "A charger's power was raised only as far as its driver's earlier stays had shown, or those of all "
+            "unnamed drivers at the site."
+        )
     return notes

@@ -34,8 +34,9 @@ def curve_of(case: Case | None) -> list[Case]:
         return []
     if (count := len(case.stays) - _STAYS_IN_A_CURVE) > 0:
         first = int(case.stays.arrival.searchsorted(case.stays.arrival[count] - 24 * 3600))  # a whole day at least
-        earlier, latest = case.stays.take(np.arange(first)), case.stays.take(np.arange(first, len(case.stays)))
         if first:
+            earlier = case.earlier.followed_by(case.stays.take(np.arange(first)))
+            latest = case.stays.take(np.arange(first, len(case.stays)))
             case = replace(case, stays=latest, earlier=earlier, ids=case.ids[first:], drivers=case.drivers[first:])
     return [
         case
