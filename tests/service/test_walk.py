@@ -46,6 +46,7 @@ def garage(cli, tmp_path, stand_in, anvil_on_path):
 
 
 def reloads_until(phone, words):
+    phone.page.wait_for_load_state()  # Chromium refuses to reload a page that a click is still opening
     until(lambda: phone.page.reload() and (words in phone.page.inner_text("main") or time.sleep(0.5)), words)
     phone.sees(words)
 
@@ -125,6 +126,7 @@ def test_an_operator_goes_from_an_empty_folder_to_a_closed_month(garage, stand_i
     began = dt.datetime.fromtimestamp(billed["stay"]["arrival"], ZoneInfo("Europe/Oslo"))
     page.get_by_label("Month").select_option(f"{began:%Y-%m}")
     operator.press("Show")
+    page.wait_for_url("**/month?month=*")
     reloads_until(operator, "0.36 is VAT")
     with page.expect_download() as download:
         page.get_by_role("button", name="Download the month").click()
