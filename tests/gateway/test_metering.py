@@ -2,8 +2,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from plugbid.charging.ocpp import utc
 from plugbid.gateway.metering import RegisterReading, energy_by_slot
 from plugbid.gateway.protocol.samples import Register
+from tests.gateway.nights import billable_wh, notices
+from tests.gateway.test_ocpp import call, socket_of
 
 
 def by_slot(*registers_wh):
@@ -24,6 +27,12 @@ def by_slot(*registers_wh):
         pytest.param((50_000, 51_000, 900_000, 901_000), [1000, 0, 1000], id="another meter"),
         pytest.param((50_000, 49_999, 49_999, 52_000), [0, 0, 2000], id="idle, just under the start"),
         pytest.param((0, 12_000, 24_000, 36_000), [12_000] * 3, id="a charger that is listed far too low"),
+        pytest.param((50_000, 0, 0, 2000, 3000, 53_000), [0, 0, 2000, 1000, 0], id="samples count from the start"),
+        pytest.param((50_000, 500, 500, 2000, 2500, 53_000), [500, 0, 1500, 500, 500], id="and miss both ends"),
+        pytest.param((0, 50_000, 50_000, 53_000, 3000), [0, 0, 3000, 0], id="start and stop count from the start"),
+        pytest.param((50_000, 50, 50, 52, 53, 53_000), [0, 0, 2000, 1000, 0], id="samples in kWh with no unit"),
+        pytest.param((5000, 5_000_000, 7_000_000, 8_000_000, 8000), [0, 2000, 1000, 0], id="samples in Wh, as kWh"),
+        pytest.param((50_000, 51_000, 0, 1, 54_000), [1000] * 4, id="a short run says nothing of the time"),
     ],
 )
 def test_a_register_that_misbehaves_never_overcharges(registers_wh, expected):
@@ -87,6 +96,35 @@ def test_a_register_is_read_in_its_own_unit_and_from_its_phases():
 def test_the_starts_value_counts_only_at_the_start_and_then_first():
     samples = {"value": "900"}, {"value": "100", "context": "Transaction.Begin"}
     assert (registers(*samples), registers(*samples, with_start=True)) == ([900], [100, 900])
+
+
+@pytest.mark.parametrize("context", ["Sample.Clock", "Transaction.End", "transaction.begin"])
+def test_a_stale_value_beside_the_live_one_is_left_out(context):
+    live, stale = {"value": "900", "context": "Sample.Periodic"}, {"value": "100", "context": context}
+    assert registers(live, stale) == registers(stale, live) == [900]
+
+
+def test_the_operator_is_told_of_a_bill_that_rests_on_the_start_and_the_stop_alone(garage):
+    site = garage(chargers=1)
+
+    def told_after(socket, sample):
+        stamp = lambda: utc(site.clock.now)  # noqa: E731
+        first_wh = site.clock.now // 900 * 1000
+        answer = call(socket, "StartTransaction", connectorId=1, idTag="ann", meterStart=first_wh, timestamp=stamp())
+        stay = {"transactionId": answer[2]["transactionId"]}
+        for wh in range(0, 4000, 1000):
+            values = [{"timestamp": stamp(), "sampledValue": [sample(first_wh, wh)]}]
+            call(socket, "MeterValues", connectorId=1, meterValue=values, **stay)
+            site.clock.now += 900
+        call(socket, "StopTransaction", meterStop=first_wh + 4000, timestamp=stamp(), **stay)
+        site.clock.now += 900
+        return notices(site, "c0").get("readings", "")
+
+    with site.serving() as url, socket_of(url) as socket:
+        assert "do not fit" in told_after(socket, lambda first_wh, wh: {"value": wh})
+        assert "too few readings" in told_after(socket, lambda first_wh, wh: {"value": wh, "location": "EV"})
+        assert not told_after(socket, lambda first_wh, wh: {"value": first_wh + wh})
+    assert billable_wh(site.store) == {"c0": 12_000}
 
 
 def test_a_worse_place_or_fewer_phases_are_not_mixed_in():

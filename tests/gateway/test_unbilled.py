@@ -26,6 +26,7 @@ def test_each_wh_outside_a_bill_has_its_reason_and_the_audit_counts_them(garage,
         site.clock.now = start + 900 * quarter
         return [RegisterReading(site.clock.now, wh)]
 
+    assert "has recorded no unbilled energy" in "".join(unbilled.audit_sentences(site.config.store))
     station.record_on(1, at(0, 1000))
     station.record_on(1, at(1, 1200))
     stay = station.plug_in("a", 1, "ann", start + 1800, at(2, 1500))
@@ -41,7 +42,7 @@ def test_each_wh_outside_a_bill_has_its_reason_and_the_audit_counts_them(garage,
     assert found == sorted([*outside, (unbilled.JUMP, 900_000), (unbilled.NOT_ALLOWED, 330)])
     assert caplog.text.count("kWh is not billed, because it was drawn outside") == 3
     total, largest, *_ = unbilled.audit_sentences(site.config.store)
-    assert "900.904 kWh was not billed" in total and largest == f"900.000 kWh was not billed, because {unbilled.JUMP}."
+    assert "900.904 kWh of unbilled" in total and largest == f"900.000 kWh was not billed, because {unbilled.JUMP}."
 
 
 def test_readings_just_after_the_plug_out_give_the_same_bill_and_a_stay_that_the_contract_refuses_is_reported(tmp_path):
@@ -83,6 +84,7 @@ def test_readings_just_after_the_plug_out_give_the_same_bill_and_a_stay_that_the
     [
         pytest.param([(0, -3597), (300, -3303)], -3600, id="an hour behind"),
         pytest.param([(0, 7200), (300, 7500)], 7200, id="two hours ahead"),
+        pytest.param([(0, -899_999_950), (300, -899_999_650)], -899_999_950, id="never set, which is no time zone"),
         pytest.param([(0, -400), (300, -100)], -400, id="drifted"),
         pytest.param([(0, -3600), (1, -3300), (2, -3000), (3, 0), (300, 300)], 0, id="a queue"),
         pytest.param([(0, -3600), (1, -3600), (300, 300)], 0, id="sent twice"),

@@ -122,6 +122,24 @@ def test_the_bill_is_split_into_energy_network_and_sun():
     assert parts == pytest.approx({"energy": 20 * 0.08, "network": 20 * 0.15, "sun": -20 * 0.23, "peak": 0})
 
 
+@pytest.mark.parametrize(("arrives", "beyond_kwh"), [("10 12:00", "2.00"), ("10 14:00", "6.00")])
+def test_sun_beyond_the_export_limit_is_named(tmp_path, arrives, beyond_kwh):
+    """The panels give 10 kW for an hour, and 4 may be exported. A car that is there takes 4 more."""
+    load = "time,load_kw\n" + "\n".join(f"{hour:02}:00,{-10 if hour == 12 else 0}" for hour in range(24))
+    scenario = "[sites]\nexport_limit_kw = 4\n[market]\nnetwork_charge = 0.2"
+    outcome = plan(tmp_path, [f"a,{arrives},10 18:00,4,4"], header=CARS, base_load=load, scenario=scenario)
+    assert f"passes the export limit at site, by {beyond_kwh} kWh" in outcome.verdict[-1]
+
+
+def test_room_on_a_phase_that_is_under_the_minimum_power_adds_no_start(tmp_path):
+    """In the cheap hour the three-phase car leaves 4 A of each phase, which the others cannot use."""
+    sessions = [f"{on},10 18:00,11 06:00,3.68,3.68,{on}" for on in ("L1", "L2")]
+    sessions.append("all,10 18:00,11 06:00,11.04,11.04,L1+L2+L3")
+    flags = {"header": f"{CARS},phase", "scenario": "[sites]\nlimit_a = 20\nphases = 3"}
+    summary = plan(tmp_path, sessions, prices=lambda hour: 50 if hour // 1 == 26 else 100, **flags).summary
+    assert (summary["starts_per_stay"], summary["shortfall_kwh"]) == (1, 0)
+
+
 def test_whole_wh_keep_each_phase_and_circuit(tmp_path):
     """25 A are 1,437.5 Wh in a slot."""
     wiring = {"L1": (1, 0, 0), "L2": (0, 1, 0), "L1+L2+L3": (1 / 3,) * 3, "L1+L3": (0.5, 0, 0.5)}

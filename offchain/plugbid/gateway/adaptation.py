@@ -45,7 +45,7 @@ class Adaptation:
         self._apply()
 
     def boot(self, make: Sequence[str]) -> None:
-        """A charger that took no profile at all is given another chance, unless a car is there."""
+        """Take a boot's vendor, model and firmware. One that took no profile is tried again, unless a car is there."""
         if list(make) != self.learnt.make:
             self.learnt = Learnt(list(make), clock_offset=self.learnt.clock_offset)
         if self.learnt.tried.get("profiles") == "none" and not any(each.visit for each in self._station.connectors):

@@ -57,7 +57,7 @@ class _NoMarket(MarketView):
 def check_charger(
     config: Config, name: str, listener: socket.socket, clock: Callable[[], int], say: Callable[[str], None]
 ) -> None:
-    """Raises PlugbidError at the first step that fails."""
+    """Take one charger through each step, and `say` what is found. Raises PlugbidError at the first that fails."""
     entries = {each.id: each for each in config.chargers if each.protocol == "ocpp"}
     if name not in entries:
         raise InputError(f"The file has no charger {name!r} on OCPP.", did_you_mean(name, entries))
@@ -188,8 +188,9 @@ class _Check:
                 raise PlugbidError("The transaction has ended.", "Leave the car plugged in, and check again.")
             if stay.switch == Switch.OFF:
                 return 0 if is_paused or station.now > since + _PATIENCE_SECONDS // 4 else None
-            readings = [each for each in store.readings(stay) if each.at >= since]
-            step_wh = math.gcd(1000, *(each.register_wh for each in readings))
+            readings = store.readings(stay)
+            step_wh = math.gcd(1000, *(each.register_wh for each in readings))  # a pause alone has only one value
+            readings = [each for each in readings if each.at >= since]
             seconds = readings[-1].at - readings[0].at if readings else 0
             if seconds < min(max(_LOOK_SECONDS, 10 * step_wh * 3600 / connector.min_w), _PATIENCE_SECONDS * 0.75):
                 return None
@@ -200,7 +201,7 @@ class _Check:
         return measured_w() or 0
 
     async def _release(self) -> None:
-        """A charger that is only switched has its profiles cleared, which is what is wanted here."""
+        """Clear the check's profiles, by marking the charger as one that takes none."""
         station = self._station
         if station.hang_up:
             station.config = station.config.model_copy(update={"profiles": "none"})
@@ -213,7 +214,7 @@ class _Check:
     async def _until(
         self, holds: Callable[[], bool], cause: str, remedy: str, patience: int = _PATIENCE_SECONDS
     ) -> None:
-        """Meanwhile, pass on what the gateway has to tell."""
+        """Wait until something holds, and pass on the gateway's notices. Raises PlugbidError if it takes too long."""
         end, journal = self._station.now + patience, self._gateway.store.journal
         while True:
             news = {(each.kind, each.words) for each in journal.notices() if each.kind != "absent"}

@@ -12,6 +12,7 @@ from plugbid.gateway import limits
 
 _EQUAL_SECONDS = 30
 _APART_SECONDS = 240
+_WIDEST_ZONE_SECONDS = 26 * 3600
 
 
 class _Witness(NamedTuple):
@@ -49,7 +50,7 @@ class ChargerClock:
             self._witness = _Witness(now, stamp - now, self._could_be(stamp, now))
         elif now >= witness.heard_at + _APART_SECONDS:
             zone = round(witness.offset / SLOT_SECONDS) * SLOT_SECONDS  # time zones differ by quarter-hours
-            is_zone = abs(witness.offset - zone) <= limits.CLOCK_OFF_SECONDS
+            is_zone = abs(witness.offset - zone) <= limits.CLOCK_OFF_SECONDS and abs(zone) <= _WIDEST_ZONE_SECONDS
             before, self.offset, self._witness = self.offset, zone if is_zone else round(witness.offset), None
             return before - self.offset if witness.was_believed else 0
         return None

@@ -32,6 +32,8 @@ class Metered(NamedTuple):
     """Each believable reading's time, and the Wh drawn from the first until then."""
     jumped_wh: int
     """What the register rose by beside that, faster than the charger could deliver."""
+    misfits: int = 0
+    """How many readings did not fit those around them."""
 
     @property
     def drawn_wh(self) -> int:
@@ -47,9 +49,10 @@ def metered(readings: Sequence[RegisterReading], rating_w: int) -> Metered:
     if not readings:
         return Metered([], 0)
     most_w = _most_w(readings, rating_w)
+    believed = _without_glitches(readings, most_w)
     last, total_wh, jumped_wh = readings[0], 0, 0
     energy = [(last.at, 0)]
-    for reading in _without_glitches(readings, most_w)[1:]:
+    for reading in believed[1:]:
         was_reset = 2 * reading.register_wh + _ROUNDING_WH < last.register_wh
         step_wh = reading.register_wh - (0 if was_reset else last.register_wh)
         if not -COARSEST_STEP_WH <= step_wh < 0:  # that is rounding, and the next step counts from the higher value
@@ -59,7 +62,7 @@ def metered(readings: Sequence[RegisterReading], rating_w: int) -> Metered:
                 jumped_wh += max(step_wh, 0)
             last = reading
         energy.append((reading.at, total_wh))
-    return Metered(energy, jumped_wh)
+    return Metered(energy, jumped_wh, len({*readings} - {*believed}))
 
 
 def energy_since_first(readings: Sequence[RegisterReading], rating_w: int) -> list[tuple[int, int]]:
@@ -98,6 +101,10 @@ def _without_glitches(readings: Sequence[RegisterReading], most_w: float) -> lis
     def follows(before: RegisterReading, after: RegisterReading) -> bool:
         return _could_draw(after.register_wh - before.register_wh + _ROUNDING_WH, after.at - before.at, most_w)
 
+    def returns_to(run: int, reading: RegisterReading) -> bool:
+        before = runs[run][-1]
+        return follows(before, reading) and _is_leap(before, runs[run + 1][0], runs[-1][-1], reading)
+
     runs = [[readings[0]]]
     for reading, following in zip(readings[1:], [*readings[2:], None], strict=False):
         last = runs[-1][-1]
@@ -107,12 +114,30 @@ def _without_glitches(readings: Sequence[RegisterReading], most_w: float) -> lis
                 continue
         if follows(last, reading):
             runs[-1].append(reading)
-        elif len(runs) > 1 and follows(runs[-2][-1], reading) and _is_leap(runs[-2][-1], runs[-1][0], last, reading):
-            runs.pop()
-            runs[-1].append(reading)
+        elif len(runs) > 1 and (homes := [run for run in (len(runs) - 2, 0) if returns_to(run, reading)]):
+            away = [each for run in runs[homes[0] + 1 :] for each in run]
+            del runs[homes[0] + 1 :]
+            runs[-1] += [*_fitted(runs[-1][-1], away, reading), reading]
         else:
             runs.append([reading])
     return [reading for run in runs for reading in run]
+
+
+def _fitted(before: RegisterReading, away: list[RegisterReading], after: RegisterReading) -> list[RegisterReading]:
+    """Readings from another zero or in another unit, moved in between two sound ones. They then say when the energy
+    was drawn, and never how much. None are left unless they rise, and cover at least half of the time.
+
+    Between 5,000 and 9,000 Wh, readings of 0, 3,000 and 4,000 become 5,000, 8,000 and 9,000.
+    """
+    first, last = away[0], away[-1]
+    risen_wh, drawn_wh = last.register_wh - first.register_wh, after.register_wh - before.register_wh
+    ever_falls = any(b.register_wh < a.register_wh for a, b in pairwise(away))
+    if ever_falls or min(risen_wh, drawn_wh) <= 0 or 2 * (last.at - first.at) < after.at - before.at:
+        return []
+    inner_wh = risen_wh if drawn_wh / 2 <= risen_wh <= drawn_wh else drawn_wh  # the first is of the same unit
+    lead, trail = first.at - before.at, after.at - last.at
+    first_wh = before.register_wh + (drawn_wh - inner_wh) * lead // max(lead + trail, 1)
+    return [RegisterReading(at, first_wh + (wh - first.register_wh) * inner_wh // risen_wh) for at, wh in away]
 
 
 def _is_leap(before: RegisterReading, first: RegisterReading, last: RegisterReading, after: RegisterReading) -> bool:

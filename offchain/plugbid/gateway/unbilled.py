@@ -49,8 +49,11 @@ def audit_sentences(path: Path) -> list[str]:
     by_reason: Counter[str] = Counter()
     for entry in entries:
         by_reason[entry.reason] += entry.wh
+    if not by_reason:
+        return ["The gateway has recorded no unbilled energy. That is its own word, since the chain holds only bills."]
+    total = f"{by_reason.total() / 1000:,.3f} kWh"
     return [
-        f"By the gateway's own record, which no chain bears out, {by_reason.total() / 1000:,.3f} kWh was not billed.",
+        f"The gateway has recorded {total} of unbilled energy. That is its own word, since the chain holds only bills.",
         *(f"{wh / 1000:,.3f} kWh was not billed, because {reason}." for reason, wh in by_reason.most_common()),
     ]
 
@@ -87,7 +90,7 @@ def _of_stay(store: Store, stay: Stay, readings: list[RegisterReading]) -> Itera
 
 
 def _risen_wh(before: list[RegisterReading], after: RegisterReading) -> int:
-    """Several readings are given before, so that a glitch in the last of them is seen as one."""
+    """What the register rose by from the last reading `before`. The earlier ones show if that one is a glitch."""
     if not before or after.at < before[-1].at:
         return 0
     without, including = metered(before, 0), metered([*before, after], 0)

@@ -23,7 +23,7 @@ _STEPS_IN_A_LOOK = 3
 
 @dataclass
 class Draw:
-    """It is learnt again after a restart."""
+    """How much of its allowed power a car really draws, as its readings show. It is learnt again after a restart."""
 
     rating_w: int
     metered: tuple[int, int]

@@ -50,7 +50,7 @@ class Link(ABC):
 
     @abstractmethod
     async def ask_for_readings(self, every: int) -> None:
-        """At each slot's end, which bills need, and every few minutes, which shows a car that draws less."""
+        """Have it report at each slot's end, for bills, and `every` so many seconds, to show a car that draws less."""
 
     @abstractmethod
     async def clear_profiles(self, purpose: str) -> None: ...
@@ -83,7 +83,7 @@ class Link(ABC):
         return {"currentTime": utc(self.station.now), "interval": HEARTBEAT_SECONDS, "status": "Accepted"}
 
     def time_of(self, message: Payload) -> int:
-        """For a start, a stop or meter values. It also shows how the charger's clock stands."""
+        """The corrected time of a start, a stop or meter values. Its timestamp is also used to check the clock."""
         if (stamp := newest_stamp(message)) is not None:
             self.station.adaptation.compare_clock(stamp)
         return self.station.believed(seconds(message.get("timestamp")))

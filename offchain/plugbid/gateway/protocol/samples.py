@@ -33,16 +33,20 @@ class Register:
     def readings(
         self, meter_values: object, believed: Callable[[float | None], int], with_start: bool
     ) -> list[RegisterReading]:
-        """Some chargers repeat the start's value under a later time, so it counts only `with_start`."""
+        """Some chargers repeat the start's value under a later time, so it counts only `with_start`.
+
+        Of other values for one moment the highest counts, since a stale one is lower.
+        """
         found: dict[tuple[bool, float | None, int], dict[str, float]] = defaultdict(dict)
         for meter_value in parts(meter_values):
             stamp = seconds(meter_value.get("timestamp"))
             for sample in parts(meter_value.get("sampledValue")):
-                is_start = text(sample.get("context")) == "Transaction.Begin"
+                is_start = text(sample.get("context")).lower() == "transaction.begin"
                 place, phase = _PLACES.get(text(sample.get("location")).lower(), 0), text(sample.get("phase")).upper()
                 is_wanted = _is_register(sample) and place and (with_start or not is_start)
                 if is_wanted and self._checked(wh := _wh(sample)) is not None:
-                    found[not is_start, stamp, place][phase.removesuffix("-N")] = wh or 0
+                    by_phase, phase = found[not is_start, stamp, place], phase.removesuffix("-N")
+                    by_phase[phase] = max(by_phase.get(phase, 0), wh or 0)
                     self._place = max(self._place, place)
         best = [(key, by_phase) for key, by_phase in found.items() if key[2] == self._place]
         self._phases = max([self._phases, *(len(by_phase.keys() & _PHASES) for _, by_phase in best)])

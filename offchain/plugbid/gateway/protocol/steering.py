@@ -53,7 +53,7 @@ class Steering:
             station.is_sending = False
 
     async def _introduce(self) -> None:
-        """A charger that leaves a question unanswered is still sent profiles."""
+        """Ask what the charger can do, and for its readings. One that does not answer is still sent profiles."""
         self.is_introduced, self._cleared_for, station, link = True, None, self._station, self._link
         if not any(each.is_reachable for each in station.connectors):
             log.info("%s has connected, with OCPP %s.", station.config.id, link.VERSION)
@@ -67,7 +67,7 @@ class Steering:
         station.reach(True)
 
     async def _clear_foreign_profiles(self) -> None:
-        """One at a higher stack level would prevail over ours, so the charger counts at its rating until it answers."""
+        """Clear another system's profiles, which could prevail over ours. Until then it counts at its rating."""
         since, adaptation = self._station.now, self._station.adaptation
         for purpose in ("TxDefaultProfile", "TxProfile"):
             while not adaptation.settings.is_switched:

@@ -3,7 +3,7 @@
 import asyncio
 
 from plugbid.gateway.control.connector import Connector, Waiting
-from plugbid.gateway.metering import RegisterReading
+from plugbid.gateway.metering import RegisterReading, has_gaps, metered
 from plugbid.gateway.station import Station
 from plugbid.gateway.store import Stay, Switch
 
@@ -13,6 +13,8 @@ NO_TAG = "plugbid"
 _WAITING = ("Preparing", "Occupied")
 _DRIVERS_REASONS = ("EVDisconnected", "Local", "StoppedByEV", "UnlockCommand")
 _AT_ONCE_SECONDS = 10
+_STRAY_READINGS = 2
+"""A stay may have this many glitches without a word to the operator."""
 
 
 class Transactions:
@@ -60,6 +62,7 @@ class Transactions:
             if connector.waiting and connector.waiting.since <= at:
                 connector.waiting = None
         station.plug_out(stay, at, readings)
+        self._judge_readings(stay)
         if self._failed_starts == 2:
             station.adaptation.after_failed_starts()
         self.stopped.set()
@@ -93,6 +96,18 @@ class Transactions:
         connector.waiting = (connector.waiting or Waiting(self._station.now)) if is_waiting else None
         if connector.waiting:
             connector.waiting.has_transaction |= has_transaction
+
+    def _judge_readings(self, stay: Stay) -> None:
+        """Tell the operator if an ended stay's bill rests on little more than its start and its stop."""
+        attention, readings = self._station.attention, self._station.shared.store.readings(stay)
+        if metered(readings, stay.rating_w).misfits > _STRAY_READINGS:
+            words = "sent readings that do not fit a stay's start and stop values, and the bill follows those two."
+            attention.tell("readings", f"{words} All of them should be one register, in the unit that they name.")
+        elif has_gaps(readings):
+            words = "sent too few readings while a car drew, so the bill spreads that energy evenly. Try `--check`."
+            attention.tell("readings", words)
+        else:
+            attention.withdraw("readings")
 
     def _count_running(self, connector: Connector, stay: Stay) -> None:
         if connector.settings.is_switched and connector.visit and connector.visit.stay is stay:

@@ -44,7 +44,12 @@ def _plan(problem: Problem, solver: Solver) -> Ints:
             return two_way(narrowed, lower, flow, overdraft)
         if by_kernel and not problem.wires.room.size:
             return _with_retries(narrowed, lower, flow, overdraft)
-        return one_way(narrowed, lower, flow, overdraft)[0]
+        steadied = one_way(narrowed, lower, flow, overdraft)[0]
+        if not problem.wires.room.size:
+            return steadied
+        # Room on a phase that is under the minimum power puts energy off, and so can add starts that save nothing.
+        again = one_way(narrowed, lower, steadied, overdraft)[0]
+        return again if again.sum() == steadied.sum() else steadied
 
     # If the minimum power leaves energy over, the peak gives way, and by as little as will do.
     best, rise_w = followable(room), 0

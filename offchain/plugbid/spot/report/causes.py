@@ -17,17 +17,26 @@ from plugbid.wording import listed
 _BY_ITSELF = "The other load alone passes the limit at {}. Nothing is planned in those slots."
 _METERED = "The meters show more than the limit at {}."
 _EXPORTED = "The meters show more than the export limit at {}."
+_SUN_BY_ITSELF = (
+    "The other load alone passes the export limit at {}, by {:,.2f} kWh. The bill counts that as exported. If the "
+    "panels are turned down instead, the site earns less than is shown, and the plan misses that free energy."
+)
 _UNUSABLE = "The limit leaves less than a charger's minimum power at {}. Raise it, or lower --min-power-kw."
 
 
 def breaches(results: Results) -> list[str]:
     """No plan passes a limit, but other load can, and so can vehicles that do not follow the plan."""
     case, names = results.case, defaultdict[str, list[str]](list)
+    beyond_kwh = 0.0
     for place, site in enumerate(case.sites):
         if site.export_limit_w is not None:
             allowed_w = np.minimum(-site.export_limit_w, case.building_w.get(site.name, 0))
-            if (np.rint(results.actual.load_kw(place) * WH_PER_KWH) < allowed_w).any():
+            meter_w = np.rint(results.actual.load_kw(place) * WH_PER_KWH)
+            if (meter_w < allowed_w).any():
                 names[_EXPORTED].append(site.name)
+            if beyond_w := (-site.export_limit_w - np.maximum(meter_w, allowed_w)).clip(0).sum():
+                names[_SUN_BY_ITSELF].append(site.name)
+                beyond_kwh += beyond_w * WH_IN_A_SLOT / WH_PER_KWH
         if not site.is_limited:
             continue
         room_w, members = room_by_slot_w(case, place), case.stays_by_site[place]
@@ -39,8 +48,8 @@ def breaches(results: Results) -> list[str]:
         }
         for sentence, where in found.items():
             names[sentence] += [limits_of(site)[limit].name for limit in np.flatnonzero(where)]
-    order = (_BY_ITSELF, _METERED, _EXPORTED, _UNUSABLE)
-    return [sentence.format(listed(names[sentence])) for sentence in order if names[sentence]]
+    order = (_BY_ITSELF, _METERED, _EXPORTED, _SUN_BY_ITSELF, _UNUSABLE)
+    return [sentence.format(listed(names[sentence]), beyond_kwh) for sentence in order if names[sentence]]
 
 
 def causes_of_shortfalls(results: Results, short: Sequence[int]) -> list[str]:
