@@ -57,6 +57,14 @@ def test_the_slots_of_a_sound_register_sum_to_its_difference(first_wh, steps):
     assert slots_wh.min() >= 0 and slots_wh.sum() == readings[-1].register_wh - first_wh
 
 
+@given(st.lists(st.tuples(st.integers(0, 900), st.sampled_from([0, 50_000, 10**9]), st.integers(0, 2000)), min_size=1))
+def test_a_register_that_leaps_between_zeros_gives_no_slot_less_than_nothing(steps):
+    readings, at, wh = [], 0, 0
+    for seconds, zero_wh, step_wh in steps:
+        readings.append(RegisterReading(at := at + seconds, zero_wh + (wh := wh + step_wh)))
+    assert energy_by_slot(readings, 11_000, 0, at + 1).min() >= 0
+
+
 @pytest.mark.parametrize("is_stopped", [True, False])
 def test_a_reading_that_overtakes_the_offline_queue_does_not_bill_one_driver_for_the_next(garage, is_stopped):
     site = garage()
