@@ -1,5 +1,6 @@
 """A gateway in this process, on a real contract in the embedded chain. Drivers, chargers and prices are invented."""
 
+import itertools
 import socket
 import threading
 import time
@@ -28,6 +29,7 @@ from plugbid.units import MICRO
 from tests.charging.protocol import validate
 
 HOUR, DAY = 3600, 86_400
+_TRANSACTIONS = itertools.count()
 PASSWORD = "correct horse battery"
 ANN, BOB, CAT = (development_key(name) for name in ("ann", "bob", "cat"))
 """Ann and Bob have mandates. Cat has a tag and a deposit, but no mandate."""
@@ -135,7 +137,7 @@ class Garage:
     def plug_in(self, number, tag, car, is_silent=False):
         """Unless it is silent, the car states the site's `stay_hours` and `energy_kwh`."""
         outlet, station, now = self.outlets[number], self.stations[number], self.clock.now
-        outlet.car, outlet.transaction = car, f"{self.clock.now}-{id(car)}"
+        outlet.car, outlet.transaction = car, f"{self.clock.now}-{next(_TRANSACTIONS)}"
         stay, site = station.plug_in(outlet.transaction, 1, tag, now, self.reading(number)), station.site.config
         if not is_silent:
             station.wish(stay, now + round(site.stay_hours * HOUR), round(site.energy_kwh * 1000))

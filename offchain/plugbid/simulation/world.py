@@ -78,9 +78,11 @@ class World:
         for charger in self.chargers:
             charger.outlet.run(self.now, moment)
         self.now = moment
-        for trip in self.trips:
-            if trip.departure == moment:
-                trip.charger.plug_out(moment)
+        if leaving := [trip for trip in self.trips if trip.departure == moment]:
+            with suppress(GatewayUnreachable):  # or a profile that was due before now would find its car gone
+                await self._set_clock(client)
+        for trip in leaving:
+            trip.charger.plug_out(moment)
         if moment % STEP_SECONDS == 0:
             for charger in self.chargers:
                 charger.read_meter(moment)
@@ -100,9 +102,8 @@ class World:
 
     async def catch_up(self, url: str, client: GatewayClient) -> None:
         """Tell the gateway the time, then all that has happened, and let it answer."""
-        set_clock = partial(client.request, "/simulation/clock", {"now": self.now})
         with suppress(GatewayUnreachable):
-            await asyncio.to_thread(set_clock)
+            await self._set_clock(client)
             for premises in self.premises.values():
                 if premises.building_w and self.now % STEP_SECONDS == 0:
                     await asyncio.to_thread(premises.post_reading, client, self.now)
@@ -110,13 +111,16 @@ class World:
             for trip in list(self._unsaid):
                 if self.now >= trip.departure or await asyncio.to_thread(self._say_wish, trip, client):
                     self._unsaid.remove(trip)
-            await asyncio.to_thread(set_clock)
+            await self._set_clock(client)
             while started := [each for each in self.chargers if each.has_news]:  # by the gateway, just now
                 await asyncio.gather(*(charger.catch_up(url) for charger in started))
-                await asyncio.to_thread(set_clock)
+                await self._set_clock(client)
 
     async def disconnect(self) -> None:
         await asyncio.gather(*(charger.disconnect() for charger in self.chargers))
+
+    async def _set_clock(self, client: GatewayClient) -> None:
+        await asyncio.to_thread(client.request, "/simulation/clock", {"now": self.now})
 
     def _say_wish(self, trip: Trip, client: GatewayClient) -> bool:
         behind = 3600 if Oddity.HOUR_BEHIND in trip.charger.oddities else 1  # the seconds that its clock may be
