@@ -21,11 +21,12 @@ _NEWEST = 300
 _ARRIVALS_ALIKE_SECONDS = 1.5 * _HOUR
 _HALF_LIFE_SECONDS = 60 * DAY_SECONDS
 _WEIGHT_OF_OTHERS = 0.5
-"""Of all other drivers' stays together."""
+"""What all other drivers' stays count for together, where one of the driver's own counts for about 1."""
 _SAME_WEEKDAY, _OTHER_KIND_OF_DAY = 1.5, 0.4
 _LATEST_OWN = 5
 """A car's power and taper are learnt from this many stays, so that a new car is soon followed."""
 _LEAST_SHARE, _WHOLE_SHARE = 0.1, 0.9
+"""A car is taken to draw at least a tenth of its charger's setting, and all of it if it drew nine tenths."""
 
 
 class Examples(NamedTuple):

@@ -66,7 +66,7 @@ class History:
 
     stays: PastStays = NO_STAYS
     first_slot: int = 0
-    """Of the next two columns."""
+    """The slot with which `building_w` and `chargers_joules` begin."""
     building_w: Ints = field(default_factory=_empty)
     """The load beside the chargers, which is negative where panels give more. It is empty if there is no building.
 

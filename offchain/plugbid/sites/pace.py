@@ -1,4 +1,4 @@
-"""When a site is planned again. A study and the gateway keep the same pace."""
+"""When a site is planned again, in a study and in the gateway."""
 
 import numpy as np
 
@@ -19,9 +19,9 @@ def room_is_freed_at(plan: SitePlan) -> Ints:
 
 
 def headroom_is_freed_at(now: int) -> int:
-    """When a study hands on the room that was kept for cars that have not come: with the next hour.
+    """The next whole hour, when a study plans again so that the cars present can use headroom that nobody came for.
 
-    The gateway plans in every slot, which saves next to nothing more.
+    The gateway does so in every slot, which saves next to nothing more.
     """
     return (now // 3600 + 1) * 3600
 

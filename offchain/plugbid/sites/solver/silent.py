@@ -21,7 +21,7 @@ from plugbid.sites.solver.values import Outlook, find_values, hand_out
 from plugbid.units import Floats, Ints
 
 _CAUTION_IF_STATED = 2
-"""A driver who has stated a departure is let down less often, since that costs little."""
+"""A missing kWh counts this many times as much for a driver who has stated a departure."""
 _ROUNDS = 4
 _HALVINGS = 5
 
@@ -32,8 +32,9 @@ class SilentPlan(NamedTuple):
     expected: Floats
     """By period, what all are expected to draw."""
     wanted: Floats
+    """By vehicle, what it is expected still to want."""
     shortfall: Floats
-    """By vehicle, what it is expected to want, and to leave without."""
+    """By vehicle, what it is expected to leave without."""
 
 
 class SilentPlanner:

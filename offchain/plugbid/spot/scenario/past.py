@@ -43,8 +43,9 @@ def told_notes(told: Told, stays: Stays, earlier: Stays) -> list[str]:
     if told == "all":
         return []
     unknown = "how much a car wanted" if told == "departure" else "when a car would leave or how much it wanted"
-    before = f", {len(earlier):,} of them from before the first day" if len(earlier) else ", and began with none"
-    notes = [f"No plan knew {unknown}. Each went by the stays that had ended{before}."]
+    before = f"{len(earlier):,}" if len(earlier) else "none"
+    learnt = f"Each went by the stays that had ended, {before} of them from before the first day."
+    notes = [f"No plan knew {unknown}. {learnt}"]
     if (stays.vehicles.driver < 0).all():
         notes.append(
             "No session names its driver, so each car was planned as a newcomer's, which seldom waits unless its "
@@ -52,7 +53,7 @@ def told_notes(told: Told, stays: Stays, earlier: Stays) -> list[str]:
         )
     if two_way := int(np.count_nonzero(stays.vehicles.max_discharge_w)):
         notes.append(
-            f"A car whose need is not known is not discharged, which holds back {counted(two_way, 'session')}."
+            f"A car whose need is not known is not discharged, although {counted(two_way, 'session')} would allow it."
         )
     if (stays.rated_w < stays.max_charge_w).any():
         notes.append(

@@ -28,7 +28,7 @@ class Timeline:
     published_until: Ints
     """The slot at which the known prices end, from each of those moments on."""
     month_starts: Ints
-    """The same for the calendar months."""
+    """The moments at which the calendar months begin."""
     wear: int
     last_arrival: int = _NEVER
     """No later month is charged a peak."""

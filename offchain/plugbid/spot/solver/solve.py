@@ -26,9 +26,9 @@ from plugbid.spot.solver.trials import curve_of, other_answer, with_limit
 from plugbid.units import Floats, Ints
 
 _STAYS_IN_A_PART = 500
-"""Of a site whose vehicles share nothing, which can so be spread over several cores."""
+"""A site whose vehicles share nothing is cut into parts of this size, to spread it over several cores."""
 _STAYS_LEARNT_FROM = 2_000
-"""Of those that come before such a part."""
+"""Such a part learns from at most this many of the run's stays before it."""
 _STAYS_WORTH_A_POOL = 4_000
 """Fewer one-way stays are planned before more processes could start."""
 _TWO_WAY_EFFORT = 20
