@@ -114,11 +114,14 @@ class LinearProgram:
         for row, limit in zip(_present(rows), _picked(upper, rows != ABSENT), strict=True):
             self._highs.changeRowBounds(int(row), -math.inf, float(limit))
 
-    def solve(self, seconds: float = math.inf, absolute_gap: float = 0.0) -> bool:
+    def solve(self, seconds: float = math.inf, absolute_gap: float = 0.0, *, negligible_cost: float = 0.0) -> bool:
         """Minimise, and say whether there is a solution. If there is none, the last one stays.
 
         Without binaries a solution is optimal. With them it is the best that was found before the search reached
         `absolute_gap`, `seconds` or its limit on nodes, and `bound` may be known even when there is no solution.
+
+        Where costs differ hugely in size, rounding can keep HiGHS from calling a feasible solution optimal. It counts
+        as that if a unit of no column could save more than `negligible_cost`.
         """
         highs = self._highs
         highs.setOptionValue("mip_rel_gap", 0.0)
@@ -135,6 +138,8 @@ class LinearProgram:
             self.bound = 0.0
         elif solved := result.status == Status.kOptimal:
             self.bound = result.objective
+        elif result.status == Status.kUnknown and result.feasible:
+            solved = highs.getInfo().max_dual_infeasibility < negligible_cost
         if solved:
             self._keep(result.objective, result.values, result.duals)
         return bool(solved)

@@ -25,6 +25,8 @@ _SHORTFALL_STEPS = 10
 _UNFAIR_COST = 2e-4
 """Each further tenth of a request that goes unmet costs this much more, so that ties go to the fairest plan."""
 _TOLERANCE_WH = 1e-5
+_NEGLIGIBLE = 1e-6
+"""This part of the cost that outweighs all savings is too little to fail a plan for."""
 
 _Entries = list[tuple[Ints, Floats | float]]
 
@@ -69,7 +71,7 @@ class SiteProgram:
 
     def solve(self) -> Ints:
         """The net joules in each cell, rounded toward zero so that every limit holds."""
-        if not self._program.solve():
+        if not self._program.solve(negligible_cost=_NEGLIGIBLE * self._outweighing):
             raise PlanError(
                 f"HiGHS found no plan for site {self._problem.situation.site.name}: {self._program.status}."
             )

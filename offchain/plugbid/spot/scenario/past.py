@@ -46,7 +46,7 @@ def told_notes(told: Told, stays: Stays, earlier: Stays) -> list[str]:
     before = f"{len(earlier):,}" if len(earlier) else "none"
     learnt = f"Each went by the stays that had ended, {before} of them from before the first day."
     notes = [f"No plan knew {unknown}. {learnt}"]
-    if (stays.vehicles.driver < 0).all():
+    if is_nameless := (stays.vehicles.driver < 0).all():
         notes.append(
             "No session names its driver, so each car was planned as a newcomer's, which seldom waits unless its "
             "departure is known. If the file has drivers, add --column driver=NAME."
@@ -56,8 +56,6 @@ def told_notes(told: Told, stays: Stays, earlier: Stays) -> list[str]:
             f"A car whose need is not known is not discharged, although {counted(two_way, 'session')} would allow it."
         )
     if (stays.rated_w < stays.max_charge_w).any():
-        notes.append(
-            "A charger's power was raised only as far as its driver's earlier stays had shown, or those of all "
-            "unnamed drivers at the site."
-        )
+        whose = "site's" if is_nameless else "same driver's"
+        notes.append(f"A charger's power was raised only as far as the {whose} earlier stays had shown.")
     return notes
