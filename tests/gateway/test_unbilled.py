@@ -26,7 +26,6 @@ def test_each_wh_outside_a_bill_has_its_reason_and_the_audit_counts_them(garage,
         site.clock.now = start + 900 * quarter
         return [RegisterReading(site.clock.now, wh)]
 
-    assert "has recorded no unbilled energy" in "".join(unbilled.audit_sentences(site.config.store))
     station.record_on(1, at(0, 1000))
     station.record_on(1, at(1, 1200))
     stay = station.plug_in("a", 1, "ann", start + 1800, at(2, 1500))

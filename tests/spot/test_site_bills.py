@@ -230,6 +230,8 @@ def test_a_limit_in_amperes_is_a_fuse(tmp_path, header):
     outcome = plan(tmp_path, ["a,10 18:00,11 06:00,60,50"], header=CARS, sites=f"site,{header}\ngarage,63")
     assert outcome.summary["peak_kw"] == pytest.approx(63 * 0.23, abs=0.004)
     assert outcome.tables["sites"]["limit_kw"] == [None] and "give phases = 3" in " ".join(outcome.notes)
+    by_site = next(section for section in outcome.sections if section.title == "Sites").blocks[-1]
+    assert by_site.rows[0][by_site.header.index("Fuse, A")] == 63
 
 
 @pytest.mark.parametrize(

@@ -39,6 +39,10 @@ def account_for(store: Store, charger: str, connector: int, since: int) -> None:
 
 def audit_sentences(path: Path) -> list[str]:
     """What the audit says of the store at `path`, which it only reads."""
+    if not path.exists():
+        raise InputError(
+            "There is no such file.", "Check `store`. The gateway writes it when it first runs.", file=path
+        )
     try:
         with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as sql:
             if sql.execute("SELECT value FROM meta WHERE key = 'format_version'").fetchone() == (1,):

@@ -3,11 +3,15 @@
 import csv
 import json
 import re
+from contextlib import closing
 
 import pytest
 
 from plugbid import api
-from plugbid.gateway.config import load_config
+from plugbid.gateway.config import load_config, write_example
+from plugbid.gateway.metering import RegisterReading
+from plugbid.gateway.store import Store
+from plugbid.gateway.unbilled import account_for
 from tests.charging.protocol import timetable_of
 from tests.charging.test_sharing import watts_from_noon
 from tests.commands import in_a_new_process
@@ -78,3 +82,36 @@ def test_the_pilot_plays_the_building_the_wiring_and_the_tariff(tmp_path):
     kwh, bought, sold = int(bill["energy_wh"]) / 1000, (0.01 + 0.07) * 1.25, 0.01 - 0.004
     assert float(bill["plain_cost"]) == pytest.approx(kwh * bought, abs=1e-4)
     assert kwh * sold < float(bill["energy_cost"]) <= kwh * bought
+
+
+@pytest.mark.parametrize(
+    ("building_kw", "wh", "words"),
+    [
+        (-6, 1420, "every phase and circuit kept"),
+        (-6, 1500, "by 0.320 kW at main L1"),
+        (3, 920, "by 1.000 kW at main L1"),
+    ],
+)
+def test_the_audit_counts_the_building_and_its_sun_on_each_phase(files, tmp_path, on_anvil, building_kw, wh, words):
+    """The fuse takes 3.68 kW, and a third of the building is on L1."""
+    files["sites"].write_text("site,limit_a,phases\nmain,16,3")
+    header = "vehicle_id,site,phase,arrival,departure,energy_kwh,max_charge_kw"
+    files["sessions"].write_text(f"{header}\ncar,main,L1,2020-01-22T12:00Z,2020-01-22T13:00Z,2,7.4")
+    hours = "".join(f"2020-01-22T{hour:02}:00Z,{building_kw}\n" for hour in range(24))
+    (load := tmp_path / "load.csv").write_text(f"time,load_kw\n{hours}")
+    rows = f"car,2020-01-22T12:00Z,{wh}\ncar,2020-01-22T12:15Z,0\n"
+    (meters := tmp_path / "meters.csv").write_text(f"vehicle_id,start,energy_wh\n{rows}")
+    api.replay("spot", **files, base_load=load, meters=meters, accept_readings=True, out=tmp_path / "run", **on_anvil)
+    assert words in " ".join(api.audit(tmp_path / "run", **on_anvil))
+
+
+def test_the_audit_command_adds_a_gateways_unbilled_energy(cli, files, tmp_path, on_anvil):
+    api.replay("spot", **files, out=tmp_path / "run", **on_anvil)
+    write_example(path := tmp_path / "gateway.toml")
+    command = "audit", "run", "--rpc", on_anvil["rpc"], "--deployments", on_anvil["deployments"], "--gateway", path
+    assert "no such file" in cli(*command, expect=2).stderr
+    with closing(Store(load_config(path).store, "a test")) as store:
+        assert "has recorded no unbilled energy" in cli(*command).stdout
+        store.add_readings("left", 1, 0, [RegisterReading(0, 1000), RegisterReading(900, 1250)])
+        account_for(store, "left", 1, 0)
+    assert "0.250 kWh was not billed, because it was drawn outside any stay" in cli(*command).stdout

@@ -150,11 +150,14 @@ def _sites(results: Results) -> Table:
     kwh, short = (results.by_site(each) / WH_PER_KWH for each in (results.net_wh, results.shortfall_wh))
     cost = np.array([bill.total for bill in results.actual.bills])
     rows: list[list[Cell]] = []
+    has_fuses = any(site.limit_a is not None for site in sites)
     for place in np.argsort(-plain_peak_kw, kind="stable")[:_MOST_ROWS]:
         limit_w = sites[place].limit_w
         figures = (round(float(column[place]), 2) for column in (peak_kw, plain_peak_kw, kwh, short, cost))
-        rows.append([sites[place].name, None if limit_w is None else limit_w / WH_PER_KWH, *figures])
-    header = ["Site", "Limit, kW", "Peak, kW", "Peak on arrival, kW", "Delivered, kWh", "Not delivered, kWh"]
+        limits = [None if limit_w is None else limit_w / WH_PER_KWH, *[sites[place].limit_a] * has_fuses]
+        rows.append([sites[place].name, *limits, *figures])
+    header = ["Site", "Limit, kW", *["Fuse, A"] * has_fuses]
+    header += ["Peak, kW", "Peak on arrival, kW", "Delivered, kWh", "Not delivered, kWh"]
     note = _cut(len(sites), "busiest sites", "sites")
     return Table("By site", [*header, f"Bill, {results.case.currency}"], rows, note, key=header.index("Peak, kW"))
 
