@@ -99,16 +99,26 @@ def test_a_car_of_unknown_phase_counts_on_each_and_still_charges(tmp_path):
     assert "The phase is not known in 2 sessions" in " ".join(outcome.notes)
 
 
-@pytest.mark.slow
-def test_a_housing_cooperative(tmp_path, data):
-    """The bills without chargers and with foresight are those of an independent linear program."""
+def cooperative(tmp_path, data, **flags):
     (tmp_path / "scenario.toml").write_text(
         "[sites]\nlimit_kw = 43\npeak_price = 6\npeak_minutes = 60\n[market]\nnetwork_charge = 0.03\nvat = 0.25\n"
         '[[market.network_periods]]\nhours = [[6, 22]]\ndays = ["mon", "tue", "wed", "thu", "fri"]\ncharge = 0.045'
     )
     files = {"sessions": "sites/co-op-sessions", "base_load": "sites/co-op-load", "prices": "prices/entsoe-2019"}
     files = {name: data / f"{path}.csv" for name, path in files.items()}
-    outcome = api.plan("spot", tmp_path / "scenario.toml", timezone="Europe/Oslo", **files)
+    return api.plan("spot", tmp_path / "scenario.toml", timezone="Europe/Oslo", **files, **flags)
+
+
+@pytest.mark.slow
+def test_a_housing_cooperative_whose_drivers_tell_nothing_gets_nearly_all_its_energy(tmp_path, data):
+    summary = cooperative(tmp_path, data, told="nothing").summary
+    assert summary["delivered_kwh"] >= 0.99 * 2_819.02 and summary["site_bill"] < summary["plain_site_bill"]
+
+
+@pytest.mark.slow
+def test_a_housing_cooperative(tmp_path, data):
+    """The bills without chargers and with foresight are those of an independent linear program."""
+    outcome = cooperative(tmp_path, data)
     summary = outcome.summary
     assert (summary["building_bill"], summary["foresight_site_bill"]) == pytest.approx((311.64, 482.70), abs=0.005)
     assert summary["site_bill"] <= 490 and summary["delivered_kwh"] == 2_819.02
