@@ -122,8 +122,9 @@ class Options:
         given = {name: value for name, value in flags.items() if value is not None}
         if isinstance(given.get("scenario"), Mapping):
             given["scenario_keys"] = given.pop("scenario")
-        if not isinstance(given.get("set", {}), Mapping):
-            raise InputError("`set` is not a dict.", 'Write it as in set={"market.fee": 0.2}.')
+        for name, example in (("set", '{"market.fee": 0.2}'), ("columns", '{"site": "Garage"}')):
+            if not isinstance(given.get(name) or {}, Mapping):
+                raise InputError(f"`{name}` is not a dict.", f"Write it as in {name}={example}.")
         for name, value in given.items():
             if kinds.get(name) is Path:
                 given[name] = Path(value)

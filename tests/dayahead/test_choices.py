@@ -115,3 +115,9 @@ def test_a_driver_who_discharges_keeps_a_third_of_what_it_saves(tmp_path, noon):
     outcome = api.plan("day-ahead", V2G / "scenario.toml", prices=prices)
     assert savings(outcome)["high"] >= 5.80 / 3
     assert outcome.summary["win_win"] and savings(outcome)["low"] > 0
+
+
+@pytest.mark.parametrize("name", ["set", "columns"])
+def test_a_list_in_place_of_a_dict_is_refused(name):
+    with pytest.raises(InputError, match=f"`{name}` is not a dict"):
+        api.plan("spot", **{name: ["site=Garage"]})

@@ -42,6 +42,7 @@ def run() -> str:
         " saving is on wholesale energy, against charging the same energy on arrival, and the possible one is that of"
         " perfect foresight. Earlier sessions in each file are history. See also"
         " [how the settings were chosen](habits.md#how-the-settings-were-chosen)."
+        " A departure that is told is the real one, which flatters the first two rows."
         " ElaadNL and the ACN office are October and November 2019 with no limit."
         " Both are put on Dutch prices, which for the Californian office are a stand-in and nine hours off. The rule"
         " charges a minimum at once and the rest in the cheapest slots before the next 06:00. It is told each car's"
