@@ -1,4 +1,5 @@
 name: plugbid
+contracts_folder: contracts  # or Ape would take the folder that foundry.toml names
 
 # `npm ci` supplies OpenZeppelin, and the compiler that scripts/ape hands to Ape.
 dependencies:
