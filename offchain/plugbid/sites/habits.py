@@ -26,6 +26,7 @@ _SAME_WEEKDAY, _OTHER_KIND_OF_DAY = 1.5, 0.4
 _LATEST_OWN = 5
 """A car's power and taper are learnt from this many stays, so that a new car is soon followed."""
 _LEAST_SHARE, _WHOLE_SHARE = 0.1, 0.9
+_RISKS = np.array([each.risk for each in READINESS])
 """A car is taken to draw at least a tenth of its charger's setting, and all of it if it drew nine tenths."""
 
 
@@ -86,24 +87,42 @@ def as_learnt(site: Site, vehicles: Vehicles, past: PastStays, now: int) -> Vehi
     early_by = np.where(past.stated_departure == UNKNOWN, 0, past.stated_departure - past.departure)
     if len(past) and (np.isnan(takes).any() or early_by.max() > 0 or past.slow_seconds.any()):
         found = examples(site, vehicles, past, now)
-        for vehicle in range(len(vehicles)):
-            each = slice(*found.offsets[vehicle : vehicle + 2])
-            own = past.take(found.past[each][found.is_own[each] > 0][:_LATEST_OWN])
-            if len(own) and np.isnan(takes[vehicle]):
-                takes[vehicle] = np.clip(np.median(own.power_w) / vehicles.max_charge_w[vehicle], _LEAST_SHARE, 1)
-            if np.isclose(vehicles.taper_w[vehicle], vehicles.max_charge_w[vehicle]):  # no taper is known
-                margin[vehicle] = max(margin[vehicle], own.slow_seconds.max(initial=0))
-            if vehicles.stated_departure[vehicle] > now and vehicles.requested_wh[vehicle] != UNKNOWN:
-                risk = READINESS[max(site.readiness, vehicles.readiness[vehicle])].risk
-                leaves = np.append(found.departure[each], vehicles.stated_departure[vehicle])
-                surely_there = _quantile(leaves, np.append(found.weight[each] * (leaves[:-1] > now), 1), risk)
-                margin[vehicle] += max(vehicles.stated_departure[vehicle] - surely_there, 0)
+        has_stated = (vehicles.stated_departure > now) & (vehicles.requested_wh != UNKNOWN)
+        risk = _RISKS[np.maximum(site.readiness, vehicles.readiness)]
+        stated = np.where(has_stated, vehicles.stated_departure, UNKNOWN)
+        power_w, slow_seconds, early_seconds = _shown(found, past.power_w, past.slow_seconds, stated, risk, now)
+        takes = np.where(np.isnan(takes), (power_w / vehicles.max_charge_w).clip(_LEAST_SHARE, 1), takes)
+        has_taper = vehicles.taper_w < vehicles.max_charge_w
+        margin = np.maximum(margin, slow_seconds * ~has_taper) + early_seconds
     return replace(vehicles, takes=np.where(takes < _WHOLE_SHARE, takes, 1.0), margin_seconds=margin)
 
 
-def _quantile(values: Floats | Ints, weight: Floats, share: float) -> float:
-    order = np.argsort(values, kind="stable")
-    return float(values[order[np.cumsum(weight[order]).searchsorted(share * weight.sum())]])
+@njit(cache=True)
+def _shown(
+    found: Examples, past_w: Ints, past_slow: Ints, stated: Ints, risk: Floats, now: int
+) -> tuple[Floats, Ints, Ints]:
+    """By vehicle: its usual power or NaN, the most seconds that its taper cost, and how early its driver may leave."""
+    power_w, slow, early = np.full(len(stated), np.nan), np.zeros_like(stated), np.zeros_like(stated)
+    for vehicle in range(len(stated)):
+        first, end = found.offsets[vehicle], found.offsets[vehicle + 1]
+        own = found.past[first:end][found.is_own[first:end] > 0][:_LATEST_OWN]
+        if len(own):
+            ordered_w = past_w[own][np.argsort(1.0 * past_w[own], kind="mergesort")]
+            power_w[vehicle] = (ordered_w[len(own) // 2] + ordered_w[(len(own) - 1) // 2]) / 2
+            slow[vehicle] = past_slow[own].max()
+        if stated[vehicle] != UNKNOWN:  # the statement itself is one more example
+            leaves, weight = np.full(end - first + 1, 1.0 * stated[vehicle]), np.ones(end - first + 1)
+            for example in range(first, end):
+                leaves[example - first] = found.departure[example]
+                weight[example - first] = found.weight[example] * (found.departure[example] > now)
+            early[vehicle] = max(stated[vehicle] - _quantile(leaves, weight, risk[vehicle]), 0)
+    return power_w, slow, early
+
+
+@njit(cache=True)
+def _quantile(values: Floats, weight: Floats, share: float) -> float:
+    order = np.argsort(values, kind="mergesort")
+    return float(values[order[np.searchsorted(np.cumsum(weight[order]), share * weight.sum())]])
 
 
 @njit(cache=True)
