@@ -12,6 +12,7 @@ from plugbid.sites.control import control
 from plugbid.sites.forecast import forecast
 from plugbid.sites.history import History
 from plugbid.sites.model import Prices, Site, Tariff, Vehicles
+from plugbid.sites.pace import planned_for_at
 from plugbid.sites.solver.flow import at_once, cheapest_flow
 from plugbid.sites.solver.problem import from_now
 from tests.sites.random_sites import HOUR, random_situation
@@ -134,9 +135,23 @@ def test_the_limit_holds_in_the_minutes_before_a_departure():
 
 def test_a_large_site_is_cut_only_for_vehicles_in_a_hurry():
     cars = {"requested_wh": [1_000] * 299 + [500], "stated_departure": [*range(2 * HOUR + 1, 2 * HOUR + 300), 300]}
-    plan = plan_for(Site("a", limit_w=200_000), [20, 10, 5], max_charge_w=7_000, **cars)
+    plan = plan_for(Site("a", limit_w=400_000), [20, 10, 5], max_charge_w=7_000, **cars)
     assert plan.times.tolist() == [0, 300, *range(900, 2 * HOUR + 1, 900)]
-    assert not plan.shortfall_wh.any() and power_w(plan).sum(axis=0).max() <= 200_000
+    assert not plan.shortfall_wh.any() and power_w(plan).sum(axis=0).max() <= 400_000
+
+
+def test_a_large_site_that_is_tight_uses_the_last_minutes_of_its_last_vehicles():
+    cars = {"requested_wh": [3_000] * 200, "stated_departure": 2 * HOUR + 630, "max_charge_w": 7_000}
+    plan = plan_for(Site("a", limit_w=240_000, min_power_w=0), [10], min_power_w=0, **cars)
+    assert plan.joules.sum() == pytest.approx(240_000 * (2 * HOUR + 600), rel=1e-4)
+
+
+def test_newcomers_at_a_large_site_wait_for_the_next_slot_only_while_they_fit_in_cheaper_hours():
+    cars = {"requested_wh": [1_000] * 50, "stated_departure": 2 * HOUR, "max_charge_w": 7_000}
+    plan = plan_for(Site("a", limit_w=60_000), [20] * 4 + [10] * 4, **cars)
+    newcomers = Vehicles.of(arrival=[30, 100, 200], stated_departure=2 * HOUR, requested_wh=4_000, max_charge_w=7_000)
+    assert plan.later_room == pytest.approx(10 * 3.6e6)
+    assert planned_for_at(newcomers, 50, plan.later_room).tolist() == [900, 900, 240]
 
 
 def test_a_shortfall_is_the_same_fraction_of_each_whole_request():

@@ -251,6 +251,8 @@ class SitePlan:
     """By period: whether the chargers' settings leave no room under one of the limits."""
     holds_back: bool = False
     """Whether the room that is kept for later arrivals is in the way of those present."""
+    later_room: float = np.inf
+    """At a large site with room now: the joules that newcomers could still have later, below the present price."""
 
     def power_by_slot(self) -> Ints:
         """By vehicle and by slot from the current one: the power with which the slot begins."""

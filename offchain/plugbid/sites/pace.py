@@ -10,6 +10,10 @@ _SMALL_SITE = 40
 """With no more vehicles than this to plan for, every arrival and departure brings a new plan at once."""
 
 
+def is_large(crowd: int) -> bool:
+    return crowd > _SMALL_SITE
+
+
 def room_is_freed_at(plan: SitePlan) -> Ints:
     """The moments at which a charge ends within a period, while the others are short of room."""
     if not 1 < len(plan.shortfall_wh) <= _SMALL_SITE:
@@ -26,18 +30,20 @@ def headroom_is_freed_at(now: int) -> int:
     return (now // 3600 + 1) * 3600
 
 
-def planned_for_at(newcomers: Vehicles, crowd: int) -> Ints:
+def planned_for_at(newcomers: Vehicles, crowd: int, later_room: float) -> Ints:
     """When each of these vehicles gets its first plan, if it joins `crowd` others.
 
     At a large site it waits for the next slot to begin, so that one plan serves all who came meanwhile. One that has
-    a minimum charge, or less than a slot to spare, waits only for the next minute.
+    a minimum charge, or less than a slot to spare, waits only for the next minute. So do those who no longer fit
+    in the last plan's `later_room`, since the site should then charge now.
     """
     arrival = newcomers.arrival
     if crowd <= _SMALL_SITE:
         return arrival
     slowest_w = np.minimum(newcomers.max_charge_w, newcomers.taper_w)
     to_spare = newcomers.stated_departure - arrival - newcomers.need // slowest_w
-    step = np.where((newcomers.minimum_wh > 0) | (to_spare < 2 * SLOT_SECONDS), 60, SLOT_SECONDS)
+    is_hurried = (newcomers.minimum_wh > 0) | (to_spare < 2 * SLOT_SECONDS) | (np.cumsum(newcomers.need) > later_room)
+    step = np.where(is_hurried, 60, SLOT_SECONDS)
     return np.asarray(-(-arrival // step) * step)
 
 

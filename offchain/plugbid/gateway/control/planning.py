@@ -53,18 +53,20 @@ def is_hungry(visit: Visit | None, now: int) -> bool:
     return bool(visit and not visit.draw.is_full and lacks_wh(visit, now))
 
 
-def first_plan_at(newcomers: Sequence[Connector], crowd: int, outlook: Outlook) -> int:
+def first_plan_at(newcomers: Sequence[Connector], crowd: int, later_room: float, outlook: Outlook) -> int:
     """When the site is to be planned for the cars that have just come to these connectors, beside `crowd` others."""
     now = outlook.now
     rows = [_vehicle(each, each.visit, outlook) for each in newcomers if each.visit and is_hungry(each.visit, now)]
     if not rows:
         return heeded_at(now, crowd)
-    return int(planned_for_at(replace(Vehicles.from_rows(rows), arrival=np.full(len(rows), now)), crowd).min())
+    vehicles = replace(Vehicles.from_rows(rows), arrival=np.full(len(rows), now))
+    return int(planned_for_at(vehicles, crowd, later_room).min())
 
 
-def make_plan(connectors: Sequence[Connector], outlook: Outlook) -> tuple[int, int]:
-    """Give each steerable visit its watts by slot. Returns when the first of them changes, and how many were planned.
+def make_plan(connectors: Sequence[Connector], outlook: Outlook) -> tuple[int, int, float]:
+    """Give each steerable visit its watts by slot.
 
+    Returns when the first of them changes, how many were planned, and the plan's `later_room`.
     A profile has one power for each slot. Where the plan changes within a slot, the site is planned again then.
     """
     now, holds_until = outlook.now, (outlook.slot + 1) * SLOT_SECONDS
@@ -72,10 +74,10 @@ def make_plan(connectors: Sequence[Connector], outlook: Outlook) -> tuple[int, i
     visits.sort(key=lambda each: each[1].stay.arrival)
     hungry = [(connector, visit) for connector, visit in visits if is_hungry(visit, now)]
     rows = [_vehicle(connector, visit, outlook) | _wiring(connector, visit) for connector, visit in hungry]
-    power_w, shortfall_wh = np.zeros((0, 0), dtype=np.int64), []
+    power_w, shortfall_wh, later_room = np.zeros((0, 0), dtype=np.int64), [], math.inf
     if rows:
         plan = control(outlook.site, outlook.tariff, Vehicles.from_rows(rows), outlook.history, now)
-        power_w, shortfall_wh = plan.power_by_slot(), plan.shortfall_wh.tolist()
+        power_w, shortfall_wh, later_room = plan.power_by_slot(), plan.shortfall_wh.tolist(), plan.later_room
         holds_until = int(plan.stops()[plan.period == 0].min(initial=plan.times[1]))
 
     for _, visit in visits:
@@ -86,7 +88,7 @@ def make_plan(connectors: Sequence[Connector], outlook: Outlook) -> tuple[int, i
         is_promised = visit.stay.stated_departure != UNKNOWN and not is_at_once(visit)
         if is_promised and (visit.stay.wanted_wh != UNKNOWN or short_wh >= _WORTH_A_WARNING_WH):
             visit.shortfall_wh = round(short_wh)
-    return heeded_at(holds_until, len(rows)), len(rows)
+    return heeded_at(holds_until, len(rows)), len(rows), later_room
 
 
 def _wiring(connector: Connector, visit: Visit) -> dict[str, float]:

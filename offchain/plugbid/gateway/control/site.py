@@ -26,7 +26,7 @@ from plugbid.sites.forecast import SLOTS_IN_24_HOURS
 from plugbid.sites.habits import Expected
 from plugbid.sites.history import History
 from plugbid.sites.keys import places_in
-from plugbid.sites.model import Prices, Site, Tariff
+from plugbid.sites.model import JOULES_PER_WH, Prices, Site, Tariff
 from plugbid.sites.pace import heeded_at, noticed_at
 from plugbid.sites.wiring import WHOLE, building_shares, limits_of
 from plugbid.units import Ints
@@ -61,6 +61,7 @@ class SiteControl:
         self.plan_holds_until = 0
         """When the site is planned again, even if nothing happens."""
         self._crowd, self._newcomers, self._needs_targets = 0, list[Connector](), True
+        self._later_room = np.inf
         self._over_since: int | None = None
         self.connectors: list[Connector] = []
         self.add(connectors, now)
@@ -107,10 +108,12 @@ class SiteControl:
         newcomers, self._newcomers = self._newcomers, []
         try:
             if newcomers and now < self.plan_holds_until:
-                self.plan_holds_until = min(self.plan_holds_until, first_plan_at(newcomers, self._crowd, outlook))
+                first_at = first_plan_at(newcomers, self._crowd, self._later_room, outlook)
+                self.plan_holds_until = min(self.plan_holds_until, first_at)
+                self._later_room -= JOULES_PER_WH * sum(each.visit.stay.wanted_wh for each in newcomers if each.visit)
             if now >= self.plan_holds_until:
                 self.plan_holds_until = (slot + 1) * SLOT_SECONDS
-                self.plan_holds_until, self._crowd = make_plan(self.connectors, outlook)
+                self.plan_holds_until, self._crowd, self._later_room = make_plan(self.connectors, outlook)
         except PlanError as error:
             log.error("%s keeps its last plan. %s", self.config.name, error.cause)
         finally:

@@ -8,12 +8,13 @@ import numpy as np
 from plugbid.day import SLOT_SECONDS
 from plugbid.sites.forecast import forecast
 from plugbid.sites.headroom import headroom_w
-from plugbid.sites.model import JOULES_PER_WH, MAX_STAY_SECONDS, NEGLIGIBLE_JOULES, SitePlan
+from plugbid.sites.model import JOULES_PER_WH, MAX_STAY_SECONDS, NEGLIGIBLE_JOULES, Site, SitePlan
+from plugbid.sites.pace import is_large
 from plugbid.sites.situation import Situation
 from plugbid.sites.wiring import NO_LIMIT_W, WHOLE, building_shares, charger_shares, limits_of
 from plugbid.units import Bools, Floats, Ints
 
-_MOST_CUTS = 40
+_MOST_CUTS = 100
 
 
 class Wires(NamedTuple):
@@ -132,7 +133,16 @@ class Problem:
         below = self.below_headroom + NEGLIGIBLE_JOULES < self.room
         holds_back = bool((below & (self.by_period(flow) + NEGLIGIBLE_JOULES > self.below_headroom)).any())
         shortfall_wh = shortfall.astype(int) // JOULES_PER_WH
-        return SitePlan(self.times, vehicle, period, power_w, joules, shortfall_wh, is_full, holds_back)
+        may_crowd = is_large(len(vehicles)) and self.situation.site.is_limited and not is_full[0]
+        later_room = self._later_room(flow) if may_crowd else np.inf
+        return SitePlan(self.times, vehicle, period, power_w, joules, shortfall_wh, is_full, holds_back, later_room)
+
+    def _later_room(self, flow: Ints) -> float:
+        """Newcomers are taken to be there when these vehicles are."""
+        most = np.minimum(self.below_headroom, self.by_period(self.upper))
+        most = np.minimum(most, _supply_w(self.situation.site) * self.seconds)
+        is_cheaper = self.import_price[1:] < self.import_price[0]
+        return float((most - self.by_period(flow))[1:][is_cheaper].clip(0).sum())
 
     @property
     def least_discharge_w(self) -> Ints:
@@ -150,16 +160,27 @@ def from_now(situation: Situation) -> Problem:
 
     Its periods are the slots, cut at each departure. A vehicle that leaves five minutes into a slot draws its energy
     in those minutes, and the site's limit has to hold during them too. At a large site that would make too many
-    periods. There a vehicle finishes before the slot in which it leaves if it has the time, or else on a whole minute.
+    periods. There a vehicle finishes before the slot in which it leaves if it has the time. At a tight site the last
+    to leave do not, since they could not then fill the limit. If that leaves many cuts, they are on whole minutes.
     """
     now, vehicles, leaves = situation.now, situation.vehicles, planned_departures(situation)
-    if len(leaves) > _MOST_CUTS:
+    if is_large(len(leaves)):
         slot, minute = leaves - leaves % SLOT_SECONDS, leaves - leaves % 60
         in_time = (slot > now) & (vehicles.need <= np.minimum(vehicles.max_charge_w, vehicles.taper_w) * (slot - now))
-        leaves = np.where(in_time, slot, np.where(minute > now, minute, leaves))
+        if vehicles.need.sum() > (supply_w := _supply_w(situation.site)) * (leaves.max() - now) / 2:
+            latest_first = np.argsort(-leaves, kind="stable")
+            last = latest_first[np.cumsum(vehicles.max_charge_w[latest_first]) <= 2 * supply_w]
+            in_time &= slot < slot[last].min(initial=slot.max())
+        leaves = np.where(in_time, slot, np.where((minute > now) & ((~in_time).sum() > _MOST_CUTS), minute, leaves))
     slot_ends = np.arange(now - now % SLOT_SECONDS + SLOT_SECONDS, leaves.max(), SLOT_SECONDS)
     times = np.unique(np.concatenate(([now], slot_ends, leaves)))
     return laid_out(situation, times, np.full(len(leaves), now), leaves)
+
+
+def _supply_w(site: Site) -> float:
+    """The most that the site's connection carries on all its phases together."""
+    by_fuse_w = NO_LIMIT_W if site.limit_a is None else site.limit_a * site.voltage * site.phases
+    return min(float(limits_of(site)[0].watts), by_fuse_w)
 
 
 def planned_departures(situation: Situation) -> Ints:

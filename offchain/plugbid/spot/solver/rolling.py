@@ -9,7 +9,7 @@ from plugbid.day import SLOT_SECONDS
 from plugbid.sites.control import control
 from plugbid.sites.history import History
 from plugbid.sites.model import Prices, Site, SitePlan, Tariff, Vehicles
-from plugbid.sites.pace import headroom_is_freed_at, noticed_at, planned_for_at, room_is_freed_at
+from plugbid.sites.pace import headroom_is_freed_at, is_large, noticed_at, planned_for_at, room_is_freed_at
 from plugbid.spot.model import Stays, Told
 from plugbid.spot.solver.garage import Drawn, Garage
 from plugbid.spot.solver.own import own_plan
@@ -87,12 +87,17 @@ class Rolling:
                 vehicles = garage.vehicles(present, now)
                 plan = self._plan(vehicles, present, now)
                 soon = members[come : arrivals[:-1].searchsorted(until + SLOT_SECONDS)]
-                newcomers = planned_for_at(garage.vehicles(soon, now), len(present)) if len(soon) else soon
+                newcomers = self._first_plans(soon, len(present), plan)
                 until = min([*newcomers.tolist(), self._next_event(vehicles, present, plan)])
                 garage.follow(plan, present, until)
                 self.replans += 1
                 tell((members[come - 1] + 1) / len(stays))
             now = until
+
+    def _first_plans(self, soon: Ints, crowd: int, plan: SitePlan) -> Ints:
+        if not is_large(crowd) or not len(soon):
+            return self._part.stays.arrival[soon]
+        return planned_for_at(self.garage.vehicles(soon, int(plan.times[0])), crowd, plan.later_room)
 
     def _plan(self, vehicles: Vehicles, present: Ints, now: int) -> SitePlan:
         timeline, part, first_slot = self._timeline, self._part, self._timeline.prices.first_slot
