@@ -148,7 +148,7 @@ def test_a_large_site_that_is_tight_uses_the_last_minutes_of_its_last_vehicles()
 
 def test_newcomers_at_a_large_site_wait_for_the_next_slot_only_while_they_fit_in_cheaper_hours():
     cars = {"requested_wh": [1_000] * 50, "stated_departure": 2 * HOUR, "max_charge_w": 7_000}
-    plan = plan_for(Site("a", limit_w=60_000), [20] * 4 + [10] * 4, **cars)
+    plan = plan_for(Site("a", limit_w=60_000), [20, 10], **cars)
     newcomers = Vehicles.of(arrival=[30, 100, 200], stated_departure=2 * HOUR, requested_wh=4_000, max_charge_w=7_000)
     assert plan.later_room == pytest.approx(10 * 3.6e6)
     assert planned_for_at(newcomers, 50, plan.later_room).tolist() == [900, 900, 240]
