@@ -39,7 +39,8 @@ _PATIENCE = 120
 
 def unpack(name, folder, stored=STORED):
     with tarfile.open(stored / f"{name}.tar.xz") as archive:
-        archive.extractall(folder, filter="data")
+        archive.extraction_filter = getattr(tarfile, "data_filter", None)  # Python has it from 3.11.4 on
+        archive.extractall(folder)
     return folder
 
 
