@@ -108,11 +108,10 @@ class World:
                 if premises.building_w and self.now % STEP_SECONDS == 0:
                     await asyncio.to_thread(premises.post_reading, client, self.now)
             await asyncio.gather(*(charger.catch_up(url) for charger in self.chargers))
-            for trip in list(self._unsaid):
-                if self.now >= trip.departure or await asyncio.to_thread(self._say_wish, trip, client):
-                    self._unsaid.remove(trip)
+            await self._say_wishes(client)
             await self._set_clock(client)
-            while started := [each for each in self.chargers if each.has_news]:  # by the gateway, just now
+            # The gateway may just have started a car, whose driver can only now say what they wish.
+            while (started := [each for each in self.chargers if each.has_news]) or await self._say_wishes(client):
                 await asyncio.gather(*(charger.catch_up(url) for charger in started))
                 await self._set_clock(client)
 
@@ -121,6 +120,14 @@ class World:
 
     async def _set_clock(self, client: GatewayClient) -> None:
         await asyncio.to_thread(client.request, "/simulation/clock", {"now": self.now})
+
+    async def _say_wishes(self, client: GatewayClient) -> bool:
+        """Returns whether any driver is done with it."""
+        waiting = len(self._unsaid)
+        for trip in list(self._unsaid):
+            if self.now >= trip.departure or await asyncio.to_thread(self._say_wish, trip, client):
+                self._unsaid.remove(trip)
+        return len(self._unsaid) < waiting
 
     def _say_wish(self, trip: Trip, client: GatewayClient) -> bool:
         behind = 3600 if Oddity.HOUR_BEHIND in trip.charger.oddities else 1  # the seconds that its clock may be
