@@ -23,6 +23,7 @@ from plugbid.gateway.store import Store
 from plugbid.markets import CONTRACTS
 from plugbid.progress import Progress
 from plugbid.simulation.hardware import Outlet
+from plugbid.sites.control import warm_up
 from plugbid.sites.model import Prices
 from plugbid.spot.onchain.fleet import Fleet
 from plugbid.units import MICRO
@@ -169,6 +170,7 @@ class Garage:
     @contextmanager
     def serving(self):
         """On a real port. Gives its address."""
+        warm_up()  # as the command does, or compiling the planner could outlast a charger's time to answer
         config = uvicorn.Config(create_app(self.gateway, poll=600), log_level="critical", **SOCKET_SETTINGS)
         server = uvicorn.Server(config)
         with socket.create_server(("127.0.0.1", 0)) as listener:
