@@ -44,7 +44,7 @@ ape: .venv-ape/.installed  ## Compile, deploy and test with Ape
 slither: .venv-slither/.installed  ## Static analysis of the contracts
 	$(BIN)/python -m scripts.analyse_contracts
 
-prove: .venv-halmos/.installed  ## Prove the guarantees of docs/security.md on the shipped bytecode
+prove: .venv-halmos/.installed  ## Prove the guarantees of docs/reference/security.md on the shipped bytecode
 	$(PYTEST) --timeout 0 proofs
 
 wheel: node_modules/.installed  ## Install a built wheel elsewhere, and use it there

@@ -1,4 +1,7 @@
-"""Each proof holds of the shipped bytecode, and fails on a bug planted for it. docs/security.md gives their bounds."""
+"""Each proof holds of the shipped bytecode, and fails on a bug planted for it.
+
+docs/reference/security.md gives their bounds.
+"""
 
 import re
 import subprocess

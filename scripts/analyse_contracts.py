@@ -1,4 +1,7 @@
-"""Run Slither on the contracts, and fail on any finding that the source does not answer. See docs/security.md."""
+"""Run Slither on the contracts, and fail on any finding that the source does not answer.
+
+See docs/reference/security.md.
+"""
 
 import json
 import subprocess

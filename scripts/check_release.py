@@ -59,10 +59,10 @@ def main(source: str = "wheel", python: str = sys.executable) -> None:
             print(f"{market}: replayed, audited and explored")
 
         subprocess.check_call([*pip, "install", "pytest"])
-        shown = re.findall(r"^```python\n(.*?)^```", (ROOT / "docs" / "testing.md").read_text(), re.M | re.S)
+        shown = re.findall(r"^```python\n(.*?)^```", (ROOT / "docs/research/testing.md").read_text(), re.M | re.S)
         (folder / "test_shown.py").write_text("\n".join(shown))
         subprocess.run(["pytest", "--quiet", "test_shown.py"], check=True, **where)
-        print("pytest: found the plugin, and passed the tests in docs/testing.md")
+        print("pytest: found the plugin, and passed the tests in docs/research/testing.md")
 
         if source == "lowest":
             subprocess.check_call([*pip, "uninstall", "--yes", "coincurve"])

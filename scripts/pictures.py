@@ -21,7 +21,9 @@ MARGIN = 16
 
 def tutorials(command: str) -> list[str]:
     """The words with which the tutorial runs that command."""
-    (line,) = re.findall(rf"^plugbid ({command} .*)", (DOCS / "tutorial.md").read_text(encoding="utf-8"), re.M)
+    (line,) = re.findall(
+        rf"^plugbid ({command} .*)", (DOCS / "operators/tutorial.md").read_text(encoding="utf-8"), re.M
+    )
     return shlex.split(line)
 
 

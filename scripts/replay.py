@@ -3,7 +3,7 @@
     plugbid devnet                                  # in another terminal
     python scripts/replay.py sessions.csv --date 2020-01-13 --timezone UTC
 
-It uses only the documented Python API (docs/python.md), so it is a good start for a script of your own.
+It uses only the documented Python API (docs/reference/python.md), so it is a good start for a script of your own.
 """
 
 import argparse

@@ -15,8 +15,8 @@ from plugbid.cli.main import app
 from tests.commands import in_a_new_process, in_this_process
 from tests.conftest import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-TUTORIAL = ROOT / "docs" / "tutorial.md"
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+TUTORIAL = ROOT / "docs/operators/tutorial.md"
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.M | re.S)
 FIGURE = re.compile(r"\*\*(.*?)\*\*")
 SERVERS = ("devnet", "explore", "serve")

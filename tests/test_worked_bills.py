@@ -1,4 +1,4 @@
-"""docs/bills.md: each bill's terms and readings are read from the page, billed, and compared with its lines."""
+"""docs/drivers/bills.md: each bill's terms and readings are read from the page, billed, and compared with its lines."""
 
 import re
 from dataclasses import replace
@@ -23,7 +23,7 @@ from tests.community.communities import community, prosumer, vehicle
 from tests.conftest import ROOT
 from tests.dayahead.cases import DAY, fleet_of
 
-PAGE = (ROOT / "docs" / "bills.md").read_text(encoding="utf-8").replace("−", "-")
+PAGE = (ROOT / "docs/drivers/bills.md").read_text(encoding="utf-8").replace("−", "-")
 
 
 class Given(NamedTuple):

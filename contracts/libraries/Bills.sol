@@ -27,7 +27,7 @@ struct SubgroupTotals {
 }
 
 /// @title The day-ahead market's arithmetic
-/// @notice Equation numbers are those of Wang et al. 2020. docs/contracts.md gives the rules with examples.
+/// @notice Equation numbers are those of Wang et al. 2020. docs/reference/contracts.md gives the rules with examples.
 library Bills {
     using Money for int256;
     using Stays for Stay;

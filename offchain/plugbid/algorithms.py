@@ -1,4 +1,4 @@
-"""What an algorithm of your own is given and returns, as docs/algorithms.md describes."""
+"""What an algorithm of your own is given and returns, as docs/research/algorithms.md describes."""
 
 from plugbid.day import SLOT_SECONDS
 from plugbid.dayahead.solver.problem import DayAheadProblem

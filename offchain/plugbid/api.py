@@ -1,4 +1,7 @@
-"""The Python API, which docs/python.md describes. Everything else in the package may change between releases."""
+"""The Python API, which docs/reference/python.md describes.
+
+Everything else in the package may change between releases.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace

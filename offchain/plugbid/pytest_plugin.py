@@ -1,4 +1,4 @@
-"""The pytest plugin, which docs/testing.md describes.
+"""The pytest plugin, which docs/research/testing.md describes.
 
 pytest loads it in every project that has plugbid installed. So it imports nothing until a test asks for its fixture.
 """

@@ -1,4 +1,4 @@
-"""What holds for every day-ahead bill, as formulas about the model. docs/contracts.md numbers the rules.
+"""What holds for every day-ahead bill, as formulas about the model. docs/reference/contracts.md numbers the rules.
 
 A stay has any number of slots, so the proofs go in two steps. Induction over the slots gives facts about a stay's sums.
 The rules then follow from those facts alone.

@@ -45,8 +45,8 @@ def _write(sections: dict[str, str]) -> None:
         f" {platform.python_version()}.\nTimes are wall-clock, from single runs unless a section says otherwise."
         ' `make bench ONLY="spot.speed reading"` repeats only those sections.\n\n'
         f"Release 1 is commit {RELEASE_1}. Where a figure is compared with it, both were measured in the same run:\n"
-        "\"4 s: 0.40 of release 1's 10 s\" means that today's code needs 40% of the time. The [glossary](glossary.md)"
-        " explains\nterms such as gap and gas.\n"
+        "\"4 s: 0.40 of release 1's 10 s\" means that today's code needs 40% of the time. The"
+        " [glossary](reference/glossary.md) explains\nterms such as gap and gas.\n"
     )
     body = [f"<!-- {name} -->\n{sections[name].strip()}\n" for name in BENCHMARKS if name in sections]
     PAGE.write_text("\n".join([head, *body]), encoding="utf-8")

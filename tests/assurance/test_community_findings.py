@@ -1,4 +1,4 @@
-"""What a reading of the community market found. docs/security.md lists the limits."""
+"""What a reading of the community market found. docs/reference/security.md lists the limits."""
 
 from random import Random
 

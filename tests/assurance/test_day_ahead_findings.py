@@ -1,4 +1,7 @@
-"""What a reading of the vault, the life cycle and the day-ahead market found. docs/security.md lists the limits."""
+"""What a reading of the vault, the life cycle and the day-ahead market found.
+
+docs/reference/security.md lists the limits.
+"""
 
 import numpy as np
 import pytest

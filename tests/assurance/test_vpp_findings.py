@@ -1,4 +1,4 @@
-"""What a reading of the virtual power plant's market found. docs/security.md lists the limits."""
+"""What a reading of the virtual power plant's market found. docs/reference/security.md lists the limits."""
 
 from plugbid.chain.abi.life_cycle import EntryClosed
 from plugbid.chain.stages import Refusal, Stage

@@ -54,8 +54,8 @@ def test_a_missing_charger_is_named_until_it_is_marked_as_not_installed(garage):
 
 @pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 8))])
 def test_every_wh_is_billed_or_reported_and_the_limit_holds_through_oddities_outages_and_reboots(garage, seed):
-    """The limit is that of docs/real-chargers.md: it leaves out a charger that no limit holds, while the gateway cannot
-    stop it or has not found it out."""
+    """The limit is that of docs/operators/real-chargers.md: it leaves out a charger that no limit holds, while the
+    gateway cannot stop it or has not found it out."""
     dice, oddities = random.Random(seed), [each for each in Oddity if each != Oddity.ABSENT]
     chargers = [charger(f"c{n}", dice.choice(VERSIONS), *dice.sample(oddities, 3)) for n in range(5)]
     site = garage(limit_kw=25, chargers=entries(chargers), site={"unknown_tags": "plain"})

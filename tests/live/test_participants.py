@@ -160,7 +160,7 @@ def test_an_amount_is_exact_or_refused(text):
 @pytest.mark.slow
 def test_the_operator_pages_walkthrough_reaches_a_bill(live, start, run):
     """Its commands as they stand, but on the test's devnet, and with the clock moved on to the gate."""
-    page = (ROOT / "docs" / "operator.md").read_text().partition("## By hand on a devnet")[2].partition("\n## ")[0]
+    page = (ROOT / "docs/research/live.md").read_text().partition("## By hand on a devnet")[2].partition("\n## ")[0]
     commands = [shlex.split(line) for line in re.findall(r"^plugbid ((?:worker|bid) .*)", page, re.M)]
     workers = [start(*words, "--poll", 0.1) for words in commands if words[0] == "worker"]
     workers[0].says("Opened")

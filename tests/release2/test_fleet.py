@@ -86,7 +86,7 @@ def test_the_open_fleet_finishes_what_was_left_and_bills_a_further_stay(tmp_path
 
 @pytest.mark.slow
 def test_the_fleet_is_closed_and_its_drivers_move_their_money_to_new_contracts(tmp_path):
-    """As docs/spot-contract.md has it, but with no meter to free the reserves early."""
+    """As docs/reference/spot-contract.md has it, but with no meter to free the reserves early."""
     with devnet_in(unpack("devnet", tmp_path)) as chain, chain.as_recorded():
         old, ann = LiveDeployment.connect(chain.url, tmp_path / "deployments"), ("--name", "ann", *chain.flags)
         operator = development_sender(old.node, "operator")

@@ -1,4 +1,4 @@
-"""The payload of an OCPP SetChargingProfile request. docs/chargers.md explains each choice."""
+"""The payload of an OCPP SetChargingProfile request. docs/reference/ocpp.md explains each choice."""
 
 import datetime as dt
 from collections.abc import Mapping, Sequence

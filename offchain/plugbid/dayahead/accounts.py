@@ -1,4 +1,7 @@
-"""Wang et al. eqs. 4-11 in whole token units: what the contract must arrive at. docs/contracts.md gives the rules."""
+"""Wang et al. eqs. 4-11 in whole token units: what the contract must arrive at.
+
+docs/reference/contracts.md gives the rules.
+"""
 
 from dataclasses import dataclass
 

@@ -1,1 +1,1 @@
-"""Algorithms to copy and change, which docs/algorithms.md describes."""
+"""Algorithms to copy and change, which docs/research/algorithms.md describes."""

@@ -1,1 +1,4 @@
-"""The spot market run live: chargers on one side, the planner and the contract on the other. See docs/gateway.md."""
+"""The spot market run live: chargers on one side, the planner and the contract on the other.
+
+See docs/operators/gateway.md.
+"""

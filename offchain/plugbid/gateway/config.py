@@ -305,7 +305,7 @@ def _sha256(data: bytes) -> str:
 
 
 _EXAMPLE = """\
-# An invented garage. docs/gateway.md explains every key.
+# An invented garage. docs/operators/gateway.md explains every key.
 format_version = 1
 timezone = "Europe/Oslo"
 store = "gateway.sqlite"

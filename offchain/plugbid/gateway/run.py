@@ -55,7 +55,9 @@ def run_gateway(
             if simulated_from is not None:
                 log.warning("The clock is simulated.")
             if not is_local:
-                log.warning("Passwords travel in the clear unless a proxy in front adds TLS: see docs/gateway.md.")
+                log.warning(
+                    "Passwords travel in the clear unless a proxy in front adds TLS: see docs/operators/gateway.md."
+                )
             server.serve(app, listener, **SOCKET_SETTINGS)
 
 

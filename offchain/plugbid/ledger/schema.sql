@@ -1,4 +1,4 @@
--- Format 1. Hashes and addresses are lower-case hex. docs/explorer.md describes the tables.
+-- Format 1. Hashes and addresses are lower-case hex. docs/research/explorer.md describes the tables.
 CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL);
 
 CREATE TABLE blocks (

@@ -115,7 +115,7 @@ def write_example(path: Path) -> None:
 
 
 _EXAMPLE = """\
-# An invented garage. docs/garage.md explains every key.
+# An invented garage. docs/operators/garage.md explains every key.
 format_version = 1
 timezone = "Europe/Oslo"
 currency = "NOK"

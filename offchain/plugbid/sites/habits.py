@@ -1,4 +1,4 @@
-"""Drivers' habits, learnt from the stays that have ended. docs/habits.md explains the method.
+"""Drivers' habits, learnt from the stays that have ended. docs/operators/habits.md explains the method.
 
 Nothing is fitted or stored. Each past stay is one example of how the present one may go, with a weight for how alike
 the two are. So the same history always gives the same answer.

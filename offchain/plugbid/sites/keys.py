@@ -50,7 +50,7 @@ _SitePower = Annotated[float, Field(ge=0, le=MAX_SITE_KW)]
 
 
 class SiteKeys(Section):
-    """One site, or with `parent` a circuit within one. docs/sites.md explains each key."""
+    """One site, or with `parent` a circuit within one. docs/operators/sites.md explains each key."""
 
     parent: Annotated[str, Field(min_length=1)] | None = None
     limit_kw: _SitePower | None = None

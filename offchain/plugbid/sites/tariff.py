@@ -78,7 +78,7 @@ class NetworkPeriod(Section):
 
 
 class TariffKeys(Section):
-    """What is added to a spot price, and taken off it. docs/sites.md explains each key."""
+    """What is added to a spot price, and taken off it. docs/operators/sites.md explains each key."""
 
     network_charge: Price = 0
     network_periods: tuple[NetworkPeriod, ...] = ()

@@ -1,4 +1,7 @@
-"""Each stay's bill in whole token units, rounded exactly as the contract rounds it. See docs/spot-contract.md."""
+"""Each stay's bill in whole token units, rounded exactly as the contract rounds it.
+
+See docs/reference/spot-contract.md.
+"""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,7 @@
-"""Local energy: the part of a stay's energy that never crossed its site's meter. See docs/spot-contract.md."""
+"""Local energy: the part of a stay's energy that never crossed its site's meter.
+
+See docs/reference/spot-contract.md.
+"""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""A chain for your own tests and scripts, which docs/testing.md describes. Only the names below are public."""
+"""A chain for your own tests and scripts, which docs/research/testing.md describes. Only the names below are public."""
 
 from plugbid.chain.contract import Event, Refused
 from plugbid.testing.accounts import Account, Bill

@@ -51,7 +51,8 @@ def run(vehicles: int = PAPER_VEHICLES) -> str:
         [
             f"Table 5 for {vehicles:,} synthetic vehicles (seed 0), in 10,000 CNY, with the paper's in brackets. "
             f"Our vehicles need {need_kwh:.1f} kWh each, as Table 1 gives, where the paper's wear implies 32.7. "
-            "[The day-ahead page](day-ahead.md#why-our-table-5-differs) gives the other reasons for the differences.",
+            "[The day-ahead page](research/day-ahead.md#why-our-table-5-differs) gives the other"
+            " reasons for the differences.",
             table(
                 ("Charging", "Dispatch cost", "Battery wear", "Drivers' cost", "Agent's profit", "Load variance"),
                 beside,

@@ -67,7 +67,7 @@ def run() -> str:
     parts = [
         f"The same problems in PyPSA {PYPSA.partition('==')[2]}, with the same solver, thread and target gap, stopped"
         f" after {PYPSA_SECONDS} s of search. Times cover building and solving the model, without imports."
-        " [The grid](grid.md#beside-pypsa) lists the differences of model.",
+        " [The grid](research/grid.md#beside-pypsa) lists the differences of model.",
         table(("System", "Our cost", "Gap", "Time", "PyPSA's cost", "Gap", "Time"), rows),
     ]
     return "\n\n".join(parts if len(rows) == len(cases) else [*parts, f"RTS-GMLC: {NO_DATA}"])

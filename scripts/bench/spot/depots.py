@@ -39,7 +39,8 @@ def run() -> str:
     text = (
         f"A depot has 11 kW chargers and {KW_FOR_EACH_CAR} kW of limit for each car. Cars come from 15:00 to 21:00,"
         " leave from 05:00 to 08:00, and need 5 to 30 kWh, which fills the limit for most of the night. It is their"
-        " first night, so the plan keeps no [headroom](spot.md#what-a-plan-knows), and that is why some energy is not"
+        " first night, so the plan keeps no [headroom](operators/spot.md#what-a-plan-knows),"
+        " and that is why some energy is not"
         " delivered. Times are of the whole command, with its report. The year's includes both answers and the curve."
     )
     return f"{text}\n\n{table(['Run', 'Seconds', 'GB', 'Plans made', 'Delivered'], rows)}"

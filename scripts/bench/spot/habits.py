@@ -41,7 +41,7 @@ def run() -> str:
         "Each cell is the share of the energy that is delivered, and the share of the possible saving that is kept. A"
         " saving is on wholesale energy, against charging the same energy on arrival, and the possible one is that of"
         " perfect foresight. Earlier sessions in each file are history. See also"
-        " [how the settings were chosen](habits.md#how-the-settings-were-chosen)."
+        " [how the settings were chosen](operators/habits.md#how-the-settings-were-chosen)."
         " A departure that is told is the real one, which flatters the first two rows."
         " ElaadNL and the ACN office are October and November 2019 with no limit."
         " Both are put on Dutch prices, which for the Californian office are a stand-in and nine hours off. The rule"

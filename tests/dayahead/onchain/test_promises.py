@@ -25,7 +25,7 @@ def on_a_cycle(max_cost, readings, efficiency_bps=10_000, charged_back_wh=1620):
 
 
 def exporting(wh):
-    """The example in docs/contracts.md: 30 kWh at 0.40, and then an export in a slot that was to be idle."""
+    """The example in docs/reference/contracts.md: 30 kWh at 0.40, and then an export in a slot that was to be idle."""
     battery = {"capacity_wh": 50_000, "target_wh": 40_000, "max_charge_w": 40_000, "max_discharge_w": 40_000}
     terms = make_terms(tariff=400_000, wear=0, deviation_price=200_000, tolerance_bps=500, profit_share_bps=0)
     return make_fleet(**battery), make_agreement([10_000] * 3 + [0]), [[10_000] * 3 + [-wh]], terms

@@ -88,7 +88,7 @@ def test_a_live_fleet_shows_and_audits_its_skipped_unpaid_and_revoked(chain, tmp
 
 
 def test_the_home_page_adds_each_new_stay_once_and_forgets_one_that_is_rolled_back(chain, tmp_path):
-    """Each stay is the example of docs/spot-contract.md: 2 kWh for 0.42, against 0.70 on arrival."""
+    """Each stay is the example of docs/reference/spot-contract.md: 2 kWh for 0.42, against 0.70 on arrival."""
     garage = Garage(chain)
     mandate, path = garage.enrol(), tmp_path / "ledger.sqlite"
     Ledger.create(path, chain.deployment).close()

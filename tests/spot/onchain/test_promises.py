@@ -143,7 +143,7 @@ def test_no_price_passes_the_ceiling_that_the_fleet_opened_with(chain):
 
 
 def test_a_meter_that_understates_a_charger_can_raise_a_bill_and_the_audit_says_so(chain):
-    """docs/security.md lists this among what the meter is trusted with."""
+    """docs/reference/security.md lists this among what the meter is trusted with."""
     garage = Garage(chain, import_cents=(10, 90))
     mandate = garage.enrol(shareBps=0)
     true, understated = garage.post(*(garage.stay(mandate, [1000, 0], chargerW=power_w) for power_w in (4000, 0)))

@@ -1,4 +1,7 @@
-"""How much of a site's limits the building takes, by its meter. docs/building.md says what the fuse then promises."""
+"""How much of a site's limits the building takes, by its meter.
+
+docs/operators/building.md says what the fuse then promises.
+"""
 
 from collections import deque
 from collections.abc import Sequence

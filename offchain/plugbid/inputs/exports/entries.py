@@ -1,4 +1,7 @@
-"""An entry describes one export: how it is recognised, and what its columns hold. docs/files.md has the keys."""
+"""An entry describes one export: how it is recognised, and what its columns hold.
+
+docs/reference/files.md has the keys.
+"""
 
 import re
 from collections.abc import Sequence

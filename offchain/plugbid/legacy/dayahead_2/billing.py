@@ -1,4 +1,4 @@
-"""Version 2's billing rule. docs/contracts.md lists how it differs from today's."""
+"""Version 2's billing rule. docs/reference/contracts.md lists how it differs from today's."""
 
 from dataclasses import replace
 

@@ -1,4 +1,4 @@
-"""The plan for vehicles whose departure or need is not known. docs/habits.md explains the method.
+"""The plan for vehicles whose departure or need is not known. docs/operators/habits.md explains the method.
 
 A joule that reaches a car is worth more than any price, and one that is planned for after the car has left, or is full,
 is worth nothing. For each car, a pass backward through the periods finds what the rest of its stay is worth from every
