@@ -4,6 +4,7 @@ import asyncio
 import json
 import random
 from contextlib import nullcontext, suppress
+from types import SimpleNamespace
 
 import pytest
 from pydantic import ValidationError
@@ -16,6 +17,7 @@ from plugbid.gateway import limits
 from plugbid.gateway.client import GatewayClient
 from plugbid.gateway.config import ChargerConfig
 from plugbid.gateway.http.app import SOCKET_SETTINGS
+from plugbid.gateway.protocol.v16 import Link16
 from plugbid.simulation.hardware import Car
 from plugbid.simulation.oddities import Oddity
 from plugbid.simulation.reports import Event, Status, Transaction, Wording
@@ -176,3 +178,26 @@ def test_messages_at_random_crash_nothing_and_leave_another_chargers_bill_alone(
     assert not [each for each in caplog.records if each.levelname in ("ERROR", "CRITICAL")]
     assert own.car.charged_wh == pytest.approx(10_971 * rounds / 12) and not notices(site, "good")
     assert billable_wh(site.store)["good"] == int(own.car.charged_wh)
+
+
+def test_nothing_goes_on_steering_a_charger_that_is_hung_up_on_right_after_its_first_message(garage):
+    async def tasks_left():
+        messages = [json.dumps([2, "1", "Heartbeat", {}])]
+
+        async def recv():
+            if not messages:
+                serving.cancel()
+                await asyncio.Event().wait()
+            return messages.pop()
+
+        async def send(text):
+            pass
+
+        socket = SimpleNamespace(recv=recv, send=send)
+        serving = asyncio.create_task(Link16(garage().gateway.stations["c0"], socket).serve())
+        await asyncio.wait([serving])
+        for _ in range(10):
+            await asyncio.sleep(0)
+        return asyncio.all_tasks() - {asyncio.current_task()}
+
+    assert not asyncio.run(tasks_left())

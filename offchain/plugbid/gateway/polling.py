@@ -39,7 +39,8 @@ async def _poll(gateway: Gateway, site: SiteControl, meter: MeterConfig) -> None
         while True:
             asking = asyncio.get_running_loop().run_in_executor(thread, ask, meter, session)
             try:
-                site.read_meter(await asyncio.wait_for(asking, _PATIENCE_SECONDS), gateway.clock())
+                async with asyncio.timeout(_PATIENCE_SECONDS):
+                    site.read_meter(await asking, gateway.clock())
                 last_fault = ""
             except (NoReading, TimeoutError) as error:
                 if last_fault != (last_fault := str(error) or "does not answer"):

@@ -34,7 +34,8 @@ class Steering:
         station = self._station
         station.wake.set()
         with suppress(TimeoutError):
-            await asyncio.wait_for(self._link.calls.has_spoken.wait(), _FIRST_WORD_SECONDS)
+            async with asyncio.timeout(_FIRST_WORD_SECONDS):
+                await self._link.calls.has_spoken.wait()
         while True:
             await station.wake.wait()
             station.wake.clear()
