@@ -16,7 +16,7 @@ def is_large(crowd: int) -> bool:
 
 def room_is_freed_at(plan: SitePlan) -> Ints:
     """The moments at which a charge ends within a period, while the others are short of room."""
-    if not 1 < len(plan.shortfall_wh) <= _SMALL_SITE:
+    if (crowd := len(plan.shortfall_wh)) < 2 or is_large(crowd):
         return np.zeros(0, dtype=np.int64)
     stops = plan.stops()
     return np.asarray(stops[(stops < plan.times[plan.period + 1] - 1) & plan.is_full[plan.period]])
@@ -34,11 +34,11 @@ def planned_for_at(newcomers: Vehicles, crowd: int, later_room: float) -> Ints:
     """When each of these vehicles gets its first plan, if it joins `crowd` others.
 
     At a large site it waits for the next slot to begin, so that one plan serves all who came meanwhile. One that has
-    a minimum charge, or less than a slot to spare, waits only for the next minute. So do those who no longer fit
+    a minimum charge, or less than two slots to spare, waits only for the next minute. So do those who no longer fit
     in the last plan's `later_room`, since the site should then charge now.
     """
     arrival = newcomers.arrival
-    if crowd <= _SMALL_SITE:
+    if not is_large(crowd):
         return arrival
     slowest_w = np.minimum(newcomers.max_charge_w, newcomers.taper_w)
     to_spare = newcomers.stated_departure - arrival - newcomers.need // slowest_w
@@ -49,9 +49,9 @@ def planned_for_at(newcomers: Vehicles, crowd: int, later_room: float) -> Ints:
 
 def heeded_at(moment: int, crowd: int) -> int:
     """When a live site is planned for other news, such as a driver's wish: at a large site, with the next minute."""
-    return moment if crowd <= _SMALL_SITE else moment - moment % -60
+    return -(-moment // 60) * 60 if is_large(crowd) else moment
 
 
 def noticed_at(moments: Ints, crowd: int) -> Ints:
     """When the room that a vehicle frees at each of these moments is handed on: at a large site, with the next slot."""
-    return moments if crowd <= _SMALL_SITE else -(-moments // SLOT_SECONDS) * SLOT_SECONDS
+    return -(-moments // SLOT_SECONDS) * SLOT_SECONDS if is_large(crowd) else moments
