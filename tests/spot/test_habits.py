@@ -218,3 +218,8 @@ def test_a_silent_drivers_shortfall_is_not_blamed_on_waiting_or_on_what_nobody_w
     (section,) = (each for each in outcome.sections if each.title == "Shortfalls")
     assert section.blocks[0].rows[0][-2:] == [13, cause] and "same share" not in section.text
     assert any("as a newcomer's" in note for note in outcome.notes)
+
+
+@pytest.mark.parametrize(("told", "knew"), [("all", "The plan knew how much"), ("nothing", "No plan knew when")])
+def test_a_run_says_what_its_plan_knew(files, told, knew):
+    assert any(note.startswith(knew) for note in api.plan("spot", **files, told=told).notes)

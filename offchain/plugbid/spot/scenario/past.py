@@ -39,9 +39,12 @@ def knows_habits(sessions: Sessions, stays: Stays, earlier: Stays) -> bool:
 
 
 def told_notes(told: Told, stays: Stays, earlier: Stays) -> list[str]:
-    """What the plans of a run knew, if its drivers did not tell everything."""
+    """What the plans of a run knew of each stay."""
     if told == "all":
-        return []
+        return [
+            "The plan knew how much each car wanted as soon as it arrived. For drivers who tell less, add --told "
+            "departure or --told nothing."
+        ]
     unknown = "how much a car wanted" if told == "departure" else "when a car would leave or how much it wanted"
     before = f"{len(earlier):,}" if len(earlier) else "none"
     learnt = f"Each went by the stays that had ended, {before} of them from before the first day."
