@@ -7,7 +7,7 @@ INSTALL := -m pip install --quiet --disable-pip-version-check
 PYTEST := $(BIN)/pytest --numprocesses auto --dist worksteal
 SOLIDITY := "contracts/**/*.sol"
 
-.PHONY: demo test test-all lint format contracts gas ape slither prove wheel platforms lowest bench pictures lock clean
+.PHONY: demo test test-all lint format contracts reference gas ape slither prove wheel platforms lowest bench pictures lock clean
 
 demo: .venv/.product  ## Deploy, replay and settle a day of the day-ahead market
 	@$(BIN)/plugbid replay day-ahead --fallback off-peak --out run-demo --overwrite
@@ -32,6 +32,9 @@ format: node_modules/.installed
 
 contracts: node_modules/.installed  ## Compile the contracts into the package
 	$(BIN)/python scripts/build_contracts.py
+
+reference: .venv/.product  ## Write the pages of commands and keys in docs/reference from the code
+	$(BIN)/python -m scripts.reference
 
 gas: node_modules/.installed  ## Write the gas snapshot anew
 	PLUGBID_WRITE_SNAPSHOT=1 $(BIN)/pytest tests/gas

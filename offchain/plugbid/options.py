@@ -93,27 +93,41 @@ class Options:
     """The tables of a scenario that was given as a dict, in place of a file."""
     set: Mapping[str, Any] = field(default_factory=dict)
     """Values that replace the scenario's, by keys such as `market.fee`: see `inputs.settings`."""
-    date: Annotated[dt.date | None, Flag("YYYY-MM-DD", "The day. Of a file of sessions, those that arrive on it.")] = (
-        None
-    )
-    timezone: Annotated[str | None, Flag("ZONE", "Such as Europe/Oslo. By default the files' own, or UTC.")] = None
-    seed: Annotated[int | None, Flag("N", "For synthetic data and searches.")] = None
+    date: Annotated[dt.date | None, Flag("YYYY-MM-DD", "The day. Sessions count if they arrive on it.")] = None
+    timezone: Annotated[
+        str | None,
+        Flag(
+            "ZONE",
+            "The zone of the day and of times that state none, as Europe/Oslo. By default the files', or UTC.",
+        ),
+    ] = None
+    seed: Annotated[int | None, Flag("N", "The random seed of synthetic data and searches.")] = None
     meters: Annotated[
-        Path | None, Flag("FILE", "Readings to settle on. By default the plan is taken as metered.", "parties")
+        Path | None, Flag("FILE", "Readings to check and bill on. By default the plan counts as metered.", "parties")
     ] = None
 
     accept_readings: Annotated[
-        bool | None, Flag("--accept-readings", "Settle on --meters even where they look wrong.", "parties")
+        bool | None, Flag("--accept-readings", "Bill on --meters even where they look wrong.", "parties")
     ] = None
 
     # How to read the files: see `inputs.hints`.
     columns: Mapping[str, str] = field(default_factory=dict)
-    date_format: Annotated[str | None, Flag("FORMAT", "dmy, mdy or a pattern such as %d/%m/%Y %H:%M.")] = None
+    date_format: Annotated[
+        str | None, Flag("FORMAT", "How dates are written: dmy, mdy or a pattern such as %d/%m/%Y %H:%M.")
+    ] = None
     unit: str | None = None
-    node: Annotated[str | None, Flag("NAME", "The price node or zone, where a file has several.")] = None
-    records: Annotated[str | None, Flag("PATH", "The list in JSON, such as data.today, or the sheet to read.")] = None
+    node: Annotated[str | None, Flag("NAME", "Which of several price areas or auctions to read, such as NO1.")] = None
+    records: Annotated[
+        str | None,
+        Flag(
+            "PATH",
+            "The sheet to read, or the end of a path in JSON, such as data.today. A dot is the outermost.",
+        ),
+    ] = None
     export_entry: Annotated[Path | None, Flag("FILE", "Your own description of an export, in TOML.")] = None
-    encoding: Annotated[str | None, Flag("NAME", "For files that are not UTF-8, such as shift-jis or gbk.")] = None
+    encoding: Annotated[
+        str | None, Flag("NAME", "The encoding of files that are not Unicode, such as shift-jis, gbk, big5 or euc-kr.")
+    ] = None
 
     @classmethod
     def of(cls, **flags: Any) -> Self:

@@ -15,7 +15,9 @@ if TYPE_CHECKING:
 
 _OUT, _SWEEP = Path("backtest"), Path("sweep")
 _Afresh = Annotated[bool, typer.Option("--overwrite", help="Plan everything afresh, and do not resume.")]
-_Jobs = Annotated[int | None, typer.Option(metavar="N", min=1, help="How many at once. By default one for each core.")]
+_Jobs = Annotated[
+    int | None, typer.Option(metavar="N", min=1, help="How many plans to make at once. By default one for each core.")
+]
 _Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Plan on this Dask cluster.")]
 
 
@@ -58,7 +60,10 @@ def sweep(
     vary: Annotated[
         list[str] | None, typer.Option(metavar="KEY=A,B,C", help="A scenario's key and its values. Repeatable.")
     ] = None,
-    seeds: Annotated[int | None, typer.Option(metavar="N", min=1, help="Plan each with the seeds 0 to N - 1.")] = None,
+    seeds: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=1, help="Plan each combination with the seeds 0 to N - 1, and report the mean."),
+    ] = None,
     out: Out = _SWEEP,
     overwrite: _Afresh = False,
     tables: Tables = "csv",

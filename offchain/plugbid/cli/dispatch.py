@@ -11,10 +11,13 @@ from plugbid.cli.status import shown_progress
 
 def dispatch(
     file: Annotated[
-        Path | None, typer.Argument(metavar="FILE.json", help="A system in the PGLib-UC format.", show_default=False)
+        Path | None, typer.Argument(metavar="[FILE.json]", help="A system in the PGLib-UC format.", show_default=False)
     ] = None,
     copies: Annotated[
-        int, typer.Option(min=1, max=100, metavar="N", help="Take N of every unit, and N times the demand.")
+        int,
+        typer.Option(
+            min=1, max=100, metavar="N", help="Take N of every unit, and N times the demand, reserve and renewables."
+        ),
     ] = 1,
     time_limit: Annotated[
         float, typer.Option(metavar="SECONDS", help="Stop then, with the best plan so far and its gap.")
@@ -23,10 +26,13 @@ def dispatch(
         float | None,
         typer.Option(
             metavar="SHARE",
-            help="Stop once proven this near the optimum. By default from 0.00001 for a small system to 0.005.",
+            help="Stop once proven this near the optimum: 0.005 is 0.5%. By default 0.00001 for up to 20 units. For "
+            "more it is 0.0001, or 0.005 if ramp, start-up or shut-down limits restrict any unit.",
         ),
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print the whole plan as JSON.")] = False,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="Print the whole plan as JSON. Progress stays on stderr.")
+    ] = False,
 ) -> None:
     """Decide which generating units run in each hour, at the least cost.
 

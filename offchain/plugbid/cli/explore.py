@@ -20,10 +20,16 @@ if TYPE_CHECKING:
 
 def explore(
     folder: Annotated[
-        Path | None, typer.Argument(metavar="[DIR]", help="A replay's folder. With --rpc, it lends its names.")
+        Path | None,
+        typer.Argument(metavar="[DIR]", help="A replay's folder. With --rpc, it gives the participants' names."),
     ] = None,
-    rpc: Annotated[str | None, typer.Option(metavar="URL", help="Follow this node's chain as it grows.")] = None,
-    port: Annotated[int, typer.Option(min=0, max=65535, help="On 127.0.0.1. With 0, any free port.")] = 8000,
+    rpc: Annotated[
+        str | None,
+        typer.Option(metavar="URL", help="Follow this node's chain as it grows. Without DIR, by default PLUGBID_RPC."),
+    ] = None,
+    port: Annotated[
+        int, typer.Option(min=0, max=65535, metavar="N", help="The port on 127.0.0.1, or 0 for any.")
+    ] = 8000,
     deployments: Deployments = DEPLOYMENTS,
     gateway: Annotated[
         Path | None, typer.Option(metavar="FILE.toml", help="Show this gateway's names, and short and unbilled stays.")

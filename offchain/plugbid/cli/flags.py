@@ -22,7 +22,7 @@ MarketName = Annotated[str, typer.Argument(metavar="MARKET", help=MARKET_NAMES, 
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the results of an earlier run in --out.")]
 Tables = Annotated[str, typer.Option(metavar="FORMAT", help="The format of the tables in --out: csv or parquet.")]
-Rpc = Annotated[str, typer.Option(metavar="URL", envvar="PLUGBID_RPC", help="The node, such as http://127.0.0.1:8545.")]
+Rpc = Annotated[str, typer.Option(metavar="URL", envvar="PLUGBID_RPC", help="The node's JSON-RPC address.")]
 Deployments = Annotated[
     Path,
     typer.Option(metavar="DIR", envvar="PLUGBID_DEPLOYMENTS", help="The folder of deployment records, or one record."),
@@ -31,11 +31,18 @@ DEPLOYMENTS = Path("deployments")
 
 _FILES, _PATHS = "plugbid.files", (Path, Files)
 SET = typer.Option("--set", metavar="KEY=VALUE", help="Override a scenario's key, as in market.fee=0.2. Repeatable.")
-_GATHERED = {
-    "set": SET,
-    "column": typer.Option(metavar="FIELD=HEADER", help="Which column of a file holds a field. Repeatable."),
-    "unit": typer.Option(metavar="[FIELD=]UNIT", help="For a column that states none, such as EUR/MWh. Repeatable."),
-}
+COLUMN = typer.Option(
+    "--column",
+    metavar="FIELD=HEADER",
+    help="Which column holds a field, by header or number: energy=Total, arrival=Day+Hour or time=#1. Repeatable.",
+)
+UNIT = typer.Option(
+    "--unit",
+    metavar="[FIELD=]UNIT",
+    help="The unit of a column that states none, such as EUR/MWh. With a field, it also overrides the header, as in "
+    "energy=Wh,duration=min. Repeatable.",
+)
+_GATHERED = {"set": SET, "column": COLUMN, "unit": UNIT}
 """Repeatable flags, whose values are gathered into one option each."""
 
 
@@ -53,6 +60,12 @@ class Command(TyperCommand):
         return super().parse_args(ctx, args)
 
 
+def common_flag(name: str) -> Any:
+    """A flag of `Options`, for a command that takes no scenario."""
+    flag = next(each.flag for each in Options.declared() if each.name == name)
+    return typer.Option(spelling(name), metavar=flag.form, help=flag.help)
+
+
 def takes_options(
     *audiences: Audience, without: Collection[str] = ()
 ) -> Callable[[Callable[..., None]], Callable[..., None]]:
@@ -60,7 +73,11 @@ def takes_options(
 
     The command has a parameter `market`. It gets the flags that are for everyone, and those of `audiences`.
     """
-    scenario = typer.Argument(metavar="[SCENARIO.toml]", help="By default the paper's case.", show_default=False)
+    scenario = typer.Argument(
+        metavar="[SCENARIO.toml]",
+        help="A scenario. By default the paper's case, or for spot a synthetic garage.",
+        show_default=False,
+    )
     shared = [_parameter("scenario", Path, scenario)]
     for name, by_market in _declarations(("everyone", *audiences)).items():
         if name not in without:

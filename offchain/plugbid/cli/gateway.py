@@ -15,20 +15,27 @@ if TYPE_CHECKING:
 
 
 def gateway(
-    file: Annotated[Path, typer.Argument(metavar="FILE.toml", help="Sites, chargers and tags.", show_default=False)],
-    example: Annotated[bool, typer.Option("--example", help="Write such a file to start from, and stop.")] = False,
+    file: Annotated[
+        Path,
+        typer.Argument(metavar="FILE.toml", help="The configuration: sites, chargers and tags.", show_default=False),
+    ],
+    example: Annotated[bool, typer.Option("--example", help="Write FILE.toml to start from, and stop.")] = False,
     check: Annotated[
         str | None, typer.Option(metavar="CHARGER", help="Try that one charger with a car, say what to set, and stop.")
     ] = None,
-    host: Annotated[str, typer.Option(metavar="ADDRESS", help="To listen on.")] = "127.0.0.1",
-    port: Annotated[int, typer.Option(min=0, max=65535, help="For OCPP and HTTP. With 0, any free port.")] = 9000,
+    host: Annotated[str, typer.Option(metavar="ADDRESS", help="The address to listen on.")] = "127.0.0.1",
+    port: Annotated[
+        int, typer.Option(min=0, max=65535, metavar="N", help="The port for OCPP and HTTP, or 0 for any.")
+    ] = 9000,
     rpc: Rpc = DEVNET,
     deployments: Deployments = DEPLOYMENTS,
-    poll: Annotated[float, typer.Option(min=0.01, max=600, metavar="SECONDS", help="Between looks at the chain.")] = 2,
+    poll: Annotated[
+        float, typer.Option(min=0.01, max=600, metavar="SECONDS", help="The time between looks at the chain.")
+    ] = 2,
     simulated_clock: Annotated[
         int | None,
         typer.Option(
-            min=0, max=2**32, metavar="UNIX", help="For simulations: stand at this time until it is moved on."
+            min=0, max=2**32, metavar="UNIX", help="For simulations: hold the clock at this time until it is moved on."
         ),
     ] = None,
 ) -> None:

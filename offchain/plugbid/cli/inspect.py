@@ -11,6 +11,7 @@ from typing import Annotated, Any
 
 import typer
 
+from plugbid.cli.flags import COLUMN, UNIT, common_flag
 from plugbid.inputs.hints import Hints, parse_columns
 from plugbid.options import Files, parse_date
 from plugbid.wording import counted, inert, listed
@@ -25,39 +26,21 @@ _Show = Callable[[Files, dt.date | None, Hints], _Shown]
 _MOST_PARTICIPANTS = 20
 
 
-def _option(flag: str, form: str, meaning: str) -> Any:
-    return typer.Option(flag, metavar=form, help=meaning)
-
-
 def _run(
     show: _Show,
     file: Annotated[Path, typer.Argument(metavar="FILE", help="CSV, TSV, xlsx, JSON or XML.", show_default=False)],
     more: Annotated[
         list[Path] | None, typer.Argument(metavar="[FILE]...", help="More files of the series.", show_default=False)
     ] = None,
-    date: Annotated[str | None, _option("--date", "YYYY-MM-DD", "The day to look at.")] = None,
-    timezone: Annotated[
-        str | None, _option("--timezone", "ZONE", "Such as Europe/Oslo. By default the file's own, or UTC.")
-    ] = None,
-    column: Annotated[
-        list[str] | None, _option("--column", "FIELD=HEADER", "Which column holds a field. Repeatable.")
-    ] = None,
-    date_format: Annotated[
-        str | None, _option("--date-format", "FORMAT", "dmy, mdy or a pattern such as %d/%m/%Y %H:%M.")
-    ] = None,
-    unit: Annotated[
-        list[str] | None, _option("--unit", "[FIELD=]UNIT", "For a column that states none, such as Wh or EUR/MWh.")
-    ] = None,
-    node: Annotated[str | None, _option("--node", "NAME", "The price node or zone, if several.")] = None,
-    records: Annotated[
-        str | None, _option("--records", "PATH", "The list in JSON, such as data.today, or the sheet to read.")
-    ] = None,
-    export_entry: Annotated[
-        Path | None, _option("--export-entry", "FILE", "Your own description of an export, in TOML.")
-    ] = None,
-    encoding: Annotated[
-        str | None, _option("--encoding", "NAME", "For a file that is not UTF-8, such as shift-jis or gbk.")
-    ] = None,
+    date: Annotated[str | None, typer.Option(metavar="YYYY-MM-DD", help="The day to look at.")] = None,
+    timezone: Annotated[str | None, common_flag("timezone")] = None,
+    column: Annotated[list[str] | None, COLUMN] = None,
+    date_format: Annotated[str | None, common_flag("date_format")] = None,
+    unit: Annotated[list[str] | None, UNIT] = None,
+    node: Annotated[str | None, common_flag("node")] = None,
+    records: Annotated[str | None, common_flag("records")] = None,
+    export_entry: Annotated[Path | None, common_flag("export_entry")] = None,
+    encoding: Annotated[str | None, common_flag("encoding")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     hints = Hints(

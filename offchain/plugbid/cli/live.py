@@ -19,12 +19,22 @@ from plugbid.spot.options import SpotOptions
 
 DEVNET = "http://127.0.0.1:8545"
 Keystore = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="Your encrypted key. By default the key in PLUGBID_KEY.")
+    Path | None,
+    typer.Option(
+        metavar="FILE",
+        help="Your encrypted key. Type its password, or set PLUGBID_PASSWORD. By default the key in PLUGBID_KEY.",
+    ),
 ]
-_Port = Annotated[int, typer.Option(min=0, max=65535, help="Of the explorer and the API. With 0, any free port.")]
-_Poll = Annotated[float, typer.Option(min=0.01, max=600, metavar="SECONDS", help="Between looks at the chain.")]
+_Port = Annotated[
+    int, typer.Option(min=0, max=65535, metavar="N", help="The port of the explorer and API, or 0 for any.")
+]
+_Poll = Annotated[
+    float, typer.Option(min=0.01, max=600, metavar="SECONDS", help="The time between looks at the chain.")
+]
 _Confirmations = Annotated[int, typer.Option(min=1, metavar="N", help="Blocks until a transaction counts as mined.")]
-_MaxFee = Annotated[int, typer.Option(min=1, max=10**9, metavar="GWEI", help="The most that is ever paid for a gas.")]
+_MaxFee = Annotated[
+    int, typer.Option(min=1, max=10**9, metavar="GWEI", help="The highest gas price that is ever paid.")
+]
 
 
 def text_option(metavar: str, text: str) -> Any:
@@ -39,12 +49,29 @@ def worker(
     rpc: Rpc = DEVNET,
     deployments: Deployments = DEPLOYMENTS,
     keystore: Keystore = None,
-    roster: Annotated[Path | None, text_option("FILE", "A table of participants' name and address.")] = None,
-    daily: Annotated[str | None, text_option("HH:MM", "dispatcher: open tomorrow at this time each day.")] = None,
-    gate: Annotated[str | None, text_option("HH:MM", "dispatcher: bids close then on the eve. Default 12:00.")] = None,
-    bidding: Annotated[str | None, text_option("DURATION", "dispatcher: or this long after opening, as 30m.")] = None,
-    agree_within: Annotated[str | None, text_option("DURATION", "dispatcher: from the gate to agreement.")] = None,
-    meter_within: Annotated[str | None, text_option("DURATION", "dispatcher: for readings. Default 3d.")] = None,
+    roster: Annotated[Path | None, text_option("FILE", "A table of each participant's name and address.")] = None,
+    daily: Annotated[
+        str | None, text_option("HH:MM", "dispatcher: open tomorrow's market at this time each day.")
+    ] = None,
+    gate: Annotated[
+        str | None, text_option("HH:MM", "dispatcher: when bidding ends on the day before. Default 12:00.")
+    ] = None,
+    bidding: Annotated[
+        str | None,
+        text_option("DURATION", "dispatcher: end bidding this long after opening instead, such as 90s, 30m, 6h or 2d."),
+    ] = None,
+    agree_within: Annotated[
+        str | None,
+        text_option(
+            "DURATION",
+            "dispatcher: the time from the gate to the deadline for agreement. By default until the day starts, and "
+            "at least an hour.",
+        ),
+    ] = None,
+    meter_within: Annotated[
+        str | None,
+        text_option("DURATION", "dispatcher: the time for readings, after delivery and agreement. Default 3d."),
+    ] = None,
     plan_as_readings: Annotated[
         bool, typer.Option("--plan-as-readings", help="meter: without --meters, post the plan as if it were metered.")
     ] = False,
@@ -56,7 +83,9 @@ def worker(
     ] = False,
     gateway: Annotated[Path | None, text_option("FILE", "spot: the gateway's configuration.")] = None,
     fleet: Annotated[str | None, text_option("NAME", "spot dispatcher: the fleet to price. Default main.")] = None,
-    collateral: Annotated[str | None, text_option("AMOUNT", "spot: to keep locked for losses. Default 100.")] = None,
+    collateral: Annotated[
+        str | None, text_option("AMOUNT", "spot: the money to keep locked for losses. Default 100.")
+    ] = None,
     poll: _Poll = 2,
     confirmations: _Confirmations = 1,
     max_fee: _MaxFee = 500,
@@ -108,15 +137,20 @@ def serve(
     rpc: Rpc = DEVNET,
     deployments: Deployments = DEPLOYMENTS,
     keystore: Keystore = None,
-    host: Annotated[str, typer.Option(metavar="ADDRESS", help="To listen on.")] = "127.0.0.1",
+    host: Annotated[str, typer.Option(metavar="ADDRESS", help="The address to listen on.")] = "127.0.0.1",
     port: _Port = 8000,
-    state: Annotated[Path, typer.Option(metavar="DIR", help="For accepted bids and the index.")] = Path(".plugbid/api"),
+    state: Annotated[Path, typer.Option(metavar="DIR", help="The folder for accepted bids and the index.")] = Path(
+        ".plugbid/api"
+    ),
     roster: Annotated[Path | None, text_option("FILE", "Relay only for the addresses in this table.")] = None,
     gateway: Annotated[str | None, text_option("URL", "spot: the gateway behind the driver's page.")] = None,
     public_rpc: Annotated[str | None, text_option("URL", "spot: a node for wallets that lack the chain.")] = None,
-    rate: Annotated[int, typer.Option(min=1, metavar="N", help="Bids a second from one client address.")] = limits.RATE,
+    rate: Annotated[
+        int, typer.Option(min=1, metavar="N", help="The most bids a second from one client address.")
+    ] = limits.RATE,
     margin: Annotated[
-        int | None, typer.Option(min=0, metavar="SECONDS", help="Refuse bids this near the gate. 60; on a devnet 2.")
+        int | None,
+        typer.Option(min=0, metavar="SECONDS", help="Refuse bids this near the gate. Default 60, or 2 on a devnet."),
     ] = None,
     poll: _Poll = 0.5,
     confirmations: _Confirmations = 1,
@@ -165,15 +199,25 @@ def serve(
 def pilot(
     options: Options,
     market: MarketName = "day-ahead",
-    out: Annotated[Path | None, text_option("DIR", "A new folder for bills, ledger and logs.")] = None,
+    out: Annotated[
+        Path | None, text_option("DIR", "A new folder for bills, ledger and logs. By default under .plugbid/pilots.")
+    ] = None,
     port: _Port = 0,
-    devnet_port: Annotated[int, typer.Option(min=0, max=65535, help="Of its devnet. With 0, any free port.")] = 0,
-    window: Annotated[
-        int, typer.Option(min=0, max=86_400, metavar="SECONDS", help="Hold the gate open for outside bids.")
+    devnet_port: Annotated[
+        int, typer.Option(min=0, max=65535, metavar="N", help="The devnet's port, or 0 for any.")
     ] = 0,
-    keep: Annotated[bool, typer.Option("--keep", help="Leave everything running once the day is paid.")] = False,
+    window: Annotated[
+        int,
+        typer.Option(
+            min=0,
+            max=86_400,
+            metavar="SECONDS",
+            help="Keep bidding open this long, for your own bids. Enter ends it early.",
+        ),
+    ] = 0,
+    keep: Annotated[bool, typer.Option("--keep", help="Leave everything running after payment, until Ctrl-C.")] = False,
     oddities: Annotated[
-        str | None, text_option("NAMES", "For spot: give the chargers these oddities of real ones in turn, or `all`.")
+        str | None, text_option("NAMES", "spot: oddities of real chargers to simulate in turn, or `all`.")
     ] = None,
 ) -> None:
     """Start a devnet, the API and the three workers, and take one day from opening to payment.

@@ -12,15 +12,19 @@ from plugbid.markets import CONTRACTS
 
 
 def devnet(
-    port: Annotated[int, typer.Option(min=0, max=65535, help="On 127.0.0.1. With 0, any free port.")] = 8545,
+    port: Annotated[
+        int, typer.Option(min=0, max=65535, metavar="N", help="The port on 127.0.0.1, or 0 for any.")
+    ] = 8545,
     state: Annotated[Path, typer.Option(metavar="DIR", help="Where the chain is kept.")] = Path(".plugbid/devnet"),
     deployments: Deployments = DEPLOYMENTS,
     fresh: Annotated[bool, typer.Option("--fresh", help="Set the saved chain aside and start a new one.")] = False,
     allow_origin: Annotated[
-        list[str] | None, typer.Option(metavar="ORIGIN", help="Also answer this site's pages. May be repeated.")
+        list[str] | None,
+        typer.Option(metavar="ORIGIN", help="Also answer this site's pages, or with '*' any. Repeatable."),
     ] = None,
     allow_host: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="Also answer under this name, as behind a proxy.")
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Also answer under this name, as behind a proxy. Repeatable."),
     ] = None,
 ) -> None:
     """Run a local chain, kept across restarts, with the contracts deployed."""
@@ -50,7 +54,9 @@ def deploy(
     ] = False,
     keystore: Annotated[Path | None, typer.Option(metavar="FILE", help="The administrator's encrypted key.")] = None,
     token: Annotated[str | None, _address("A 6-decimal ERC-20. By default play money.")] = None,
-    operator: Annotated[str | None, _address("By default the development key, as for the next two.")] = None,
+    operator: Annotated[
+        str | None, _address("Proposes plans. Each of the three roles has a development key by default.")
+    ] = None,
     dispatcher: Annotated[str | None, _address("Opens days, and speaks for the grid.")] = None,
     meter: Annotated[str | None, _address("Posts the readings.")] = None,
 ) -> None:

@@ -28,33 +28,58 @@ _Found = tuple[dict[str, "Schedule"], str | None]
 
 
 def ocpp(
-    version: Annotated[str, typer.Option(metavar="1.6|2.0.1|2.1", help="Only 2.1 can discharge.")],
+    version: Annotated[str, typer.Option(metavar="1.6|2.0.1|2.1", help="The version of OCPP. Only 2.1 can discharge.")],
     folder: Annotated[Path | None, typer.Argument(metavar="[DIR]", help="The folder of a replay or a plan.")] = None,
     vehicle: Annotated[
-        str | None, typer.Argument(metavar="[VEHICLE]", help="A name or an address. By default all, by name.")
+        str | None, typer.Argument(metavar="[VEHICLE]", help="A vehicle's name or address. By default all vehicles.")
     ] = None,
     min_power: Annotated[
         int | None,
-        typer.Option(metavar="W", min=0, max=_MOST, help="The charger's least power. By default 1380 a phase."),
+        typer.Option(
+            metavar="W",
+            min=0,
+            max=_MOST,
+            help="The least that the charger can give, or 0. By default 1380, or 6 A on each of --phases.",
+        ),
     ] = None,
-    unit: Annotated[Unit, typer.Option(metavar="W|A", help="Of the limits: watts, or amperes on each phase.")] = "W",
+    unit: Annotated[
+        Unit, typer.Option(metavar="W|A", help="Give limits in whole watts, or in amperes per phase to one decimal.")
+    ] = "W",
     phases: Annotated[
         int | None,
-        typer.Option(metavar="N", min=1, max=3, help="That the charger always uses. By default it may switch."),
+        typer.Option(
+            metavar="N", min=1, max=3, help="The phases that the charger always uses. By default it may switch."
+        ),
     ] = None,
-    voltage: Annotated[int, typer.Option(metavar="V", min=100, max=1000, help="From a phase to neutral.")] = VOLTAGE,
+    voltage: Annotated[
+        int, typer.Option(metavar="V", min=100, max=1000, help="The voltage from a phase to neutral.")
+    ] = VOLTAGE,
     max_periods: Annotated[
-        int | None, typer.Option(metavar="N", min=3, help="The most periods that the charger holds.")
+        int | None,
+        typer.Option(
+            metavar="N", min=3, help="The most periods (steps in power) that the charger stores. By default any number."
+        ),
     ] = None,
     connector: Annotated[int, typer.Option(metavar="N", min=1, max=_MOST, help="The connectorId or evseId.")] = 1,
-    stack_level: Annotated[int, typer.Option(metavar="N", min=0, max=_MOST, help="A higher level prevails.")] = 0,
-    transaction: Annotated[str | None, typer.Option(metavar="ID", help="Make a TxProfile for this one.")] = None,
-    out: Annotated[Path | None, typer.Option(metavar="FILE", help="By default the JSON is printed.")] = None,
+    stack_level: Annotated[
+        int, typer.Option(metavar="N", min=0, max=_MOST, help="A profile at a higher level takes priority.")
+    ] = 0,
+    transaction: Annotated[
+        str | None, typer.Option(metavar="ID", help="Bind the profile to this running transaction.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The file for the JSON. By default it is printed.")
+    ] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the file --out.")] = False,
-    rpc: Annotated[str | None, typer.Option(metavar="URL", help="Read this node's chain. DIR may be left out.")] = None,
-    market: Annotated[str | None, typer.Option(metavar="NAME", help="Where a chain has days of several.")] = None,
+    rpc: Annotated[
+        str | None, typer.Option(metavar="URL", help="Read this node's chain. Without DIR, by default PLUGBID_RPC.")
+    ] = None,
+    market: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The market, if the chain has days of several.")
+    ] = None,
     day: Annotated[
-        int | None, typer.Option(metavar="N", help="The day's number. By default DIR's, or the newest agreed.")
+        int | None,
+        typer.Option(metavar="N", help="The day's number in the explorer. By default DIR's, or the newest agreed."),
     ] = None,
     deployments: Deployments = DEPLOYMENTS,
 ) -> None:

@@ -19,7 +19,7 @@ from plugbid.spot.options import SpotOptions
 if TYPE_CHECKING:
     from plugbid.live.participant import Participant
 
-_Name = Annotated[str | None, text_option("NAME", "Yours in the inputs. On a devnet it will also do for a key.")]
+_Name = Annotated[str | None, text_option("NAME", "Your name in the input files. On a devnet it also replaces a key.")]
 
 
 @takes_options()
@@ -27,11 +27,17 @@ def bid(
     options: Options,
     market: MarketName = "day-ahead",
     name: _Name = None,
-    arrival: Annotated[str | None, text_option("HH:MM", "day-ahead: bid for one stay that begins then.")] = None,
-    departure: Annotated[str | None, text_option("HH:MM", "When it ends, on the next day if need be.")] = None,
-    energy_kwh: Annotated[float | None, text_option("X", "What the battery should gain in it.")] = None,
-    max_cost: Annotated[float | None, text_option("X", "A cap on its bill. By default its cost at the tariff.")] = None,
-    trade: Annotated[bool, typer.Option("--trade", help="vpp: stay, and sign new orders slot by slot.")] = False,
+    arrival: Annotated[
+        str | None, text_option("HH:MM", "day-ahead: bid for one stay that begins at this local time.")
+    ] = None,
+    departure: Annotated[str | None, text_option("HH:MM", "When the stay ends, on the next day if need be.")] = None,
+    energy_kwh: Annotated[float | None, text_option("X", "The energy that the battery should gain.")] = None,
+    max_cost: Annotated[
+        float | None, text_option("X", "A cap on the bill. By default the stay's cost at the tariff.")
+    ] = None,
+    trade: Annotated[
+        bool, typer.Option("--trade", help="vpp: keep running, and sign new orders for each slot.")
+    ] = False,
     power_kw: Annotated[float | None, text_option("KW", "spot: your car's charging power. Default 11.")] = None,
     api: Annotated[str | None, text_option("URL", "Post to `plugbid serve`, which pays the gas.")] = None,
     rpc: Rpc = DEVNET,
@@ -102,7 +108,7 @@ def cancel(
 
 
 def deposit(
-    amount: Annotated[str, typer.Argument(metavar="AMOUNT", help="In currency, such as 25.50.", show_default=False)],
+    amount: Annotated[str, typer.Argument(metavar="AMOUNT", help="The money, such as 25.50.", show_default=False)],
     name: _Name = None,
     rpc: Rpc = DEVNET,
     deployments: Deployments = DEPLOYMENTS,
@@ -120,7 +126,9 @@ def withdraw(
     amount: Annotated[
         str | None,
         typer.Argument(
-            metavar="[AMOUNT]", help="By default all that is free, in earlier vaults too.", show_default=False
+            metavar="[AMOUNT]",
+            help="The money. By default all that is unlocked, in earlier vaults too.",
+            show_default=False,
         ),
     ] = None,
     revoke: Annotated[

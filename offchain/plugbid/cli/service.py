@@ -13,8 +13,8 @@ from plugbid.errors import InputError
 
 
 def run(
-    file: Annotated[Path, typer.Argument(metavar="FILE.toml", help="The garage.", show_default=False)],
-    example: Annotated[bool, typer.Option("--example", help="Write such a file to start from, and stop.")] = False,
+    file: Annotated[Path, typer.Argument(metavar="FILE.toml", help="The garage's configuration.", show_default=False)],
+    example: Annotated[bool, typer.Option("--example", help="Write FILE.toml to start from, and stop.")] = False,
     rpc: Annotated[
         str | None, typer.Option(metavar="URL", envvar="PLUGBID_RPC", help="Use this node, and no chain of its own.")
     ] = None,

@@ -28,8 +28,12 @@ _Statements = dict[str, list["Section"]]
 
 
 def statement(
-    folder: Annotated[Path | None, typer.Argument(metavar="[DIR]", help="A replay's folder. Else the node's.")] = None,
-    name: Annotated[str | None, text_option("NAME", "Whose: a name in the run or on a devnet, or an address.")] = None,
+    folder: Annotated[
+        Path | None, typer.Argument(metavar="[DIR]", help="A replay's folder. By default a node is read.")
+    ] = None,
+    name: Annotated[
+        str | None, text_option("NAME", "Whose statement: a name in the run or on a devnet, or an address.")
+    ] = None,
     market: Annotated[str | None, text_option("NAME", f"Only this market. {MARKET_NAMES}")] = None,
     date: Annotated[str | None, text_option("YYYY-MM-DD", "The day. By default your last in each market.")] = None,
     stay: Annotated[str | None, text_option("ID", "spot: the stay to show in full. By default your last.")] = None,

@@ -22,18 +22,22 @@ _EXPLORER = "http://127.0.0.1:8000"
 
 
 def statements(
-    month: Annotated[str, text_option("YYYY-MM", "The stays that began in this month.")],
+    month: Annotated[str, text_option("YYYY-MM", "Take the stays that began in this month.")],
     out: Annotated[Path, text_option("DIR", "The folder for the tables and the statements.")],
     run: Annotated[
         Path | None, typer.Argument(metavar="[RUN]", help="A replay's or a pilot's folder, or a garage's file.")
     ] = None,
-    gateway: Annotated[Path | None, text_option("FILE.toml", "A live fleet's, for names, VAT and causes.")] = None,
+    gateway: Annotated[
+        Path | None, text_option("FILE.toml", "A live fleet's configuration, for names, VAT and why stays were short.")
+    ] = None,
     rpc: Annotated[str | None, text_option("URL", "The node. Without RUN, PLUGBID_RPC or else the devnet.")] = None,
     deployments: Deployments = DEPLOYMENTS,
     fleet: Annotated[int | None, text_option("N", "The fleet's number, if the chain has several.")] = None,
-    vat: Annotated[float | None, text_option("SHARE", "The VAT in the prices, as 0.25. Else the tariff's.")] = None,
+    vat: Annotated[
+        float | None, text_option("SHARE", "The VAT in the prices, such as 0.25. By default the tariff's.")
+    ] = None,
     url: Annotated[
-        str | None, text_option("URL", f"The explorer, for links. Else the garage's, or {_EXPLORER}.")
+        str | None, text_option("URL", f"The explorer, for links. By default the garage's, or {_EXPLORER}.")
     ] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the statements in DIR.")] = False,
 ) -> None:

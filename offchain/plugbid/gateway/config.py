@@ -70,20 +70,32 @@ Url = Annotated[str, AfterValidator(_url)]
 
 
 class MeterConfig(Section):
-    """A site's meter, which either posts its readings or is polled."""
+    """A site's meter. One that posts its readings needs a `password`, and one that is polled a `url`."""
 
     measures: Literal["building", "site"]
-    """The building alone, or the whole site with its chargers."""
+    """`site` for a meter at the grid connection, which includes the chargers. `building` for one that does not."""
     worst_kw: Annotated[float, Field(ge=0, le=MAX_SITE_KW)] | None = None
+    """The most that the building ever draws. Give this or `worst_a`."""
     worst_a: Annotated[float, Field(ge=0, le=100_000)] | None = None
+    """The most that it draws on any one phase, in amperes. A site with `limit_a` needs it."""
     silent_seconds: Annotated[int, Field(ge=1, le=SLOT_SECONDS)] = 30
+    """With no reading for this long, the building counts at its worst."""
     password: Annotated[str, AfterValidator(_password)] | None = None
+    """For a meter that posts. It is written as a charger's is."""
     url: Url | None = None
+    """For a meter that is polled. It must answer in JSON within 5 seconds. Redirects and proxies are not followed. For
+    Basic authentication, put the user and password in the URL."""
     token: Annotated[str, Field(pattern=r"^[!-~]+$")] | None = None
+    """Sent to `url` as a bearer token."""
     poll_seconds: Annotated[float, Field(ge=0.1, le=SLOT_SECONDS)] = 2
+    """The time between polls. Less than `silent_seconds`."""
     power: Annotated[str, Field(min_length=1)] = "power_w"
+    """Where the answer has the power, such as `meters.0.total`. Export is negative."""
     power_unit: Literal["W", "kW"] = "W"
+    """The unit of that power."""
     currents: tuple[str, str, str] | None = None
+    """Three such paths, for the currents of L1, L2 and L3. Without them the building is taken to load its phases
+    equally, so leave a margin in `limit_a`."""
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
@@ -109,16 +121,25 @@ class MeterConfig(Section):
 
 
 class SiteConfig(SiteKeys):
-    """A site or a circuit with the keys of a scenario's, and those that only a live one needs."""
+    """A site or a circuit. A site needs `limit_kw`, `limit_a` or both. They are for the chargers alone, unless it has a
+    meter."""
 
     name: Annotated[str, Field(min_length=1)]
+    """What a charger's `site` and a circuit's `parent` call it."""
     meter: MeterConfig | None = None
     margin_minutes: Annotated[int, Field(ge=0, le=24 * 60)] = 30
-    """A study's file tells how a car tapers. Live, that shows only once it has begun, so a charge ends early."""
+    """Charging ends this long before the departure, if there is time. This allows for a car that slows when nearly
+    full."""
     unknown_tags: Literal["refuse", "plain"] = "refuse"
+    """For a card that is not listed, or whose owner has no valid mandate: `refuse` it, or charge `plain`, at once until
+    full and with no bill."""
     fallback_minutes: Annotated[int, Field(ge=60, le=24 * 60, multiple_of=30)] = 120
+    """If the gateway stops, chargers change to their safe shares after between half and all of this time. A multiple of
+    30."""
     energy_kwh: _Kwh = 20
+    """A first guess at what a stay needs, until there are stays to learn from. It never stops a charge."""
     stay_hours: _Hours = 8
+    """A first guess at a stay's length."""
 
     @model_validator(mode="after")
     def _has_limit(self) -> Self:
@@ -137,24 +158,47 @@ class SiteConfig(SiteKeys):
 
 class ChargerConfig(Section):
     id: Annotated[str, Field(pattern=r"^[A-Za-z0-9*_=+|@.-]{1,48}$")]
+    """The name under which the charger connects."""
     site: str
+    """The site or circuit that feeds it."""
     password: Annotated[str, AfterValidator(_password)] | None = None
+    """16 to 40 characters, or `sha256:` and their hash in hex. Give this or `without_password`."""
     without_password: bool = False
+    """For a charger that can send no password."""
     installed: bool = True
+    """With `false` it takes none of the limit, and may not connect."""
     max_kw: _Kw
+    """The rating of each connector."""
     connectors: Annotated[int, Field(ge=1, le=16)] = 1
+    """The number of connectors, or of EVSEs in OCPP 2.0.1."""
     protocol: Literal["ocpp", "http"] = "ocpp"
+    """`ocpp`, or `http` for an operator's own system."""
     unit: Unit | None = None
+    """The unit of its limits. Default: as it reports, or `A`."""
     phases: Annotated[int, Field(ge=1, le=3)] | None = None
+    """How many phases it uses. Default: as it reports, or 3 above 7.68 kW and else 1."""
     max_periods: Annotated[int, Field(ge=1)] | None = None
+    """The most steps in power that a profile may have. Default: as it reports, or any number."""
     min_kw: _Kw | None = None
+    """The least that it can give. Default: 6 A a phase."""
     phase: Phase | None = None
+    """The site's phases that feed it, such as `L2` or `L1+L2+L3`. Without this, it counts in full on each unless it is
+    known to use all three."""
     dc: bool | None = None
+    """A DC charger's limits are in watts, and name no phases. Default: as it reports in 2.0.1."""
     tag: Annotated[str, Field(min_length=1, max_length=20)] | None = None
-    """For a car that comes with none."""
+    """Its own tag, from `[[tags]]`, for a car that comes with no card. Without one, the car follows `unknown_tags`, or
+    waits for a start from the driver's page."""
     profiles: Profiles | None = None
+    """`schedule` is limits by time of day. `flat` is one limit, replaced at each change, and `relative` is the same
+    with no start time. With `none` it can only be stopped and started. Default: each is tried in turn, and then the
+    other `unit`."""
     pauses: Pauses | None = None
+    """`zero` pauses a car with a limit of 0. `stop` stops its transaction, and never sends 0. Default: `zero`, until
+    two starts in a row end at once."""
     starts: Starts | None = None
+    """When a waiting car is started under `tag`: `remote` at once, `card` never, or `either` after a minute without a
+    card. Default: `either`, or by vendor."""
 
     @model_validator(mode="after")
     def _is_guarded(self) -> Self:
@@ -184,13 +228,22 @@ class ChargerConfig(Section):
 
 class TagConfig(Section):
     id: Annotated[str, Field(min_length=1, max_length=36)]
+    """The id on a driver's card."""
     owner: Address
+    """The address that signs the driver's mandate."""
     mandate: Annotated[int, Field(ge=0, lt=2**32)] | None = None
+    """The nonce of the mandate to use. Default: the newest valid one."""
     energy_kwh: _Kwh | None = None
+    """A first guess at what this driver needs. Default: the site's."""
     minimum_kwh: _Kwh = 0
+    """Energy to charge at once."""
     max_starts: Annotated[int, Field(ge=1, le=1000)] | None = None
+    """How often charging may begin, for a car that falls asleep when paused. The fuse may still pause it, and it is
+    then tried again."""
     departure: ClockTime | None = None
+    """The time of day at which the driver leaves. It counts as stated."""
     stay_hours: _Hours | None = None
+    """Instead of `departure`, a first guess at the stay's length. Default: the site's."""
 
     @model_validator(mode="after")
     def _one_departure(self) -> Self:
@@ -200,9 +253,14 @@ class TagConfig(Section):
 
 
 class TermsConfig(Section):
+    """What drivers agree to. A mandate with a higher share, or a lower fee or reserve, is refused."""
+
     share: Annotated[float, Field(ge=0, le=1)] = 0.7
+    """The driver's share of a saving."""
     fee: Annotated[float, Field(ge=0, le=4000)] = 0
+    """What a driver pays the operator per kWh."""
     reserve: Annotated[float, Field(ge=0, le=1e9)] = 30
+    """The money that a mandate keeps locked. Make it more than the dearest stay."""
 
     @property
     def least_reserve(self) -> int:
@@ -216,10 +274,16 @@ class TermsConfig(Section):
 
 class Config(Section):
     format_version: Annotated[int, Field(ge=1, le=FORMAT_VERSION)] = FORMAT_VERSION
+    """The version of the file's format."""
     fleet: Annotated[str, Field(min_length=1)] = DEFAULT_FLEET
+    """The fleet's name on the chain."""
     timezone: Annotated[str, AfterValidator(_zone)] = "UTC"
+    """The time zone of the tariff and of the tags' departures."""
     store: Annotated[Path, Field(validate_default=True)] = Path("gateway.sqlite")
+    """The gateway's database."""
     market: TariffKeys = TariffKeys()
+    """The tariff, for the dispatcher, the peak charge and the statements. If you keep it in the dispatcher's scenario
+    instead, give `peak_price` with VAT."""
     terms: TermsConfig = TermsConfig()
     sites: Annotated[list[SiteConfig], Field(min_length=1)]
     chargers: Annotated[list[ChargerConfig], Field(min_length=1)]
@@ -305,7 +369,7 @@ def _sha256(data: bytes) -> str:
 
 
 _EXAMPLE = """\
-# An invented garage. docs/operators/gateway.md explains every key.
+# An invented garage. docs/reference/keys.md explains every key.
 format_version = 1
 timezone = "Europe/Oslo"
 store = "gateway.sqlite"

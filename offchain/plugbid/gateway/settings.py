@@ -16,13 +16,11 @@ Starts = Literal["card", "remote", "either"]
 
 @dataclass(frozen=True)
 class Settings:
+    """How one charger is steered. `ChargerConfig` explains each setting."""
+
     profiles: Profiles = "schedule"
-    """`schedule` is limits by time of day. `flat` is one limit, which the gateway replaces at each change, and
-    `relative` is the same with no start time. With `none` the charger can only be stopped and started."""
     pauses: Pauses = "zero"
-    """With a limit of 0, or by stopping the transaction."""
     starts: Starts = "either"
-    """Whether a car that waits is started under the charger's own tag: never, at once, or if no card comes."""
 
     @property
     def is_switched(self) -> bool:

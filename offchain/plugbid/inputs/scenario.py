@@ -59,6 +59,7 @@ class Scenario(Section):
     """The base of each market's scenario."""
 
     format_version: Annotated[int, Field(ge=1, le=FORMAT_VERSION)] = FORMAT_VERSION
+    """The version of the file's format. A newer one than plugbid knows is refused."""
 
 
 Model = TypeVar("Model", bound=Section)

@@ -25,12 +25,19 @@ _Port = Annotated[int, Field(ge=1, le=65535)]
 
 
 class MarketKeys(TariffKeys):
+    """Give either `prices` or `[market.feed]`."""
+
     prices: Files | None = None
+    """Price files that you keep up to date."""
     feed: FeedKeys | None = None
     published_at: ClockTime = dt.time(13)
+    """When tomorrow's prices are first looked for. With a named service, in its time zone."""
     node: str | None = None
+    """The price area, as for `--node`."""
     unit: str | None = None
+    """The prices' unit, as for `--unit`."""
     columns: dict[str, str] = Field(default_factory=dict)
+    """Each field's header, as for `--column`."""
 
     @model_validator(mode="after")
     def _one_origin(self) -> Self:
@@ -41,19 +48,29 @@ class MarketKeys(TariffKeys):
 
 class ServiceKeys(Section):
     password: Annotated[str, Field(min_length=16)]
+    """The password of the operator's page, at least 16 characters. A new one signs everyone out."""
     host: str = "127.0.0.1"
+    """The address on which the pages listen."""
     port: _Port = 8000
+    """The pages' port."""
     gateway_host: str = "127.0.0.1"
+    """The address on which the gateway listens. `0.0.0.0` lets chargers on your network connect."""
     gateway_port: _Port = 9000
+    """The gateway's port."""
     chain_port: _Port = 8545
+    """The port of the garage's own chain, on 127.0.0.1."""
     url: Url | None = None
-    """Where drivers reach the pages. By default, where the operator does."""
+    """The address in drivers' links. Default: as you opened the page."""
     webhook: Url | None = None
+    """A URL to which each alert is posted."""
     public_explorer: bool = False
+    """Lets anyone see the explorer, with all stays under pseudonyms."""
     public_rpc: Url | None = None
+    """A node that the driver's page offers to wallets. The garage's own chain also answers under its name."""
     token: Address | None = None
-    """A 6-decimal ERC-20. By default the service deploys one of its own, which only keeps the accounts."""
+    """The address of a 6-decimal ERC-20. Default: a new one, which only keeps the accounts."""
     collateral: Annotated[float, Field(gt=0, le=1e9)] = 100
+    """The money that the operator and the dispatcher each lock, to pay for losses."""
 
     @model_validator(mode="after")
     def _ports_differ(self) -> Self:
@@ -64,9 +81,11 @@ class ServiceKeys(Section):
 
 class RunConfig(Config):
     state: Annotated[Path, Field(validate_default=True)] = Path("state")
+    """The folder for the keys, the chain, the readings and the logs."""
     currency: Annotated[str, Field(min_length=1, max_length=12)]
+    """The currency of prices and bills. It is fixed at the first start, as is the `timezone` of the statements."""
     letterhead: Annotated[str, Field(max_length=2000)] = ""
-    """Printed on each statement."""
+    """Lines for the top of each statement, such as your name, account and VAT number."""
     service: ServiceKeys
     market: MarketKeys
     chargers: list[ChargerConfig] = Field(default_factory=list)
@@ -115,7 +134,7 @@ def write_example(path: Path) -> None:
 
 
 _EXAMPLE = """\
-# An invented garage. docs/operators/garage.md explains every key.
+# An invented garage. docs/reference/keys.md explains every key.
 format_version = 1
 timezone = "Europe/Oslo"
 currency = "NOK"

@@ -50,23 +50,39 @@ _SitePower = Annotated[float, Field(ge=0, le=MAX_SITE_KW)]
 
 
 class SiteKeys(Section):
-    """One site, or with `parent` a circuit within one. docs/operators/sites.md explains each key."""
+    """One site, or with `parent` a circuit within one."""
 
     parent: Annotated[str, Field(min_length=1)] | None = None
+    """Makes this row or entry a circuit within that site or circuit. A circuit has only `limit_kw` and `limit_a`."""
     limit_kw: _SitePower | None = None
+    """The most that the chargers and the building may draw together (`--site-limit`). In a table only an empty cell
+    means none: `n/a` is refused."""
     limit_a: Annotated[float, Field(ge=0, le=100_000)] | None = None
+    """The fuse of each phase, in amperes. In a table, a header such as `limit (A)` will do."""
     export_limit_kw: _SitePower | None = None
+    """The most that the site may feed back. It holds back discharge, but never the solar panels. Default:
+    `limit_kw`."""
     phases: Annotated[int, Field(ge=1, le=3)] = 1
+    """The phases of the supply."""
     voltage: Annotated[int, Field(ge=100, le=1000)] = 230
+    """Volts from a phase to neutral."""
     min_power_kw: Annotated[float, Field(ge=0, le=MAX_CHARGER_KW)] | None = None
+    """The least that a charger can give. Default: 6 A a phase, or 1.38 kW on one."""
     peak_price: Annotated[float, Field(ge=0, le=MAX_PEAK_PRICE)] = 0
+    """The price of each kW of a calendar month's billed peak."""
     peak_minutes: Annotated[int, Field(ge=15), AfterValidator(_divides_a_day)] = 15
+    """A peak is the mean power over this long: a number of quarter-hours that divides a day."""
     peak_days: Annotated[int, Field(ge=1, le=28)] = 1
+    """The billed peak is the mean of this many daily peaks, the month's highest."""
     peak_floor_kw: _SitePower = 0
+    """The least peak that is billed."""
     reserve: Annotated[float, Field(ge=0, le=100)] = 1
-    """The site's headroom."""
+    """Multiplies the headroom, which is the room kept for later arrivals. More leaves fewer drivers short, and costs
+    more."""
     margin_minutes: Annotated[int, Field(ge=0, le=24 * 60)] = 0
+    """Charging ends this long before a stated departure, if there is time."""
     readiness: ReadinessName = "balanced"
+    """How much saving is given up so that cars are ready."""
 
     def as_site(self, name: str, timezone: str, vat: float = 0, circuits: Sequence[Circuit] = ()) -> Site:
         """By default a site may export as much as it may import."""

@@ -69,25 +69,35 @@ _Share = Annotated[float, AfterValidator(_share)]
 
 
 class NetworkPeriod(Section):
-    """Times with a network charge of their own. A slot's day and month are those of its own local date."""
+    """Times with a network charge of their own. The last period that matches holds. The part of a night after midnight
+    counts as the next day. Public holidays cannot be stated."""
 
     hours: Annotated[Hours, AfterValidator(_some), AfterValidator(_not_empty)] = ((0, 24),)
+    """Ranges on the local clock, such as `[[22, 6.5]]` or `[["22:00", "06:30"]]`. Default: all."""
     days: Annotated[tuple[Annotated[str, AfterValidator(_day)], ...], AfterValidator(_some)] = tuple(map(_day, _DAYS))
+    """A list of days, from `"mon"` to `"sun"`. Default: all."""
     months: Annotated[tuple[Annotated[int, BeforeValidator(_month)], ...], AfterValidator(_some)] = tuple(range(1, 13))
+    """A list of months, from 1 to 12 or by name. Default: all."""
     charge: Price
+    """Replaces `network_charge` at those times."""
 
 
 class TariffKeys(Section):
-    """What is added to a spot price, and taken off it. docs/operators/sites.md explains each key."""
+    """What is added to a spot price, and taken off it."""
 
     network_charge: Price = 0
+    """Added per kWh imported."""
     network_periods: tuple[NetworkPeriod, ...] = ()
     export_charge: Price = 0
+    """Taken off per kWh exported."""
     vat: _Share = 0
+    """The VAT on imports and the peak, as a share such as 0.25."""
     subsidy_above: Price = 0
+    """The spot price above which a subsidy begins."""
     subsidy_share: _Share = 0
+    """The share of the excess that is refunded. With 0.9 above 0.75, a spot price of 1.75 counts as 0.85."""
     price_ceiling: Annotated[Price, Field(gt=0)] | None = None
-    """No price is further from zero than this. The dispatcher makes it the ceiling of a fleet that it opens."""
+    """Prices further from zero are cut to this. It becomes the ceiling of a fleet that the dispatcher opens."""
 
     def prices_from(self, spot: Floats, first_slot: int, timezone: str) -> Prices:
         """From the spot price per kWh in each slot from `first_slot` on. Raises InputError if one is too large."""

@@ -27,8 +27,10 @@ class SpotOptions(Options):
     readiness: Annotated[
         str | None, Flag("thrifty|balanced|careful|at-once", "how much saving to give up for ready cars.", "parties")
     ] = None
-    solver: Annotated[str | None, Flag("NAME", "MODULE:FUNCTION, a controller of your own.", "parties")] = None
-    compare_limits: Annotated[str | None, Flag("KW,KW", "plan again at each of these site limits.", "parties")] = None
+    solver: Annotated[str | None, Flag("NAME", "a controller of your own, as MODULE:FUNCTION.", "parties")] = None
+    compare_limits: Annotated[
+        str | None, Flag("KW,KW", "plan again at each site limit, to compare cost and undelivered energy.", "parties")
+    ] = None
     jobs: Annotated[int | None, Flag("N", "how many cores plan the sites. By default all.", "parties")] = None
     scheduler: Annotated[str | None, Flag("ADDRESS", "plan the sites on this Dask cluster.", "parties")] = None
 

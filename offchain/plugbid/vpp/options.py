@@ -11,8 +11,8 @@ NAME = "vpp"
 
 @dataclass(frozen=True, kw_only=True)
 class VppOptions(Options):
-    users: Annotated[int | None, Flag("N", "the size of the paper's case.")] = None
+    users: Annotated[int | None, Flag("N", "the number of synthetic members.")] = None
     prices: Annotated[Files | None, Flag("FILE", "wholesale prices.")] = None
     renewables: Annotated[Path | None, Flag("FILE", "solar and wind output.")] = None
-    procurement: Annotated[str | None, Flag("NAME", "mpc or gradient.")] = None
-    look_ahead: Annotated[int | None, Flag("SLOTS", "how many prices the plant sees ahead.")] = None
+    procurement: Annotated[str | None, Flag("NAME", "how the plant buys for its battery: mpc or gradient.")] = None
+    look_ahead: Annotated[int | None, Flag("SLOTS", "how far ahead the plant knows prices.")] = None

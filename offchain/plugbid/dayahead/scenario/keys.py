@@ -31,18 +31,28 @@ _Groups = Annotated[int, Field(ge=1, le=MAX_SUBGROUPS)]
 
 
 class FleetSection(Section):
-    """The source of the vehicles, and the defaults for whatever it does not say about them."""
+    """Where the vehicles come from, and what they are like where a session does not say."""
 
     vehicles: Annotated[int, Field(ge=1, le=MAX_VEHICLES)] | None = None
+    """The size of the synthetic fleet. Default: 50,000, or 200 in a replay."""
     sessions: Path | None = None
+    """A file of real sessions to take instead."""
     fold: bool = False
+    """Lay all sessions on one day, each at its own clock time."""
     typical_day: bool = False
+    """Plan the sessions on a typical day, in which tomorrow's 02:00 counts as today's."""
     battery_kwh: Annotated[_Quantity, Field(ge=1)] = 36
+    """The battery's size."""
     charge_kw: Annotated[_Quantity, Field(ge=0.1)] = 7.5
+    """The charging power."""
     discharge_kw: _Quantity = 7.5
+    """The discharging power. A one-way charger has 0."""
     floor: Annotated[float, Field(ge=0, le=0.9)] = 0.1
+    """The share of the battery that is never discharged."""
     efficiency: Annotated[float, Field(ge=0.01, le=1)] = 1
+    """The share of energy that is kept in charging, and again in discharging."""
     deposit: Annotated[float, Field(ge=0, le=MAX_AMOUNT // MICRO)] | None = None
+    """Each driver's deposit in a replay. A bid that needs more is refused. Default: what the bid locks."""
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -52,20 +62,37 @@ class FleetSection(Section):
 
 
 class MarketSection(Section):
+    """The three weights of the objective add up to 1, so any two fix the third."""
+
     fallback: Fallback = "disordered"
+    """How drivers would charge without the market: `disordered` (on arrival), `off-peak`, or `orderly` (in the cheapest
+    slots)."""
     fee: _Charge = 0.1
+    """The agent's fee for each vehicle and day."""
     compensation: _Charge = 0.5
+    """What a driver gets per kWh discharged."""
     wear: _Charge = 0.14
+    """The cost of battery wear per kWh charged or discharged."""
     running_cost: _Charge = 0.1
+    """The agent's cost per kWh charged."""
     deviation_price: _Charge = 0.2
+    """What a driver pays per kWh asked for and not taken."""
     profit_share: _Share = 0.1
+    """The drivers' share of the agent's profit (the paper's r)."""
     driver_weight: _Weight | None = None
+    """How much the drivers' cost counts (λ₁). It must be above 0. Default: half of what `variance_weight` leaves."""
     agent_weight: _Weight | None = None
+    """How much the agent's profit counts (λ₂). It must be above 0. Default: the other half."""
     variance_weight: _Share = 0.5
+    """How much a flat load counts (λ₃)."""
     clusters: _Groups = 3
+    """How many clusters vehicles form, by arrival and departure."""
     charge_groups: _Groups = 4
+    """How many subgroups each cluster has, by initial charge. There may be 12 subgroups in all."""
     tolerance: _Share = 0.05
+    """The share by which readings may be off without a deviation charge."""
     network_charge: _Price = 0
+    """Added to wholesale prices to give the tariff. Only without `[[periods]]`."""
 
     @property
     def weights(self) -> tuple[float, float, float]:
@@ -99,16 +126,17 @@ class MarketSection(Section):
 
 
 class Period(Section):
-    """Hours of the day that share their prices.
-
-    `tariff` is what a kWh costs without the market. `charge` and `discharge` are bands: the lowest and the highest
-    price that the agent may set.
-    """
+    """Hours that share their prices. The periods must cover each quarter-hour once. By default they are the paper's
+    Tables 2 and 3."""
 
     hours: Hours
+    """Ranges on the local clock, such as `[[22, 6.5]]` or `[["22:00", "06:30"]]`."""
     tariff: _Price
+    """The price without the market."""
     charge: tuple[_Price, _Price]
+    """The band of the charging price: the lowest and highest that the agent may set, such as `[0.3, 0.5]`."""
     discharge: tuple[_Price, _Price]
+    """The band of the discharging price."""
 
     @model_validator(mode="after")
     def _bands_in_order(self) -> Self:
@@ -120,23 +148,37 @@ class Period(Section):
 
 class GridSection(Section):
     units: Path | None = None
+    """A file of generators in the PGLib-UC format (`--grid`). Default: the ten-unit test system."""
     base_load: Files | None = None
+    """Files of the grid's load without the fleet. Without them it is the demand in `units`, or 0.85 times the ten
+    units'. With `prices` alone there is none."""
     prices: Files | None = None
+    """Files of wholesale prices, at which energy is then bought."""
     cost_factor: _Positive | None = None
+    """Converts the cost of supply into the run's currency. By default it is 83 for the ten units, fitted to the paper.
+    For your own `units` or `prices` it is 1, or 7 from dollars or euros to CNY."""
     scale: _Positive | None = None
+    """Multiplies the generators' size and demand. Default: fitted to the fleet."""
 
 
 class SolverSection(Section):
     name: Solver = "exact"
+    """`exact`, or the paper's `pso-ga` (`--solver`)."""
     gap: Annotated[float, Field(ge=1e-7, lt=1)] = 1e-4
+    """Stop once the schedules are proven within this share of the best."""
     time_limit: _Positive | None = None
+    """Seconds for the price search. Each unit commitment gets as long, but at least 10, and 100 by default."""
 
 
 class DayAheadScenario(Scenario):
     currency: Annotated[str, Field(min_length=1, max_length=12)] = PAPER_CURRENCY
+    """A label for money."""
     date: dt.date | None = None
+    """The day. Default: the files', or 2020-01-13."""
     timezone: str | None = None
+    """The day's time zone. Default: the files', or UTC."""
     seed: Annotated[int, Field(ge=0)] = 0
+    """The random seed of the synthetic fleet, k-means and the solvers."""
     fleet: FleetSection = FleetSection()
     market: MarketSection = MarketSection()
     periods: tuple[Period, ...] = (

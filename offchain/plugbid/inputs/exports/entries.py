@@ -1,7 +1,4 @@
-"""An entry describes one export: how it is recognised, and what its columns hold.
-
-docs/reference/files.md has the keys.
-"""
+"""An entry describes one export: how it is recognised, and what its columns hold."""
 
 import re
 from collections.abc import Sequence
@@ -21,19 +18,37 @@ class Export(Section):
     """Headers and cells are given as patterns: see `fits`. `#3` is the third column, and `+` joins a time's columns."""
 
     name: str
+    """What `inspect` calls the export."""
     recognise: list[str] = Field(default_factory=list)
+    """The headers that identify the export. Default: those in `columns`."""
     cells: dict[str, re.Pattern[str]] = Field(default_factory=dict)
+    """For exports with translated headers: by header, a regular expression that most of the column's first cells must
+    match."""
     header: list[str] = Field(default_factory=list)
+    """Column names for a file without a header. They replace the recognised row."""
     columns: dict[str, str] = Field(default_factory=dict)
+    """Each field's header. Fields that you leave out are found as usual."""
     optional: list[str] = Field(default_factory=list)
+    """Fields in `columns` that may be absent without a warning. Text fields always may."""
     nodes: str | dict[str, str] = Field(default_factory=dict)
+    """If each area has its own price column: a pattern for those headers, or a header for each area."""
     units: dict[str, str] = Field(default_factory=dict)
+    """By header, the unit of a column that states none."""
     rows: dict[str, str] = Field(default_factory=dict)
+    """By header, the value that a row must have to be read. A header that the file lacks is a warning, or an error if
+    it looks misspelt."""
     revisions: dict[str, str] = Field(default_factory=dict)
+    """For JSON: by the key of a list within each record, the key of the time that orders it. The earliest item becomes
+    columns, such as `userInputs.kWhRequested`."""
     prefer: dict[str, str] = Field(default_factory=dict)
+    """The `node` or `variant` to read when `--node` is not given."""
     timezone: str | None = None
+    """The zone of times that state none."""
     date_format: str | None = None
+    """How dates are written."""
     longest_minutes: int | None = Field(None, gt=0)
+    """If each time ends its interval and the step varies: a row reaches back to the one before, if that is at most so
+    far away."""
 
     @field_validator("units")
     @classmethod

@@ -67,12 +67,17 @@ SERVICES = {
 
 
 class FeedKeys(Section):
-    """Where prices come from: one of SERVICES, or any URL. With both, the URL stands in for the service's own."""
+    """A service from which prices are downloaded."""
 
     service: str | None = None
+    """`entsoe`, `energinet`, `hvakosterstrommen` or `elprisetjustnu`."""
     url: str | None = None
+    """Any other address. It may hold `{date}`, `{next_date}`, the day's `{start}` and `{end}` in UTC, `{area}` and
+    `{key}`. Beside a `service`, it replaces only that service's address."""
     area: str = ""
+    """The price area, such as `NO1`. For `entsoe`, its EIC code."""
     key: str = ""
+    """Your security token, which `entsoe` needs."""
 
     @property
     def source(self) -> Service:
