@@ -40,6 +40,7 @@ def test_chung(paper):
     homes = data["figure-4a"][0]
     change = 100 * (float(homes["with_the_market_usd"]) / float(homes["with_the_grid_alone_usd"]) - 1)
     assert change == pytest.approx(float(data["figure-4b"][0]["change_in_percent"]), abs=0.01)
+    assert "equilibrium. Here it is not" in summary["verdict"][-1]
 
 
 @pytest.mark.slow
@@ -50,6 +51,7 @@ def test_faia(paper):
     sold_kwh = total(data["figure-5b"], "to_vehicles_kwh")
     assert sold_kwh == pytest.approx(total(data["figure-6b"], "market_kwh"))
     assert sold_kwh == pytest.approx(total(data["figure-7b"], "market_kw") / 4) and sold_kwh > 0
+    assert "prosumers pay more with the market in scenario 4 and scenario 6" in summary["verdict"][0]
 
 
 @pytest.mark.parametrize(

@@ -68,6 +68,11 @@ def reproduce(settings: Mapping[str, str], progress: Progress) -> Reproduction:
     bids, revenue = _table_3(), _figure_4(usual, flat)
     exhibits = [bids, revenue, _table_4(runs), _table_5(runs), look_ahead, _figure_5(usual), _table_7(usual)]
     verdict = [f"{each.number}: {each.difference}" for each in (bids, revenue)]
+    if regret := usual.study.regret:
+        verdict.append(
+            "The paper calls its bidding rule an equilibrium. Here it is not: by changing one bid, a driver would gain "
+            f"{regret.gain / MICRO:,.2f} {usual.case.currency}."
+        )
     notes = [*usual.case.notes, f"Each value is from one day and one seed, and with {_USERS} users unless it says so."]
     return Reproduction(NAME, "Chung et al.", _USERS, verdict, exhibits, notes)
 

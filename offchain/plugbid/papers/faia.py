@@ -55,7 +55,9 @@ def _table_3(comparison: Comparison, currency: str) -> Exhibit:
         published = [row["paper_total_cost"], *means, row["paper_saving_percent"]]
         rows.append([row["scenario"], row["export_price"], row["market"], *paired(ours, published)])
     header = ("Scenario", "Export price", "Market", *beside(("Cost", "Mean prosumer", "Mean vehicle", "Saving in %")))
-    savings = columns["saving_percent"][1::2]
+    savings, prosumers = columns["saving_percent"][1::2], columns["mean_prosumer_cost"]
+    losing = [f"scenario {number}" for number in (2, 4, 6) if prosumers[number - 1] > prosumers[number - 2]]
+    loss = f"Unlike in the paper, prosumers pay more with the market in {joined(losing)}. " if losing else ""
     return Exhibit(
         "Table 3",
         "The community's cost in six scenarios",
@@ -63,7 +65,7 @@ def _table_3(comparison: Comparison, currency: str) -> Exhibit:
         "The market saves 1.56%, 2.47% and 3.48%: the less that exports earn, the more.",
         f"The market saves {joined([f'{each:.2f}%' for each in savings])}, against the published 1.56%, 2.47% and "
         f"3.48%. The saving {'grows' if savings == sorted(savings) else 'does not grow'} as the export price falls. "
-        f"{_SYNTHETIC}",
+        f"{loss}{_SYNTHETIC}",
     )
 
 
