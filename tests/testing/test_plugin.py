@@ -8,7 +8,7 @@ import tomllib
 import pytest
 
 from tests.conftest import ROOT
-from tests.test_docs import blocks
+from tests.test_docs import PAGES, blocks
 
 PLUGIN = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["entry-points"]["pytest11"]["plugbid"]
 
@@ -34,6 +34,6 @@ def test():
 @pytest.mark.slow
 @pytest.mark.parametrize("where", ["eth-tester", "devnet"])
 def test_the_tests_in_the_docs_pass(tmp_path, where, request):
-    code = "\n".join(each for each in blocks(ROOT / "docs/research/testing.md", "python") if "def test_" in each)
+    code = "\n".join(each for page in PAGES for each in blocks(page, "python") if "def test_" in each)
     flags = [f"--plugbid-rpc={request.getfixturevalue('shared_devnet').url}"] if where == "devnet" else []
-    assert "5 passed" in run_pytest(tmp_path, code, *flags)
+    assert f"{code.count('def test_')} passed" in run_pytest(tmp_path, code, *flags)
