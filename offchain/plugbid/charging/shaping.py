@@ -1,4 +1,4 @@
-"""From energy by slot to runs that a charger can follow. docs/reference/ocpp.md gives the rules.
+"""From energy by slot to runs that a charger can follow.
 
 A slot is *weak* if its energy is too little for the charger's least power. Neighbouring weak slots are pooled into one
 run at that power. If every vehicle began its run at the same moment, a fleet planned at 4 kW could draw 33, so each

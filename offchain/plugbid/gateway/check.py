@@ -60,7 +60,8 @@ def check_charger(
     """Take one charger through each step, and `say` what is found. Raises PlugbidError at the first that fails."""
     entries = {each.id: each for each in config.chargers if each.protocol == "ocpp"}
     if name not in entries:
-        raise InputError(f"The file has no charger {name!r} on OCPP.", did_you_mean(name, entries))
+        remedy = did_you_mean(name, entries) or "Add it under [[chargers]]."
+        raise InputError(f"The file has no charger {name!r} on OCPP.", remedy)
     entry, place = entries[name], next(each for each in config.sites if each.name == entries[name].site)
     room_kw = 10 * entry.max_kw * entry.connectors
     site = SiteConfig(name=place.name, limit_kw=room_kw, voltage=place.voltage, unknown_tags="plain")

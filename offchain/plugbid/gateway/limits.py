@@ -1,4 +1,4 @@
-"""What the gateway takes from one charger, and how long it waits. docs/operators/gateway.md states each of these."""
+"""What the gateway takes from one charger, and how long it waits."""
 
 from dataclasses import dataclass
 

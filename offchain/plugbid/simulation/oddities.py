@@ -50,7 +50,8 @@ def oddities_named(text: str) -> list[Oddity]:
     names, known = [name.strip() for name in text.split(",")], [each.value for each in Oddity]
     for name in names:
         if name not in known:
-            raise InputError(f"--oddities knows no {name!r}.", did_you_mean(name, known))
+            remedy = did_you_mean(name, known) or f"Choose from {', '.join(known)}."
+            raise InputError(f"--oddities knows no {name!r}.", remedy)
     if Oddity.ABSENT in names:
         raise InputError("A car at a charger that never connects would never be billed.", "Leave out absent.")
     return [*map(Oddity, names)]
