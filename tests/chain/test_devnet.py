@@ -80,7 +80,7 @@ def test_the_replay_script_settles_a_file_of_bids_on_the_devnet(tmp_path, devnet
     printed = subprocess.check_output(command, cwd=tmp_path, text=True)
     total = next(csv.DictReader((tmp_path / "run" / "bills.csv").read_text().splitlines()))["total"]
     assert ["van", total] in [line.split() for line in printed.splitlines()]
-    assert "1 bills recomputed" in printed
+    assert "1 bid signed by its owner" in printed and "1 bill recomputed" in printed
 
 
 def test_a_busy_port_and_a_chain_in_use_are_named(cli, tmp_path, devnet):

@@ -46,7 +46,7 @@ def test_a_wallet_consents_to_the_bid_that_it_approves_and_no_other(chain, tmp_p
         sync(ledger, chain.node)
         for node in (chain.node, None):
             said = check_signatures(AuditedDay(ledger, "day-ahead", play.day.id, node))
-            assert said == "0 bids signed by their owners, 1 sent or signed by other contracts"
+            assert said == "0 bids signed by their owners, 1 sent or signed by another contract"
 
 
 @pytest.mark.parametrize("code", [LOOPS_FOR_EVER, REVERTS, SAYS_NOTHING])

@@ -11,6 +11,7 @@ from plugbid.chain.nodes.node import Node
 from plugbid.chain.signing import TypedStruct
 from plugbid.ledger.audit.findings import AuditedDay, Difference
 from plugbid.ledger.store import Ledger
+from plugbid.wording import counted
 
 
 def check_signatures(day: AuditedDay) -> str:
@@ -19,8 +20,14 @@ def check_signatures(day: AuditedDay) -> str:
         if event.args["bid"]["dayId"] != day.id:
             raise _not_signed(event, day.ledger)
     by_wallets = check_consent(events, "bid", day.typed_struct(), day.ledger, day.node)
-    unchecked = f", {by_wallets:,} sent or signed by other contracts" if by_wallets else ""
-    return f"{len(events) - by_wallets:,} bids signed by their owners{unchecked}"
+    contracts = "another contract" if by_wallets == 1 else "other contracts"
+    unchecked = f", {by_wallets:,} sent or signed by {contracts}" if by_wallets else ""
+    return signed_by_owners(len(events) - by_wallets, "bid") + unchecked
+
+
+def signed_by_owners(count: int, noun: str) -> str:
+    """Such as `2 bids signed by their owners`."""
+    return f"{counted(count, noun)} signed by {'its owner' if count == 1 else 'their owners'}"
 
 
 def check_consent(

@@ -8,6 +8,7 @@ from plugbid.chain.stages import Stage
 from plugbid.ledger.audit.consent import check_signatures
 from plugbid.ledger.audit.findings import Audited, AuditedDay, Recomputed, Transfer, expect
 from plugbid.units import money
+from plugbid.wording import counted
 
 
 def audit_day(day: AuditedDay, recompute: Callable[[AuditedDay], Recomputed]) -> Audited:
@@ -39,4 +40,4 @@ def _check_payments(day: AuditedDay, recomputed: Recomputed) -> str:
         paid = [str(money(event.args["amount"])) for event in day.events(life_cycle.DispatcherPaid)]
         expect("The amount of the DispatcherPaid event", " and ".join(paid), str(money(recomputed.dispatcher_income)))
     bill_count = len(closed) if billed else 0
-    return f"awards within their bids; {bill_count:,} bills recomputed to the last unit"
+    return f"awards within their bids; {counted(bill_count, 'bill')} recomputed to the last unit"

@@ -9,6 +9,7 @@ import numpy as np
 from plugbid.ledger.audit.findings import ChainTable, Difference
 from plugbid.reports.columns import expanded
 from plugbid.reports.tables import read_rows
+from plugbid.wording import counted
 
 
 def compare_table(path: Path, table: ChainTable) -> None:
@@ -45,7 +46,7 @@ def _rows(path: Path, names: Sequence[str]) -> Iterator[tuple[int, tuple[str, ..
         places = [header.index(name) for name in names]
         for number, row in enumerate(rows, 2):
             if row and len(row) != len(header):
-                raise Difference(f"{path.name}, row {number}: there are {len(row)} cells, not {len(header)}.")
+                raise Difference(f"{path.name}, row {number}: it has {counted(len(row), 'cell')}, not {len(header)}.")
             if row:
                 yield number, tuple([row[place] for place in places])
     except (OSError, ValueError) as error:

@@ -8,7 +8,7 @@ import numpy as np
 from plugbid.chain.contract import AnyEvent, Event
 from plugbid.chain.nodes.node import Node
 from plugbid.day import SLOT_SECONDS
-from plugbid.ledger.audit.consent import check_consent
+from plugbid.ledger.audit.consent import check_consent, signed_by_owners
 from plugbid.ledger.audit.findings import Audited, ChainTable, Difference, Transfer, expect
 from plugbid.ledger.store import Ledger
 from plugbid.reports.content import Columns
@@ -48,9 +48,10 @@ def audit_fleet(ledger: Ledger, fleet_id: int, node: Node | None) -> Audited:
     _check_payments(fleet, billed, mandates)
     purses = checked_purses(fleet) if fleet.version > 1 else None
 
+    wallets = "a contract wallet" if by_wallets == 1 else "contract wallets"
     findings = [
-        f"{counted(len(enrolled) - by_wallets, 'mandate')} signed by their owners"
-        + (f", {by_wallets:,} by contract wallets" if by_wallets else ""),
+        signed_by_owners(len(enrolled) - by_wallets, "mandate")
+        + (f", {by_wallets:,} by {wallets}" if by_wallets else ""),
         priced,
         f"{counted(len(billed), 'bill')} recomputed to the last unit",
         *_remarks(fleet, billed),
