@@ -1,6 +1,7 @@
 """A replay from its files to the audit and the explorer."""
 
 import csv
+import re
 import shutil
 from dataclasses import replace
 from decimal import Decimal
@@ -12,6 +13,7 @@ from plugbid import api
 from plugbid.chain.keys import development_key
 from plugbid.ledger.audit.findings import AuditedDay, Difference
 from plugbid.ledger.days import LedgerDay
+from plugbid.ledger.headlines import TRADED_WITH
 from plugbid.ledger.store import Ledger
 from plugbid.units import money
 from plugbid.vpp.onchain import audit, pages
@@ -123,3 +125,25 @@ def test_statements_and_the_home_page_give_the_savings_of_the_runs_table_and_exp
     barn, van, villa = (page[1]["text"] for page in pages)
     assert "You earned 1.00 USD" in barn and "confirms 5.0 of the 8.0 kWh" in barn
     assert "1.0 kWh beyond your awards" in van and "Your home gave 0.5 kWh less" in villa
+
+
+def test_a_statement_names_the_plant_and_those_on_the_other_side(run, cli):
+    barn, van, villa = (development_key(name).address for name in ("<b>barn", "=van", "villa"))
+    with TestClient(create_app(run_source(run))) as client:
+        plant = client.get("/api/day/vpp/1").json()["parties"]["operator"]["address"]
+        seller, buyer, swapper = (
+            next(s for s in client.get(f"/api/day/vpp/1/{owner}").json()["sections"] if s["title"] == TRADED_WITH)
+            for owner in (barn, van, villa)
+        )
+        assert f'href="/day/vpp/1/{barn}"' in client.get(f"/day/vpp/1/{van}").text
+    for section, other in ((seller, van), (buyer, barn)):
+        ((link, slots, kwh),) = section["blocks"][0]["rows"]
+        assert (link["target"], slots, kwh) == (other, 1, "8.0")
+        assert plant in section["text"] and "pairs no seller with a buyer" in section["text"]
+    assert not swapper["blocks"] and "your own home" in swapper["text"]
+    assert re.search(rf"{TRADED_WITH}.*<b>barn +1 +8\.0", cli("statement", run, "--name", "=van").stdout, re.S)
+
+
+def test_a_long_list_of_partners_ends_with_the_sum_of_the_rest(run, cli, monkeypatch):
+    monkeypatch.setattr("plugbid.vpp.onchain.partners._MOST_LISTED", 0)
+    assert re.search(r"1 other +8\.0", cli("statement", run, "--name", "=van").stdout)

@@ -11,6 +11,7 @@ from plugbid.units import MICRO, WH_PER_KWH, money
 
 EXACT = "Exact figures"
 """The title of the section of a statement in which nothing is rounded."""
+TRADED_WITH = "Whom you traded with"
 ON_ARRIVAL = "against charging on arrival"
 
 

@@ -13,6 +13,7 @@ from plugbid.community.onchain.structs import NO_READING, Deal
 from plugbid.ledger.days import LedgerDay
 from plugbid.ledger.headlines import (
     EXACT,
+    TRADED_WITH,
     BillLine,
     Totals,
     cents,
@@ -38,8 +39,9 @@ def statement(day: LedgerDay, owner: str) -> list[Section]:
         return [Section(EXACT, signed)]
     deals, buys = [deal for deal in structs.deals_on(day) if owner in deal.traders], bid["isVehicle"]
     chart, by_slot = ([_chart(day, buys, deals)], [_by_slot(day, buys, deals)]) if deals else ([], [])
+    partners = [_traded_with(day, buys, deals)] if deals else []
     if not closed:
-        return [Section("", [_agreed(day, buys, deals), *chart]), Section(EXACT, [*signed, *by_slot])]
+        return [Section("", [_agreed(day, buys, deals), *chart]), *partners, Section(EXACT, [*signed, *by_slot])]
 
     (bills, stored_wh), name, paid = off_chain(day), day.name_of(owner), closed.args["paid"]
     bill, traded_wh = bills.get(name), sum(deal.paid_wh for deal in deals)
@@ -55,7 +57,7 @@ def statement(day: LedgerDay, owner: str) -> list[Section]:
         money_side = [short_bill(lines, paid, day.currency)] if deals else []
         text = paragraphs(_at_own_tariff(day, bid, deals), text, "Your retailer bills your other energy.")
         story = Section("Your bill", [*money_side, *chart], text)
-        return [Section("", [Figures(figures)]), story, Section(EXACT, [*signed, *by_slot])]
+        return [Section("", [Figures(figures)]), story, *partners, Section(EXACT, [*signed, *by_slot])]
 
     figures.append(Figure("The whole day", cents(bill["total"]), day.currency, "with your retailer's bill"))
     lines += [BillLine("Retailer, for energy", bill["retail_cost"]), BillLine("Retailer, fixed", bill["fixed_cost"])]
@@ -68,6 +70,7 @@ def statement(day: LedgerDay, owner: str) -> list[Section]:
     return [
         Section("", [Figures(figures)]),
         Section("Your bill", blocks, paragraphs(whole, text)),
+        *partners,
         Section(EXACT, [_whole_bill(day, closed, bill), *signed, *by_slot]),
     ]
 
@@ -115,6 +118,24 @@ def _deviation_in_words(buys: bool, deals: Sequence[Deal]) -> str:
         f"The meters confirm {confirmed} of the {agreed} kWh that were agreed, because {causes}. "
         "Only that is paid for here, with no penalty. Any other energy goes through your retailer, at its prices."
     )
+
+
+def _traded_with(day: LedgerDay, buys: bool, deals: Sequence[Deal]) -> Section:
+    """Each trade on the chain names its seller and its buyer. Those with the most energy come first."""
+    by_partner: dict[str, list[Deal]] = {}
+    for deal in deals:
+        by_partner.setdefault(deal.trade["seller"] if buys else deal.trade["buyer"], []).append(deal)
+    is_metered = all(deal.metered for deal in deals)
+    energy_wh = {
+        partner: sum(deal.paid_wh if is_metered else deal.trade["energyWh"] for deal in own)
+        for partner, own in by_partner.items()
+    }
+    rows: list[list[Cell]] = [
+        [Link(day.name_of(partner), "statement", partner), len(by_partner[partner]), kwh(wh)]
+        for partner, wh in sorted(energy_wh.items(), key=lambda each: -each[1])
+    ]
+    header = ("Seller" if buys else "Buyer", "Trades", "Paid for, kWh" if is_metered else "Agreed, kWh")
+    return Section(TRADED_WITH, [Table("", header, rows)])
 
 
 def _chart(day: LedgerDay, buys: bool, deals: Sequence[Deal]) -> Chart:

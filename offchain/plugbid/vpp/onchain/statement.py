@@ -24,6 +24,7 @@ from plugbid.vpp.accounts import NO_READING, Flows, bills
 from plugbid.vpp.model import DRIVER, HOME, PROSUMER, Awards, total_by
 from plugbid.vpp.onchain import abi
 from plugbid.vpp.onchain.pages import grid_prices
+from plugbid.vpp.onchain.partners import traded_with
 from plugbid.vpp.onchain.record import awards_in, paid_of, readings_in
 from plugbid.vpp.onchain.structs import Kind
 from plugbid.wording import counted
@@ -55,8 +56,9 @@ def statement(day: LedgerDay, owner: str) -> list[Section]:
     if not awarded:
         return [Section("", [_so_far(day, bid, awards)]), Section(EXACT, signed)]
     chart, by_slot = _chart(awards, clock), _by_slot(day, awards, awarded, metered, clock)
+    partners = traded_with(day, awards)
     if not closed:
-        return [Section("", [_so_far(day, bid, awards), chart]), Section(EXACT, [*signed, by_slot])]
+        return [Section("", [_so_far(day, bid, awards), chart]), partners, Section(EXACT, [*signed, by_slot])]
 
     readings, total, kind = readings_in(metered), closed.args["paid"], bid["userType"]
     paid = paid_of(awards, readings)
@@ -67,6 +69,7 @@ def statement(day: LedgerDay, owner: str) -> list[Section]:
     return [
         Section("", [Figures(headlines(totals, day.currency, "sold" if kind == HOME else "charged"))]),
         Section("Your bill", [short_bill(lines, total, day.currency), chart], text),
+        partners,
         Section(EXACT, [_bill(day, lines, fallback, metered[-1], closed), *signed, by_slot]),
     ]
 
