@@ -181,6 +181,15 @@ def test_search_goes_straight_to_a_single_match(client):
         assert client.get("/search", params={"q": words}).url.path == path
 
 
+def test_search_finds_the_days_of_a_date_or_a_month(client):
+    days = client.get("/api/days").json()["items"]
+    date = days[0]["date"]
+    for words in (date, date[:7]):
+        paths = [match["path"] for match in client.get("/api/search", params={"q": words}).json()["matches"]]
+        assert paths == [f"/day/day-ahead/{day['id']}" for day in days if day["date"].startswith(words)]
+    assert client.get("/search?q=1999-01-01").status_code == 404
+
+
 def test_search_offers_both_a_block_and_a_vehicle_of_the_same_number(client):
     assert [match["kind"] for match in client.get("/api/search?q=7").json()["matches"]] == ["block", "participant"]
     assert client.get("/search?q=7").url.path == "/search"

@@ -64,7 +64,10 @@ def follow(stack: ExitStack, rpc: str, deployments: Path, run: "Source | None") 
 
     node, deployment, names = connect(rpc, deployments, run)
     with shown_progress() as progress, progress.stage("index", "Indexing the chain"):
-        return stack.enter_context(following(node, deployment, names=names, progress=progress))
+        source = stack.enter_context(following(node, deployment, names=names, progress=progress))
+    if run:
+        source.borrow(run)
+    return source
 
 
 def connect(

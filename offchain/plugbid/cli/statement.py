@@ -2,7 +2,7 @@
 
 import datetime as dt
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
@@ -14,6 +14,7 @@ import typer
 from plugbid.cli.flags import DEPLOYMENTS, MARKET_NAMES, Deployments
 from plugbid.cli.live import DEVNET, Keystore, text_option
 from plugbid.errors import InputError
+from plugbid.ledger.names import composed, folded
 from plugbid.markets import inspection_of, market_named
 from plugbid.options import parse_date
 from plugbid.wording import did_you_mean, inert, listed
@@ -54,7 +55,8 @@ def statement(
         url = rpc or os.environ.get("PLUGBID_RPC") or DEVNET
         earlier = partial(_earlier, None if folder else url, deployments)
         place = FromRun(stack, source) if source and not rpc else FromNode(stack, url, deployments, source)
-        owner, found = _owner(place, name, keystore, earlier), {}
+        owner, found = _owner(place, name and composed(name), keystore, earlier), {}
+        name = name and (place.names.get(owner) or name)
         if stay is None and (ledger := place.ledger_with_days(owner, only)):
             found = _of_days(ledger, owner, only, day)
         found |= {} if day else _of_fleets(place, owner, only, stay)
@@ -107,7 +109,17 @@ def _owner(place: "FromRun | FromNode", name: str | None, keystore: Path | None,
         return checked_address(name, "--name")
     if place.knows(address := development_key(name).address):
         return address
+    if meant := _meant(name, addresses, "--name"):
+        return addresses[meant]
     raise InputError(f"Nobody here is called {name!r}.", (did_you_mean(name, addresses) or known) + earlier())
+
+
+def _meant(typed: str, names: Iterable[str], flag: str) -> str | None:
+    """The one name that differs from what was typed only in case and accents, if there is any."""
+    alike = sorted({each for each in names if folded(each) == folded(typed)})
+    if len(alike) > 1:
+        raise InputError(f"{flag} {typed} could mean any of {listed(alike)}.", "Give one with its case and accents.")
+    return alike[0] if alike else None
 
 
 def _of_days(ledger: "Ledger", owner: str, only: str | None, date: dt.date | None) -> _Statements:
@@ -137,15 +149,15 @@ def _of_fleets(place: "FromRun | FromNode", owner: str, only: str | None, stay: 
 
     own, found = place.fleets_of(owner) if only in (None, NAME) else [], {}
     for fleet in own if stay is None else own[-1:]:
-        shown = None if stay is None else _number_of(stay, place.stay_ids(fleet.id))
+        shown = None if stay is None else _number_of(composed(stay), place.stay_ids(fleet.id))
         found[f"{NAME} fleet {fleet.id}"] = pages.statement(fleet, owner, shown)
     return found
 
 
 def _number_of(stay: str, ids: list[str]) -> int:
     """A replay knows a stay by its id in bills.csv. The chain alone knows only its number."""
-    if stay in ids:
-        return ids.index(stay)
+    if meant := stay if stay in ids else _meant(stay, ids, "--stay"):
+        return ids.index(meant)
     if not stay.isdecimal():
         raise InputError(f"No stay here is called {stay!r}.", "Leave out --stay to see a list of yours.")
     return int(stay)

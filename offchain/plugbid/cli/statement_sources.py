@@ -12,6 +12,7 @@ from plugbid.spot.onchain.books import LedgerFleet
 from plugbid.spot.onchain.history import FleetHistory
 from plugbid.spot.onchain.one_driver import own_fleets
 from plugbid.spot.options import NAME
+from plugbid.web.parameters import snapshot
 from plugbid.web.sources import Source, index_of
 
 
@@ -41,6 +42,7 @@ class FromNode:
 
     def __init__(self, stack: ExitStack, url: str, deployments: Path, run: Source | None) -> None:
         self._node, deployment, self.names = connect(url, deployments, run)
+        self._run = FromRun(stack, run) if run else None
         self._stack, self._deployment, self._head = stack, deployment(), self._node.head()
         self._follow, self._events_of = partial(follow, stack, url, deployments, run), cache(self._read_events_of)
         if (index := index_of(self._deployment)).exists():  # it remembers the names that earlier runs lent it
@@ -54,14 +56,14 @@ class FromNode:
 
     def ledger_with_days(self, owner: str, market: str | None) -> Ledger | None:
         if any(is_event(event, BidPlaced) and market in (None, event.contract) for event in self._events_of(owner)):
-            return self._stack.enter_context(Ledger.open(self._follow().ledger))
+            return self._stack.enter_context(snapshot(self._follow()))
         return None
 
     def fleets_of(self, owner: str) -> list[FleetHistory]:
         return [*own_fleets(self._node, self._deployment, owner, self._events_of(owner))]
 
     def stay_ids(self, fleet: int) -> list[str]:
-        return []
+        return self._run.stay_ids(fleet) if self._run else []
 
     def _read_events_of(self, owner: str) -> list[AnyEvent]:
         """In every market, an event's first indexed argument is its book and the second its owner."""

@@ -23,12 +23,12 @@ class LedgerDay(Book, DayHistory):
 
     @cached_property
     def run_summary(self) -> dict[str, Any]:
-        """The summary.json of this very day's replay, if the ledger lies in its folder, and otherwise empty.
+        """The summary.json of this very day's replay, if the ledger has that run's folder, and otherwise empty.
 
         A page takes from it what the chain does not hold, and so agrees with the run's report.
         """
         try:
-            summary = read_summary(self.ledger.path.parent)
+            summary = read_summary(self.ledger.run_folder)
             return summary if (summary["market"], summary["chain"]["day_id"]) == (self.market, self.id) else {}
         except (InputError, LookupError, TypeError):
             return {}

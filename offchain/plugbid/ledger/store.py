@@ -4,6 +4,7 @@ import json
 import sqlite3
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from plugbid.chain.abi import life_cycle, vault_abi
@@ -11,6 +12,8 @@ from plugbid.chain.contract import AnyEvent, Args, Event, is_event
 from plugbid.chain.days import BidPlaced
 from plugbid.chain.nodes.node import Block, Transaction
 from plugbid.ledger.database import Damaged, Database
+from plugbid.ledger.names import folded
+from plugbid.ledger.notes import RunNotes
 from plugbid.ledger.records import ALL, LAST, MAX_INTEGER, Label, Mined, Window, from_columns
 
 _Filter = tuple[str, list[object]]
@@ -22,6 +25,22 @@ class Ledger(Database):
 
     Lists stream in chain order, and take a `Window` to page them. A filter that is None matches anything.
     """
+
+    _borrowed: RunNotes | None = None
+
+    @property
+    def run_folder(self) -> Path:
+        """Where to look for the summary and the tables of a run on this chain."""
+        return self._borrowed.folder if self._borrowed else self.path.parent
+
+    def notes(self) -> RunNotes:
+        """What this run's ledger can lend to another."""
+        labels, head = self.sql.execute("SELECT key, value FROM meta WHERE key LIKE 'labels %'"), self.head()
+        return RunNotes(self.run_folder, head.hash if head else "", dict(labels))
+
+    def borrow(self, notes: RunNotes) -> None:
+        """Use a run's notes until this connection is closed, if this chain holds that run. Nothing is stored."""
+        self._borrowed = notes if self.block(notes.last_block, transactions=False) else None
 
     @property
     def is_embedded(self) -> bool:
@@ -191,8 +210,9 @@ class Ledger(Database):
                 self.sql.execute("INSERT OR REPLACE INTO meta VALUES (?, ?)", [f"labels {market} {book}", text])
 
     def labels_in(self, market: str, book: int) -> dict[str, list[str]]:
-        """What `label_within` stored."""
-        text = self.scalar("SELECT value FROM meta WHERE key = ?", f"labels {market} {book}")
+        """What `label_within` stored, here or in a run whose notes are borrowed."""
+        key, borrowed = f"labels {market} {book}", self._borrowed.labels if self._borrowed else {}
+        text = borrowed.get(key) or self.scalar("SELECT value FROM meta WHERE key = ?", key)
         try:
             return {kind: list(map(str, names)) for kind, names in json.loads(text or "{}").items()}
         except (ValueError, TypeError, AttributeError):
@@ -212,10 +232,13 @@ class Ledger(Database):
         return dict(self.sql.execute("SELECT address, name FROM accounts WHERE role = ? AND name NOT NULL", [role]))
 
     def named(self, part: str, limit: int) -> list[Label]:
-        """Those whose name holds this text in any case, the shortest names first."""
-        query = "SELECT address, name, role FROM accounts WHERE id IN (SELECT id FROM accounts"
-        query += " WHERE instr(lower(name), lower(?)) ORDER BY length(name), id LIMIT ?) ORDER BY length(name), name"
-        return [Label(*row) for row in self.sql.execute(query, [part, limit])]
+        """Those whose name holds this text whatever its case and accents, the shortest names first."""
+        self.sql.create_function("folded", 1, lambda name: folded(str(name)), deterministic=True)
+        # SQLite folds an ASCII name by itself, which is much quicker than calling Python.
+        plain = "CASE WHEN length(name) < length(CAST(name AS BLOB)) THEN folded(name) ELSE lower(name) END"
+        ids = f"SELECT id FROM accounts WHERE instr({plain}, ?) ORDER BY length({plain}), id LIMIT ?"
+        query = f"SELECT address, name, role FROM accounts WHERE id IN ({ids}) ORDER BY length({plain}), name"
+        return [Label(*row) for row in self.sql.execute(query, [folded(part), limit])]
 
     def _block(self, row: sqlite3.Row, transactions: bool) -> Block:
         number, hash_, parent, timestamp, gas_used, base_fee = row

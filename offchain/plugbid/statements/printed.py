@@ -13,8 +13,8 @@ from plugbid.statements.month import Month
 _template = environment(PackageLoader("plugbid.statements")).get_template("statement.html")
 
 
-def printed(month: Month, owner: str, explorer: str | None) -> str:
-    """With the `explorer`'s address, each stay links to its page there."""
+def printed(month: Month, owner: str, explorer: str | None, back: str | None = None) -> str:
+    """With the `explorer`'s address, each stay links to its page there. `back` is a link that is not printed."""
     fleet, rows = month.fleet, month.drivers[owner]
     stays, vat, deployment = month.stays[rows], month.vat_paid[rows], fleet.ledger.deployment
     total, rates = int(stays.paid.sum()), np.zeros(0) if month.vat_rates is None else month.vat_rates[rows]
@@ -26,6 +26,7 @@ def printed(month: Month, owner: str, explorer: str | None) -> str:
     ]
     return _template.render(
         month=month,
+        back=back,
         letterhead=month.records.letterhead.strip().splitlines(),
         name=month.records.name_of(owner),
         owner=owner,

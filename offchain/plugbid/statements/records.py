@@ -75,6 +75,10 @@ class Records:
         label = self.fleet.ledger.label_of(owner)
         return label.name if label else None
 
+    def registered(self) -> dict[str, str]:
+        """By address, the names that the operator gave to drivers. The ledger does not have these."""
+        return {}
+
     def is_on_credit(self, owner: str) -> bool:
         return False
 
@@ -126,6 +130,9 @@ class _InStore(Records):
 
     def name_of(self, owner: str) -> str | None:
         return self._members[owner].name if owner in self._members else super().name_of(owner)
+
+    def registered(self) -> dict[str, str]:
+        return {address: member.name for address, member in self._members.items()}
 
     def is_on_credit(self, owner: str) -> bool:
         return owner in self._members and (self._office.all_on_credit or bool(self._members[owner].key_salt))

@@ -1,5 +1,6 @@
 """The explorer: pages without scripts or outside assets, and the same data as JSON under /api."""
 
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -48,6 +49,7 @@ _REFUSALS: dict[int | str, dict[str, Any]] = {
     404: {"model": Problem, "description": "The ledger has no such thing."},
     422: {"model": Problem, "description": "The request is malformed."},
 }
+_WAY_BACK = b'<nav aria-label="Way back" style="margin-bottom: 16px"><a href="/">&larr; Back to the explorer</a></nav>'
 _HEX_DIGITS = {"hash": 64, "address": 40, "owner": 40}
 
 
@@ -110,7 +112,16 @@ def _report(request: Request) -> Response:
     if report is None or not report.is_file():
         raise not_found("report beside it")
     policy = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
-    return Response(report.read_bytes(), media_type="text/html", headers={"Content-Security-Policy": policy})
+    return Response(
+        _with_way_back(report.read_bytes()), media_type="text/html", headers={"Content-Security-Policy": policy}
+    )
+
+
+def _with_way_back(report: bytes) -> bytes:
+    """The file knows of no explorer, so the link is added as it is served. That suits earlier releases' reports too."""
+    main = re.search(rb"<main[^>]*>", report)
+    place = main.end() if main else len(report)
+    return report[:place] + _WAY_BACK + report[place:]
 
 
 def _assets() -> list[tuple[str, str, str]]:

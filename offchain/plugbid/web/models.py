@@ -197,9 +197,9 @@ class Overview(BaseModel):
 
 
 class Match(BaseModel):
-    kind: str
+    kind: str = Field(description="`block`, `transaction`, `day`, `fleet`, `site`, `stay`, or an address's role.")
     title: str
-    detail: str
+    detail: str = Field(description="The hash or address. For a day, fleet, site or stay, some words about it.")
     path: str = Field(description="The page. Put /api before it for JSON.")
     exact: bool
 
@@ -207,3 +207,4 @@ class Match(BaseModel):
 class Search(BaseModel):
     query: str
     matches: list[Match]
+    has_more: bool = Field(description="Whether some matches were left out, because there are too many.")

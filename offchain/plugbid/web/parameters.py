@@ -32,6 +32,8 @@ def snapshot(source: Source) -> Iterator[Ledger]:
     """The ledger at one state of the chain, whatever is indexed meanwhile."""
     with Ledger.open(source.ledger) as ledger:
         ledger.sql.execute("BEGIN")
+        if source.notes:
+            ledger.borrow(source.notes)
         yield ledger
 
 

@@ -36,6 +36,10 @@ def render(
     )
 
 
+def title_of(market: str) -> str:
+    return _TITLES.get(market, market)
+
+
 def compile_templates() -> None:
     """So that no visitor waits for it."""
     for name in _jinja().list_templates(extensions=["html"]):
@@ -47,7 +51,7 @@ def _jinja() -> Environment:
     jinja = environment(PackageLoader("plugbid.web"))
     jinja.filters.update(
         short=lambda text: f"{text[:8]}…{text[-4:]}",
-        market=lambda name: _TITLES.get(name, name),
+        market=title_of,
         date=lambda date: f"{date.day} {date:%B %Y}" if date else "No date",
         utc=lambda moment: f"{moment:%Y-%m-%d %H:%M:%S}",
         cents=lambda amount: f"{cents(int(amount * MICRO)):,f}",

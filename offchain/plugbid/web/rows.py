@@ -109,7 +109,7 @@ def markets(ledger: Ledger) -> list[models.MarketTotals]:
     for market in ledger.deployment.day_markets:
         for opened in ledger.events_of(life_cycle.DayOpened, market, window=latest):
             found = LedgerDay(ledger, market, opened.args["dayId"])
-            if (date := _date(found)) and (of_day := totals.of_day(found)):
+            if (date := date_of(found)) and (of_day := totals.of_day(found)):
                 groups.setdefault((market, found.currency), []).append((found.id, date, of_day))
     for market, number in ledger.fleets(latest):
         if (book := LedgerFleet(ledger, number)).last(spot_abi.StayBilled):
@@ -160,7 +160,7 @@ def day(found: LedgerDay) -> models.DayRow:
     return models.DayRow(
         market=found.market,
         id=found.id,
-        date=_date(found),
+        date=date_of(found),
         timezone=found.opened.args["opening"]["timezone"],
         currency=found.currency,
         stage=found.stage.name.lower(),
@@ -223,7 +223,7 @@ def _totals(of: Totals) -> models.Totals:
     return models.Totals(energy_wh=of.energy_wh, paid=money(of.paid), saved=saved, basis=of.basis)
 
 
-def _date(found: LedgerDay) -> dt.date | None:
+def date_of(found: LedgerDay) -> dt.date | None:
     """The contracts take any time zone and start from a dispatcher, even ones that name no date."""
     try:
         return found.day.date

@@ -12,6 +12,7 @@ from plugbid.chain.deployment import Deployment
 from plugbid.chain.nodes.node import Node
 from plugbid.errors import InputError, PlugbidError
 from plugbid.ledger.index import ChainReset, sync
+from plugbid.ledger.notes import RunNotes
 from plugbid.ledger.store import Ledger
 from plugbid.progress import Progress
 from plugbid.reports.folder import LEDGER, REPORT
@@ -33,8 +34,15 @@ class Source:
     report: Path | None = None
     office: Office | None = None
     """For a fleet whose gateway's store is at hand."""
+    notes: RunNotes | None = None
+    """For a live chain, those of a run that was made on it."""
     failure: str | None = None
     caught_up_at: float = field(default_factory=time.monotonic)
+
+    def borrow(self, run: "Source") -> None:
+        """Show a live chain with all that a run on it knows: its report, its tables and its sites' and stays' names."""
+        with Ledger.open(run.ledger) as ledger:
+            self.notes, self.report, self.office = ledger.notes(), run.report, run.office
 
     @property
     def problem(self) -> str | None:

@@ -130,3 +130,11 @@ def test_a_stay_that_is_indexed_while_the_explorer_starts_is_counted(chain, tmp_
             patch.setattr(BilledStays, "of", add_up_and_be_overtaken)
             app = create_app(run_source(tmp_path))
         assert TestClient(app).get("/api/fleets").json()["items"][0]["totals"]["energy_wh"] == 4000
+
+
+def test_the_served_report_and_a_printed_month_lead_back(client, replayed):
+    report, back = client.get("/report").text, '<a href="/">&larr; Back to the explorer</a>'
+    assert report.index("<main") < report.index(back) < report.index("<h1")
+    assert back not in (replayed[0] / "report.html").read_text(encoding="utf-8")
+    driver = "/fleet/1/" + client.get("/api/search?q=bo").json()["matches"][0]["detail"]
+    assert f'<a href="{driver}">← All stays of bo</a>' in client.get(f"{driver}/month/2024-05").text

@@ -15,7 +15,7 @@ def agreed(day: LedgerDay, owner: str | None = None) -> dict[str, Schedule]:
     if not bills_of(day):  # there are some only beside the ledger of this very day's replay
         cause = "The chain holds a community's trades, and not its vehicles' whole charging schedules."
         raise InputError(cause, "Give the folder of this day's replay or plan, without --rpc.")
-    by_name = planned(day.ledger.path.parent)
+    by_name = planned(day.ledger.run_folder)
     return {
         each: by_name[name] for each in day.bids() if owner in (None, each) and (name := day.name_of(each)) in by_name
     }

@@ -17,7 +17,7 @@ from plugbid.reports.content import Block, Chart, Figure, Figures, Heatmap, Sect
 from plugbid.units import WH_PER_KWH, Floats, money
 from plugbid.wording import exact_money
 
-OFF_CHAIN = "From the manager's tables beside this ledger. Retail bills and batteries are not on the chain."
+OFF_CHAIN = "From the manager's tables in the run's folder. Retail bills and batteries are not on the chain."
 BASIS = "against a day without the market"
 NO_SAVING = "it depends on retail bills, which are not on the chain"
 

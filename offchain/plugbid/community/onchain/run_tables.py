@@ -24,7 +24,7 @@ _AMOUNTS = ("fixed_cost", "retail_cost", "total", "fallback_cost", "saving")
 
 
 def bills_of(day: LedgerDay) -> dict[str, Bill]:
-    """By member's name. Empty unless the ledger lies in the folder of this very day's replay."""
+    """By member's name. Empty unless the ledger has the folder of this very day's replay."""
     return _table(day, "bills", _bills)
 
 
@@ -34,7 +34,7 @@ def stored_wh_of(day: LedgerDay) -> dict[str, Floats]:
 
 
 def _table(day: LedgerDay, name: str, parse: Callable[[_Rows], dict[str, _Value]]) -> dict[str, _Value]:
-    path = table_path(day.ledger.path.parent, name)
+    path = table_path(day.ledger.run_folder, name)
     if not day.run_summary:
         return {}
     try:

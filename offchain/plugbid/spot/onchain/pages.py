@@ -225,7 +225,10 @@ def _sites_table(fleet: LedgerFleet, stays: BilledStays) -> Table:
             ]
         )
     note = f"Money is in {fleet.opening['currency']}. Peaks are of these stays alone, as metered. "
-    return Table("Sites", header, rows, note + "Other load and the peak charge are not on the chain.", key=3)
+    note += "Other load and the peak charge are not on the chain."
+    if not fleet.has_name("site", int(stays.site.max())):
+        note += " Nor are the sites' names."
+    return Table("Sites", header, rows, note, key=3)
 
 
 def _payments_chart(fleet: LedgerFleet, stays: BilledStays) -> list[Block]:

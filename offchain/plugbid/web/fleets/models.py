@@ -85,6 +85,7 @@ class StayRow(BaseModel):
     number: int
     name: str = Field(description="A label, which is not on the chain. So is the site's.")
     site: str
+    site_has_name: bool = Field(description="False where `site` only gives the number that the chain has for it.")
     arrival: dt.datetime
     departure: dt.datetime
     energy_wh: int

@@ -149,7 +149,8 @@ def monthly_statement(request: Request, records: FleetRecords, address: Owner, m
     closed = Month(records, _period(month))
     if address not in closed.drivers:
         raise not_found(f"billed stay of {address} in {closed.period}")
-    return HTMLResponse(printed(closed, address, str(request.base_url)), headers={"Cache-Control": "no-store"})
+    page = printed(closed, address, str(request.base_url), back=f"/fleet/{records.fleet.id}/{address}")
+    return HTMLResponse(page, headers={"Cache-Control": "no-store"})
 
 
 def _account(records: Records, owner: str) -> Account:
@@ -203,6 +204,7 @@ def _stay_row(found: LedgerFleet, event: Event[abi.StayBilled]) -> models.StayRo
         number=metered["number"],
         name=found.label_of("stay", metered["number"]),
         site=found.label_of("site", metered["site"]),
+        site_has_name=found.has_name("site", metered["site"]),
         arrival=found.local(metered["arrival"]),
         departure=found.local(metered["departure"]),
         energy_wh=bill["energyWh"],
