@@ -5,6 +5,7 @@ The page reads no event for each vehicle, so it stays quick for a fleet of any s
 
 from collections import Counter
 from collections.abc import Iterator
+from itertools import groupby
 from typing import get_args
 
 import numpy as np
@@ -15,16 +16,20 @@ from plugbid.dayahead.model import MAX_SUBGROUPS, SLOTS_PER_HOUR, Terms
 from plugbid.dayahead.onchain import abi
 from plugbid.dayahead.onchain.billing import BILLING, Billing
 from plugbid.dayahead.onchain.structs import metered_on, posted_on, prices_of
+from plugbid.dayahead.report.generators import generators_unit, running
 from plugbid.dayahead.scenario.keys import Fallback
 from plugbid.dayahead.solver.baselines import for_what_was_taken
+from plugbid.errors import InputError
 from plugbid.ledger.days import LedgerDay
 from plugbid.ledger.headlines import Totals, kwh
 from plugbid.ledger.links import linked, linked_money
 from plugbid.reports.content import Block, Cell, Chart, Figure, Figures, Heatmap, Section, Series, Table, clock_labels
+from plugbid.reports.folder import table_path
 from plugbid.reports.names import WAYS_OF_CHARGING
+from plugbid.reports.tables import read_records
 from plugbid.units import BASIS_POINTS, MICRO, WH_PER_KWH, money
 
-_MAX_STACKED_UNITS = 12
+_MAX_STACKED_GENERATORS = 12
 _NO_SCHEDULE = "No vehicle has been given a schedule."
 
 
@@ -165,16 +170,33 @@ def _generation(day: LedgerDay) -> list[Block]:
     if accepted is None:
         return []
     generation = accepted.args["generation"]
-    blocks: list[Block] = []
-    units, output = generation["units"], np.array(generation["outputW"], dtype=np.float64)
-    if 0 < units <= output.size and output.size % units == 0:
-        rows = [Series(f"Unit {unit}", row / 1e6) for unit, row in enumerate(output.reshape(units, -1), 1)]
-        hours = [f"{hour % 24:02}:00" for hour in range(output.size // units)]
-        few = units <= _MAX_STACKED_UNITS
-        blocks.append(
-            Chart("Generation", "stacked", hours, rows, "MW") if few else Heatmap("Generation", hours, rows, "MW")
-        )
-    return blocks
+    count, output_w = generation["units"], np.array(generation["outputW"], dtype=np.float64)
+    if not (count and output_w.any()) or output_w.size % count:
+        return []
+    output_kw = output_w.reshape(count, -1) / WH_PER_KWH
+    (unit, size), names, note = generators_unit(output_kw), _generators_in_run(day), ""
+    if len(names) != count == 1:  # energy that is bought wholesale is posted as one generator's
+        names = ["All supply"]
+    elif len(names) != count:
+        names = [f"G{number}" for number in range(1, count + 1)]
+        note = "The chain has no names for the generators, so they are numbered in the dispatcher's order."
+    rows = running(names, output_kw / size)
+    hours = clock_labels(day.day, SLOTS_PER_HOUR * output_kw.shape[1])[::SLOTS_PER_HOUR]
+    if len(rows) <= _MAX_STACKED_GENERATORS:
+        return [Chart("Generation", "stacked", hours, rows, unit, note=note)]
+    return [Heatmap("Generation", hours, rows, unit, note)]
+
+
+def _generators_in_run(day: LedgerDay) -> list[str]:
+    """Their names in the table of this day's run, in the order of posting. Empty where no such table can be read."""
+    if not day.run_summary:
+        return []
+    try:
+        records = read_records(table_path(day.ledger.run_folder, "commitment"))
+        _, of_one_strategy = next(groupby(records, lambda row: row["strategy"]))
+        return [row["unit"] for row in of_one_strategy if row["hour"] == "0"]
+    except (OSError, ValueError, KeyError, StopIteration, InputError):
+        return []
 
 
 def _costs(day: LedgerDay) -> list[Block]:

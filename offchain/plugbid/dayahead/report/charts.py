@@ -5,6 +5,7 @@ import numpy as np
 from plugbid.dayahead.case import Case
 from plugbid.dayahead.model import MAX_SUBGROUPS, SLOTS_PER_HOUR
 from plugbid.dayahead.report.delivery import Delivery
+from plugbid.dayahead.report.generators import generators_unit, power_unit, running
 from plugbid.dayahead.report.strategies import WAYS, Strategy
 from plugbid.dayahead.solver.objective import volumes
 from plugbid.dayahead.solver.solve import DayAheadPlan
@@ -43,12 +44,8 @@ def _slot_labels(case: Case) -> list[str]:
     return clock_labels(case.day, case.slots)
 
 
-def _power_unit(kw: float) -> tuple[str, float]:
-    return ("MW", 1000) if kw >= 10_000 else ("kW", 1)
-
-
 def _load(case: Case, strategies: dict[str, Strategy]) -> Chart:
-    unit, size = _power_unit(strategies["disordered"].peak_kw)
+    unit, size = power_unit(strategies["disordered"].peak_kw)
     series = [Series(label_of(name), strategies[name].load_kw / size) for name in WAYS]
     if case.supply.base_load_kw.any():
         series.append(Series("Base load", case.supply.base_load_kw / size, dashed=True))
@@ -133,16 +130,14 @@ def _supply(case: Case, strategies: dict[str, Strategy]) -> list[Block]:
     if case.supply.wholesale is not None:
         series = [Series("Wholesale", case.supply.wholesale)]
         return [Chart("Wholesale price", "step", labels, series, f"{case.scenario.currency} per kWh")]
-    unit, size = _power_unit(strategies["disordered"].peak_kw)
+    with_market = strategies["market"].generation.commitment
+    assert with_market
+    unit, size = generators_unit(with_market.output_mw * 1000)
     blocks: list[Block] = []
     for name in ("market", case.scenario.market.fallback):
         units = strategies[name].generation.commitment
         assert units
-        rows = [
-            Series(each.name, output_mw * 1000 / size)
-            for each, output_mw, on in zip(units.system.units, units.output_mw, units.on, strict=True)
-            if on.any()
-        ]
+        rows = running([each.name for each in units.system.units], units.output_mw * 1000 / size)
         title = f"Generators running with {WAYS_OF_CHARGING.get(name, 'the market')}"
         blocks.append(Heatmap(title, labels[::SLOTS_PER_HOUR], rows, unit, "In a blank hour the generator is off."))
     return blocks

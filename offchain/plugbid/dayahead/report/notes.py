@@ -64,7 +64,7 @@ def _on_supply(case: Case) -> str:
             f"multiplied by {factor:g} to give {currency}{'' if keys.cost_factor else ', as if dollars or euros'}"
         )
         taken = f"taken to be in {currency}" if factor == 1 else converted
-        return f"Supply is costed at the costs of the units in {keys.units.name}, {taken}."
+        return f"Supply is costed at the costs of the generators in {keys.units.name}, {taken}."
     calibrated = factor == CALIBRATED_COST_FACTOR and currency == PAPER_CURRENCY
     why = ", a factor calibrated to the paper's Table 5" if calibrated else f" to give {currency}"
     return f"The test grid's generating costs are multiplied by {factor:g}{why}. --cost-factor changes it."
