@@ -182,7 +182,7 @@ def test_search_goes_straight_to_a_single_match(client):
 
 
 def test_search_finds_the_days_of_a_date_or_a_month(client):
-    days = client.get("/api/days").json()["items"]
+    days = [day for day in client.get("/api/days").json()["items"] if day["date"]]
     date = days[0]["date"]
     for words in (date, date[:7]):
         paths = [match["path"] for match in client.get("/api/search", params={"q": words}).json()["matches"]]
