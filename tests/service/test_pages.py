@@ -4,6 +4,7 @@ import datetime as dt
 import io
 import json
 import os
+import re
 import socket
 import sqlite3
 import threading
@@ -130,8 +131,8 @@ def test_no_route_tells_a_stranger_of_drivers_or_chargers_or_changes_them(browse
     until(lambda: "private-1" in operator.get("/operator").text, "the gateway to take the charger")
     _app.state.watch.look(time.monotonic())
     reads = ["/operator", "/operator/drivers", "/operator/chargers", "/", "/fleet/1", "/api/fleet/1", "/metrics"]
-    reads += [f"/fleet/1/{ann.address}", f"/api/address/{ann.address}", "/api/transactions", "/search?q=ann"]
-    reads += ["/operator/month", "/operator/month/download", f"/fleet/1/{ann.address}/month/2025-01"]
+    reads += [f"/fleet/1/{ann.address}", f"/api/address/{ann.address}", "/api/transactions", "/api/search?q=ann"]
+    reads += ["/search", "/operator/month", "/operator/month/download", f"/fleet/1/{ann.address}/month/2025-01"]
     for path in reads:
         assert operator.get(path).status_code in (200, 404), path
         assert stranger.get(path).status_code in (303, 401), path
@@ -379,3 +380,36 @@ def test_a_full_disk_is_not_taken_for_success(operator, monkeypatch):
     refusal = operator.post("/operator/drivers/add", data={"name": "Hal"})
     assert refusal.status_code == 503 and "disk is full" in refusal.text
     assert "Hal" not in operator.get("/operator/drivers").text
+
+
+def test_an_invited_driver_is_shown_no_link_that_is_closed_to_them(operator, invite, garage):
+    linus = invite("Linus")
+    bill_two_stays(garage, linus, "linked-1")
+    own = f"/fleet/1/{linus.address}"
+    until(lambda: "/month/" in linus.get(own).text, "the ledger")
+    refusal = linus.get("/fleet/1")
+    waiting, seen = [linus.get(own), refusal], {own}
+    while waiting:
+        page = waiting.pop().text
+        assert 'action="/search"' not in page
+        for link in set(re.findall(rf'<a [^>]*href="(?:{ORIGIN})?(/[^"#]*)', page)) - seen:
+            seen.add(link)
+            waiting.append(linus.get(link))
+            assert waiting[-1].status_code == 200, link
+    stay = linus.get(f"/api{own}").json()["stays"]["items"][0]
+    stay_page, transaction = f"{own}/{stay['number']}", f"/tx/{stay['transaction']}"
+    assert {"/driver", f"/address/{linus.address}", stay_page} <= seen
+    assert refusal.status_code == linus.get(transaction).status_code == 403
+    assert f'href="{transaction}' in operator.get(stay_page).text
+
+
+def test_only_the_operator_finds_a_driver_or_a_site_by_name(browse, operator, invite, garage, monkeypatch):
+    driver = invite("Sølvi Fernández")
+    enrol(garage, driver)
+    until(lambda: operator.get(f"/fleet/1/{driver.address}").is_success, "the ledger")
+    assert operator.get("/search?q=solvi fernandez").headers["location"] == f"/fleet/1/{driver.address}"
+    assert [match["kind"] for match in operator.get("/api/search?q=GARAGE").json()["matches"]] == ["site"]
+    assert "a driver already" in operator.post("/operator/drivers/add", data={"name": "sølvi Ferna\u0301ndez"}).text
+    monkeypatch.setitem(vars(garage.config.service), "public_explorer", True)
+    for visitor in (browse(), driver):
+        assert not any(visitor.get(f"/api/search?q={words}").json()["matches"] for words in ("solvi", "garage"))

@@ -67,6 +67,7 @@ def create_app(source: Source, **settings: Any) -> FastAPI:
         **settings,
     )
     app.state.source, app.state.office_for = source, lambda request: source.office
+    app.state.confinement = lambda request: None
     for folder, table in (("", _VIEWS), ("fleets/", _FLEET_VIEWS)):
         for path, view in table.items():
             app.get(f"/api{path}".rstrip("/"), operation_id=view.__name__)(view)

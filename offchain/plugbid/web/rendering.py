@@ -1,7 +1,7 @@
 """The explorer's HTML: its templates, and what they need to link things up."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cache, partial
 from typing import Any
 from urllib.parse import urlencode
@@ -23,17 +23,31 @@ _TITLES = {
     "community": "Community market",
     "spot": "Spot market",
 }
+_LINK = re.compile(r'<a(?P<before>[^<>]*) href="(?P<path>/[^"?#]*)[^"]*"(?P<after>[^<>]*)>(?P<text>.*?)</a>', re.DOTALL)
+"""A link to a page of this site, as the templates write it. Names cannot look like one, since they are escaped."""
 
 
 def render(
     request: Request, template: str, status: int = 200, headers: Mapping[str, str] | None = None, **context: Any
 ) -> HTMLResponse:
-    """A page from templates/TEMPLATE.html, which sees `context`, the request and the helpers for links."""
+    """A page from templates/TEMPLATE.html, which sees `context`, the request and the helpers for links.
+
+    A garage confines an invited driver to their own pages. Such a visitor gets no link to any other.
+    """
     page = _jinja().get_template(f"{template}.html")
     links = {"href": partial(_href, request), "turn": partial(_turn, request)}
-    return HTMLResponse(
-        page.render(request=request, source=request.app.state.source, **links, **context), status, headers
-    )
+    source, may_open = request.app.state.source, request.app.state.confinement(request)
+    text = page.render(request=request, source=source, is_confined=may_open is not None, **links, **context)
+    return HTMLResponse(_without_closed_links(text, may_open) if may_open else text, status, headers)
+
+
+def _without_closed_links(page: str, may_open: Callable[[str], bool]) -> str:
+    """Each link to a path that is closed becomes plain text."""
+
+    def shown(link: re.Match[str]) -> str:
+        return link[0] if may_open(link["path"]) else f"<span{link['before']}{link['after']}>{link['text']}</span>"
+
+    return _LINK.sub(shown, page)
 
 
 def title_of(market: str) -> str:

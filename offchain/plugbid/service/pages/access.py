@@ -11,7 +11,7 @@ import secrets
 import threading
 import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Annotated
 from urllib.parse import urlsplit
 
@@ -59,14 +59,26 @@ def admit(request: Request) -> None:
     if _OPEN.fullmatch(path) or (is_public and not path.startswith("/operator")) or is_operator(request):
         return
     if driver := invited_driver(request):
-        own = rf"(/api)?(/fleet/\d+/{driver.address}(/\d+|/month/[^/]+)?|/address/{driver.address})"
-        if re.fullmatch(own, path):
+        if _is_own(driver, path):
             return
         if not path.startswith("/operator"):
             raise HTTPException(403, "Only the operator sees that page. Yours is at /driver.")
     if request.method == "GET" and not path.startswith("/api"):
         raise HTTPException(303, "Sign in first.", {"Location": SIGN_IN})
     raise HTTPException(401, "Sign in first.")
+
+
+def confinement(request: Request) -> Callable[[str], bool] | None:
+    """For an invited driver who may not see the whole explorer, a test of whether `admit` opens a path to them."""
+    if garage_of(request).config.service.public_explorer or is_operator(request):
+        return None
+    driver = invited_driver(request)
+    return (lambda path: bool(_OPEN.fullmatch(path)) or _is_own(driver, path)) if driver else None
+
+
+def _is_own(driver: Member, path: str) -> bool:
+    own = rf"(/api)?(/fleet/\d+/{driver.address}(/\d+|/month/[^/]+)?|/address/{driver.address})"
+    return bool(re.fullmatch(own, path))
 
 
 def office_for(request: Request) -> Office | None:

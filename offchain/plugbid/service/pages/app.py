@@ -38,7 +38,7 @@ def serve_pages(config: RunConfig, state: State, live: LiveDeployment, listener:
 def pages_of(garage: Garage) -> FastAPI:
     app = create_app(garage.source, dependencies=[Depends(access.admit)])
     app.state.garage, app.state.watch = garage, Watch(garage)
-    app.state.office_for = access.office_for
+    app.state.office_for, app.state.confinement = access.office_for, access.confinement
     app.state.guesses = {kind: access.Guesses() for kind in (access.OPERATOR, access.INVITATION)}
     app.include_router(doors.router)
     app.include_router(invited.router)

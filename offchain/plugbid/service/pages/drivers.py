@@ -12,6 +12,7 @@ from plugbid.chain.keys import checked_address
 from plugbid.errors import ChainError, InputError
 from plugbid.gateway.register import Member
 from plugbid.gateway.store import Store
+from plugbid.ledger.names import composed
 from plugbid.service.garage import Garage
 from plugbid.service.pages.access import DAYS, DRIVER, INVITATION, OpenStore, TheGarage, new_pass
 from plugbid.service.pages.rendering import Form, go_to, own_url, render
@@ -46,10 +47,10 @@ def change(request: Request, garage: TheGarage, store: OpenStore, action: str, f
 
 
 def _add(garage: Garage, store: Store, form: Fields) -> Member | None:
-    name, members = " ".join(form.get("name", "").split()), _members(store)
+    name, members = " ".join(composed(form.get("name", "")).split()), _members(store)
     if not (0 < len(name) <= _NAME_LENGTH and name.isprintable()):
         raise InputError(f"Give a name of up to {_NAME_LENGTH} characters.")
-    if any(each.name.casefold() == name.casefold() for each in members.values()):
+    if any(composed(each.name).casefold() == name.casefold() for each in members.values()):
         raise InputError(f"{name} is a driver already.", "Add something that tells the two apart, such as a flat.")
     if "wallet" in form:
         member = Member(checked_address(form["wallet"], "The wallet"), name)
