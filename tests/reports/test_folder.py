@@ -31,7 +31,8 @@ def test_the_report_needs_no_other_file_and_keeps_names_as_text(tmp_path, outcom
     write_run(tmp_path, outcome, {})
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "<script" not in page and "&lt;script&gt;alert(1)" in page
-    assert set(re.findall(r'(?:href|src)="([^"]*)"', page)) == {"data:,", "#section-1"}
+    assert set(re.findall(r'(?:href|src)="(?!data:|#)([^"]*)"', page)) == {"bills.csv", "summary.json"}
+    assert "src=" not in page
     assert "url(" not in page and "1.250000" in page
 
 

@@ -25,7 +25,7 @@ def test_each_kind_of_chart_gives_its_values_within_the_screen(browser, width, t
     outcome = Outcome("vpp", "", 1, [], [], [], [Section("", [chart for chart, *_ in POINTED])], {}, {})
     page = browser.new_page(viewport={"width": width, "height": 600}, has_touch=touch, is_mobile=touch)
     page.set_content(report(outcome, {"seconds": {}, "files": []}))
-    assert page.locator(".chart [tabindex], script").count() == 0
+    assert page.locator(".canvas [tabindex], script").count() == 0
 
     for chart, across, down, words in POINTED:
         plot = page.get_by_role("img", name=chart.title)

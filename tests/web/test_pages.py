@@ -39,6 +39,8 @@ def test_every_link_leads_to_a_page_of_this_site_on_which_names_stay_text(client
             assert not re.search("<script|<b>too|<i>[ <]", answer.text), path
             for link in re.findall(r'(?:href|src|action)="([^"#]*)', answer.text):
                 link = path.partition("?")[0] + html.unescape(link) if link.startswith("?") else link or path
+                if link.startswith("data:text/csv;"):  # a chart's data
+                    continue
                 assert link.startswith("/") and not link.startswith("//")
                 if link not in seen and not link.startswith(SKIPPED):
                     seen.add(link)

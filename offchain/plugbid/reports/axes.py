@@ -82,6 +82,11 @@ def is_clock(labels: Sequence[str]) -> bool:
     return all(_CLOCK.fullmatch(label) for label in labels)
 
 
+def is_dated_clock(labels: Sequence[str]) -> bool:
+    """Whether all are such as `9 Dec 18:15`."""
+    return all(_DATE_AND_CLOCK.fullmatch(label) for label in labels)
+
+
 def minutes_of(clock: str) -> int:
     return int(clock[:2]) * 60 + int(clock[3:])
 

@@ -72,6 +72,10 @@ def key_column(table: Table) -> int | None:
     return max(exact.intersection(numeric) or numeric, default=None)
 
 
+def count_links(table: Table) -> int:
+    return sum(isinstance(cell, Link) for row in table.rows for cell in row)
+
+
 def _unlinked(cell: Cell) -> Cell:
     return cell.value if isinstance(cell, Link) else cell
 

@@ -11,8 +11,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from plugbid.reports import readouts
+from plugbid.reports import chart_data, readouts
 from plugbid.reports.axes import Scale, Tick, are_crowded_names, is_clock, label_ticks
+from plugbid.reports.chart_data import ChartData
 from plugbid.reports.content import Chart, Heatmap, Numbers, Scatter, Series
 from plugbid.reports.readouts import Readout, amount
 from plugbid.units import Bools, Floats
@@ -42,6 +43,8 @@ class LegendEntry:
 class Drawing:
     layout: str
     """`plot` has two axes, `bars` a named row for each label, and `heat` a named row for each series."""
+    data: ChartData
+    """What is drawn, for the table under the chart."""
     shapes: Sequence[Shape]
     readouts: Sequence[Readout]
     x_ticks: Sequence[Tick]
@@ -93,7 +96,8 @@ def _lines(chart: Chart, values: Floats) -> Drawing:
     shapes = [*sorted(lines, key=lambda shape: "dashed" in shape.style), *reversed(dots)]
     legend = _legend(chart, styles, np.isfinite(values))
     ticks, bands = label_ticks(chart.labels, places), readouts.of_chart(chart, values, upright=True)
-    return Drawing("plot", shapes, bands, ticks, scale.ticks(), legend, y_unit=chart.unit, x_unit=chart.axis)
+    data = chart_data.of_chart(chart, values)
+    return Drawing("plot", data, shapes, bands, ticks, scale.ticks(), legend, y_unit=chart.unit, x_unit=chart.axis)
 
 
 def _bars(chart: Chart, values: Floats) -> Drawing:
@@ -118,11 +122,12 @@ def _bars(chart: Chart, values: Floats) -> Drawing:
         shapes.append(Shape("".join(boxes), style))
 
     legend, bands = _legend(chart, styles, sizes != 0), readouts.of_chart(chart, values, upright)
+    data = chart_data.of_chart(chart, values)
     if upright:
         ticks = label_ticks(labels, np.arange(count) * band + (0 if is_clock(labels) else band / 2))
-        return Drawing("plot", shapes, bands, ticks, scale.ticks(), legend, height, chart.unit, chart.axis)
+        return Drawing("plot", data, shapes, bands, ticks, scale.ticks(), legend, height, chart.unit, chart.axis)
     names = [Tick(float(first), label) for first, label in zip(firsts, labels, strict=True)]
-    return Drawing("bars", shapes, bands, scale.ticks(), names, legend, height, chart.axis, chart.unit)
+    return Drawing("bars", data, shapes, bands, scale.ticks(), names, legend, height, chart.axis, chart.unit)
 
 
 def _scatter(scatter: Scatter) -> Drawing:
@@ -131,29 +136,32 @@ def _scatter(scatter: Scatter) -> Drawing:
     up = Scale.covering(np.concatenate([_floats(group.y) for group in groups]), zero=False)
     total = sum(len(group.x) for group in groups)
     stride = math.ceil(total / _MAX_DOTS)
+    points = [np.column_stack([_floats(group.x), _floats(group.y)])[::stride] for group in groups]
     shapes = [
         Shape(
-            _dots(across.percent(group.x)[::stride], 100 - up.percent(group.y)[::stride]),
+            _dots(across.percent(drawn[:, 0]), 100 - up.percent(drawn[:, 1])),
             f"dots {colour(index)}{' crowded' * (total > 400)}",
         )
-        for index, group in enumerate(groups)
+        for index, drawn in enumerate(points)
     ]
     legend = [LegendEntry(group.name, f"dots {colour(index)}") for index, group in enumerate(groups)]
     caveat = f"One in {stride} of the {total:,} points is drawn." if stride > 1 else ""
     tiles, units = readouts.of_scatter(scatter, across, up), (scatter.y_unit, scatter.x_unit)
-    return Drawing("plot", shapes, tiles, across.ticks(), up.ticks(), legend, 230, *units, caveat)
+    data = chart_data.of_scatter(scatter, points)
+    return Drawing("plot", data, shapes, tiles, across.ticks(), up.ticks(), legend, 230, *units, caveat)
 
 
 def _heatmap(heatmap: Heatmap) -> Drawing:
     rows, labels = heatmap.rows[:_MAX_HEATMAP_ROWS], heatmap.labels
-    values = np.nan_to_num(_matrix(rows, len(labels)), nan=0, posinf=0, neginf=0)
+    given = _matrix(rows, len(labels))
+    data, values = chart_data.of_heatmap(heatmap, given), np.nan_to_num(given, nan=0, posinf=0, neginf=0)
     largest = float(np.abs(values).max()) or 1.0
     width, band = 100 / len(labels), 100 / len(rows)
     boxes = defaultdict(list)
-    for index, cells in enumerate(values):
-        firsts = [0, *(np.flatnonzero(np.diff(cells)) + 1)]
+    for index, row in enumerate(values):
+        firsts = [0, *(np.flatnonzero(np.diff(row)) + 1)]
         for first, end in zip(firsts, [*firsts[1:], len(labels)], strict=True):
-            if value := float(cells[first]):
+            if value := float(row[first]):
                 box = _box((index + 0.07) * band, 0.86 * band, first * width, end * width, upright=False)
                 boxes[_shade(value, largest)].append(box)
     shapes = [Shape("".join(each), shade) for shade, each in boxes.items()]
@@ -166,8 +174,8 @@ def _heatmap(heatmap: Heatmap) -> Drawing:
     names = [Tick((index + 0.5) * band, row.name) for index, row in enumerate(rows)]
     caveat = f"The first {len(rows)} of {len(heatmap.rows):,} rows are drawn." if len(heatmap.rows) > len(rows) else ""
     height = len(rows) * (22 if len(rows) <= 12 else 16)
-    ticks = label_ticks(labels, places)
-    return Drawing("heat", shapes, readouts.of_heatmap(heatmap, values), ticks, names, legend, height, caveat=caveat)
+    ticks, cells = label_ticks(labels, places), readouts.of_heatmap(heatmap, values)
+    return Drawing("heat", data, shapes, cells, ticks, names, legend, height, caveat=caveat)
 
 
 def _legend(chart: Chart, styles: Sequence[str], marks: Bools) -> list[LegendEntry]:

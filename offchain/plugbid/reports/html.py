@@ -7,10 +7,13 @@ from typing import Any
 
 from jinja2 import BaseLoader, ChoiceLoader, Environment, PackageLoader, StrictUndefined
 
-from plugbid.reports.cells import headline_of, key_column, numeric_columns, text_of, texts_of
+from plugbid.reports.cells import count_links, headline_of, key_column, numeric_columns, text_of, texts_of
 from plugbid.reports.charts import colour, draw
 from plugbid.reports.content import Outcome
 from plugbid.wording import inert
+
+LINKED_SUFFIXES = (".csv", ".parquet", ".json")
+"""Of the files that a report links to: a run's tables and its summary."""
 
 _TO_BE_TYPED = re.compile(r"(`[^`]+`|(?<!\S)--[a-z][a-z-]*)")
 """A key in backticks, or a flag. Splitting a note on it leaves those at every second place."""
@@ -39,6 +42,7 @@ def environment(*loaders: BaseLoader) -> Environment:
         headline=headline_of,
         numeric_columns=numeric_columns,
         key_column=key_column,
+        count_links=count_links,
         draw=draw,
         colour=colour,
         split_at_code=_TO_BE_TYPED.split,
@@ -53,5 +57,7 @@ def _inert(value: Any) -> Any:
 
 
 def report(outcome: Outcome, summary: Mapping[str, Any]) -> str:
-    """One page that needs no other file, no script and no network."""
-    return environment().get_template("report.html").render(outcome=outcome, summary=summary, style=stylesheet())
+    """One page that needs no other file, no script and no network. It links to the run's files beside it."""
+    linked = [name for name in summary["files"] if name.endswith(LINKED_SUFFIXES)]
+    page = environment().get_template("report.html")
+    return page.render(outcome=outcome, summary=summary, linked=linked, style=stylesheet())

@@ -44,7 +44,7 @@ class Readout:
 
 def of_chart(chart: Chart, values: Floats, upright: bool) -> list[Readout]:
     """A band for each label. In a long chart a band covers several, and gives each series' lowest and highest value."""
-    count, headings = len(chart.labels), _Headings(chart.labels)
+    count, headings = len(chart.labels), Headings(chart.labels)
     axis = f"{chart.axis}: " if chart.axis and not headings.are_times else ""
     readouts = []
     for first, end in pairwise([*range(0, count, math.ceil(count / _MOST_BANDS)), count]):
@@ -62,7 +62,7 @@ def of_chart(chart: Chart, values: Floats, upright: bool) -> list[Readout]:
 
 def of_heatmap(heatmap: Heatmap, values: Floats) -> list[Readout]:
     """One for each cell that is not blank. Times in a row that have the same value share one."""
-    (height, width), headings = values.shape, _Headings(heatmap.labels)
+    (height, width), headings = values.shape, Headings(heatmap.labels)
     readouts = []
     for index, (row, cells) in enumerate(zip(heatmap.rows, values.tolist(), strict=False)):
         firsts = [at for at in range(width) if not (at and headings.are_times and cells[at] == cells[at - 1])]
@@ -106,7 +106,7 @@ def _range(values: Sequence[float], unit: str) -> str:
     return amount(high, unit) if amount(low, "") == amount(high, "") else f"{amount(low, '')} to {amount(high, unit)}"
 
 
-class _Headings:
+class Headings:
     """Words for a run of labels. Clock times mark the starts of slots, and name their day if there are several."""
 
     def __init__(self, labels: Sequence[str]) -> None:
