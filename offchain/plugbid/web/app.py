@@ -22,6 +22,7 @@ from plugbid.web.fleets import views as fleet_views
 from plugbid.web.models import Problem, Search
 from plugbid.web.parameters import OpenLedger, not_found, snapshot
 from plugbid.web.rendering import compile_templates, render
+from plugbid.web.run_files import add_run_files
 from plugbid.web.search import search
 from plugbid.web.sources import Source
 
@@ -78,6 +79,7 @@ def create_app(source: Source, **settings: Any) -> FastAPI:
     app.get("/api/search", operation_id="search")(search)
     app.get("/search", include_in_schema=False)(_search)
     app.get("/report", include_in_schema=False)(_report)
+    add_run_files(app)
     add_reference(app, "/docs", "/api/docs")
     for name, media_type, text in _assets():
         app.get(f"/{name}", include_in_schema=False)(_constant(text, media_type))
