@@ -99,6 +99,10 @@ def test_a_plan_joins_adjoining_periods_and_ends_at_the_departure(market):
     plan = PlanChart.of(stay_with(departure=now + 5 * HOUR, plan=periods), now, market.view.fleet, dt.UTC)
     assert [(start.hour, end.hour) for start, end in plan.runs] == [(1, 3), (4, 5)]
     assert (plan.power_now_w, min(plan.prices), max(plan.prices)) == (0, 100_000, 300_000)
+    assert plan.data("EUR").csv.splitlines() == [
+        *("From,Power (kW),Price (EUR per kWh)", "00:00,0,0.3", "01:00,4,0.3", "02:00,2,0.1", "03:00,0,0.1"),
+        "04:00,4,0.2",
+    ]
 
 
 def test_the_practice_wallet_exists_only_on_a_development_chain(serve, live, monkeypatch):

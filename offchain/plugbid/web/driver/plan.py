@@ -6,11 +6,14 @@ from dataclasses import dataclass
 from itertools import groupby, pairwise
 from typing import Any, Self
 
+import numpy as np
+
 from plugbid.day import SLOT_SECONDS
 from plugbid.gateway.standing import WEEKDAYS
+from plugbid.reports.chart_data import ChartData
 from plugbid.sites.model import JOULES_PER_WH
 from plugbid.spot.onchain.history import FleetHistory
-from plugbid.units import WH_PER_KWH
+from plugbid.units import MICRO, WH_PER_KWH
 
 WIDTH, HEIGHT = 320, 96
 """The size of the chart. Power and price are each scaled to fill its height."""
@@ -34,6 +37,8 @@ class PlanChart:
     line: str
     """An SVG path of the prices, as far as they are posted."""
     prices: list[int]
+    steps: list[tuple[dt.datetime, int, int | None]]
+    """Each moment at which the power or the price changes, with both. None is a price that is not posted."""
     ticks: list[dt.datetime]
     needs_dates: bool
     """Whether it reaches so far that a time of day could mean more than one day."""
@@ -83,11 +88,18 @@ class PlanChart:
             bars="".join(bars),
             line=f"M{'L'.join(points)}" if prices else "",
             prices=prices,
+            steps=[(local(start), w, price) for start, w, price in _steps(drawing, prices, now, end)],
             ticks=[local(round((now + end) / 2 / _TICK_SECONDS) * _TICK_SECONDS), local(end)],
             needs_dates=end - now > _DAY_SECONDS,
             ready_at=local(needed[-1][1]) if needed else None,
             saving_if_stated=0 if stay["is_stated"] else _cost_of_caution(needed, prices, now, end),
         )
+
+    def data(self, currency: str) -> ChartData:
+        """For the table under the chart."""
+        names = [f"{start:%a %H:%M}" if self.needs_dates else f"{start:%H:%M}" for start, *_ in self.steps]
+        values = np.array([step[1:] for step in self.steps], dtype=np.float64) / (WH_PER_KWH, MICRO)
+        return ChartData("Your plan", "", "From", ["Power (kW)", f"Price ({currency} per kWh)"], names, values)
 
 
 def week_in_words(ready_by: Sequence[str]) -> str:
@@ -99,6 +111,18 @@ def week_in_words(ready_by: Sequence[str]) -> str:
             span = days[0] if len(days) == 1 else f"{days[0]}\N{EN DASH}{days[-1]}"
             words.append(f"{time} {'every day' if len(days) == len(WEEKDAYS) else span}")
     return ", ".join(words)
+
+
+def _steps(spans: list[_Span], prices: list[int], now: int, end: int) -> list[tuple[int, int, int | None]]:
+    """When the power or the price changes, and to what. `prices` begin with the current slot."""
+    slot_starts = range(now - now % SLOT_SECONDS + SLOT_SECONDS, end, SLOT_SECONDS)[: len(prices)]
+    price_in = dict(enumerate(prices, now // SLOT_SECONDS))
+
+    def at(moment: int) -> tuple[int, int | None]:
+        return sum(w for start, until, w in spans if start <= moment < until), price_in.get(moment // SLOT_SECONDS)
+
+    moments = sorted({now, *slot_starts, *(edge for *edges, _ in spans for edge in edges)} - {end})
+    return [(next(same), *both) for both, same in groupby(moments, at)]
 
 
 def _until_charged(spans: list[_Span], joules: int) -> list[_Span]:

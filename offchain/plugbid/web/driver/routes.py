@@ -36,7 +36,7 @@ PATIENCE_SECONDS = 5
 
 _PARTS = ("status", "charging", "wishes", "setup", "standing", "stays", "money", "mandates")
 """The macros of parts.html, in the page's order. The page replaces only those that have changed."""
-_ASSETS = {"driver.js": "text/javascript", "wallet.js": "text/javascript", "driver.css": "text/css"}
+_ASSETS = {"driver.css": "text/css"} | dict.fromkeys(("driver.js", "redraw.js", "wallet.js"), "text/javascript")
 _TOKEN = r"[0-9a-fA-Fx.]{0,8300}"
 
 _jinja = environment(PackageLoader("plugbid.web.driver"))

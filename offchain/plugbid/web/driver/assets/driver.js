@@ -1,5 +1,6 @@
 // The server writes every part of the page and every request to the wallet. This passes them on.
 
+import { redraw } from "./redraw.js";
 import { ask, findWallets, mined, obstacle, pause, post, shortened, walletOf } from "./wallet.js";
 
 const HAND_IN_AT = { mandate: "/api/mandates", start: "/api/starts", wish: "/api/wishes", plan: "/api/standing-plans" };
@@ -35,9 +36,7 @@ async function refresh() {
     if (look !== looks) return;
     for (const [id, html] of Object.entries(parts)) {
       if (shown[id] === html || (html && element(id).querySelector(".editor[open]"))) continue;
-      const staysOpen = id === "setup" && element(id).querySelector("details[open]");
-      element(id).innerHTML = shown[id] = html;
-      if (staysOpen) element(id).querySelector("details")?.setAttribute("open", "");
+      redraw(element(id), (shown[id] = html));
     }
     warn("trouble");
   } catch (error) {
@@ -66,6 +65,8 @@ async function act(form) {
     element("stop").onclick = () => reject(new Error(words));
   });
   const unlessStopped = (promise) => Promise.race([stopped, promise]);
+  const pressed = document.activeElement;
+  const part = form.closest("#parts > div");
   element("parts").disabled = true;
   try {
     say("One moment…");
@@ -84,6 +85,10 @@ async function act(form) {
     say(error.message, "failed");
   }
   element("parts").disabled = false;
+  // Disabling the form took the focus away. It goes back to the button, or to what has taken its place.
+  if (form.contains(pressed) && [document.body, pressed, element("stop")].includes(document.activeElement)) {
+    (pressed.checkVisibility() ? pressed : part.querySelector("summary, button"))?.focus({ preventScroll: true });
+  }
 }
 
 // The page follows the wallet to another account, but only once the steps under way are over.
@@ -131,6 +136,9 @@ const tryToConnect = (kind, method) => connect(kind, method).catch((error) => sa
 document.onclick = ({ target }) => {
   if (target.dataset.wallet) tryToConnect(target.dataset.wallet, "eth_requestAccounts");
   else if (element("news").contains(target) && element("news").className && target.id !== "stop") say();
+};
+document.onkeydown = ({ key }) => {
+  if (key === "Escape" && element("news").className) say();
 };
 element("leave").onclick = async () => {
   if (invited) await post("/api/driver/sign-out", {});
