@@ -1,5 +1,7 @@
 """The operator's first page: what needs attention, and what each site and charger is doing."""
 
+from importlib.resources import files
+
 from fastapi import APIRouter, Request, Response
 
 from plugbid.service.attention import KINDS, alerts_of
@@ -24,6 +26,11 @@ def show_now(request: Request, garage: TheGarage, store: OpenStore) -> Response:
         statuses={(each.charger, each.connector): each for each in store.journal.statuses()},
         webhook_failure=request.app.state.watch.webhook_failure,
     )
+
+
+@router.get("/now.js")
+def show_script() -> Response:
+    return Response(files(__package__).joinpath("templates", "now.js").read_bytes(), media_type="text/javascript")
 
 
 @router.post("/dismiss")

@@ -1,4 +1,4 @@
-"""The HTML of the operator's pages, and their forms. They have no scripts."""
+"""The HTML of the operator's pages, and their forms. None needs a script."""
 
 from typing import Annotated, Any
 from urllib.parse import parse_qsl
@@ -20,7 +20,7 @@ TABS = {
 
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; style-src 'self'; img-src 'self'; form-action 'self'; "
-    "base-uri 'none'; frame-ancestors 'none'",
+    "script-src 'self'; connect-src 'self'; base-uri 'none'; frame-ancestors 'none'",
     "Cache-Control": "no-store",
     "Referrer-Policy": "same-origin",
 }
