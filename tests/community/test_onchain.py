@@ -181,12 +181,13 @@ def test_any_changed_amount_in_the_bills_fails_the_audit(run, tmp_path, column, 
 
 
 def test_a_statement_leads_from_the_bid_through_both_meters_to_the_bill(run, chain):
-    _, story, exact = statement.statement(day_of(run), chain.address_of("car"))
+    _, story, partners, exact = statement.statement(day_of(run), chain.address_of("car"))
     bill, _, tariff, trades = exact.blocks
 
     def values(table):
         return [[getattr(cell, "value", cell) for cell in row] for row in table.rows]
 
+    assert values(partners.blocks[0]) == [["roof", 2, "0.5"]]
     assert ["17:00", "no", Decimal("0.2")] in values(tariff)
     assert values(trades) == [
         ["12:00", "roof", 2, Decimal("0.07"), Decimal("0.5"), 2, Decimal("0.5"), Decimal("0.035")],
@@ -204,5 +205,5 @@ def test_the_days_page_shows_private_figures_only_beside_its_own_run(run, chain,
     with (run / "bills.csv").open(encoding="utf-8-sig") as file:
         assert money(pages.totals(day_of(run)).saved) == sum(Decimal(row["saving"]) for row in csv.DictReader(file))
     assert pages.totals(day_of(tmp_path)).saved is None
-    lead, story, _ = statement.statement(day_of(tmp_path), chain.address_of("car"))
+    lead, story, *_ = statement.statement(day_of(tmp_path), chain.address_of("car"))
     assert lead.blocks[0].figures[2].value == "Not known" and "these 0.5 kWh come to 0.10 EUR" in story.text
