@@ -111,6 +111,9 @@ def test_the_explorer_shows_the_day_and_what_each_participant_paid(runs, market)
         for page in [*pages, f"/address/{address}", "/search?q=1"]:
             assert get(url + page).headers["content-type"].startswith("text/html")
             assert get(f"{url}/api{page}").json()
+        assert path in [match["path"] for match in get(f"{url}/api/search?q={day['date']}").json()["matches"]]
+        assert "Back to the explorer" in get(f"{url}/report").text
+        assert market != "day-ahead" or "g1" in day_page
         for page in ("/report", "/docs"):
             assert get(url + page).headers["content-type"].startswith("text/html")
 

@@ -47,6 +47,8 @@ def test_the_explorer_shows_each_stay_of_the_spot_run_with_its_bill(runs):
         for name in ("ann", "ben", "cleo"):
             ((address,),) = query(runs / "spot" / "ledger.sqlite", "SELECT address FROM accounts WHERE name = ?", name)
             for stay in get(f"{url}/api/fleet/1/{address}").json()["stays"]["items"]:
+                found = get(f"{url}/api/search?q={stay['name'].upper()}").json()["matches"]
+                assert f"/fleet/1/{address}/{stay['number']}" in [match["path"] for match in found]
                 totals[stay["name"]] = Decimal(stay["total"])
                 assert stay["transaction"] in get(f"{url}/fleet/1/{address}/{stay['number']}").text
     assert totals == {row["vehicle_id"]: Decimal(row["total"]) for row in rows_of(runs / "spot" / "bills.csv")}
