@@ -21,7 +21,9 @@ if TYPE_CHECKING:
 def explore(
     folder: Annotated[
         Path | None,
-        typer.Argument(metavar="[DIR]", help="A replay's folder. With --rpc, it gives the names, the tables and the report."),
+        typer.Argument(
+            metavar="[DIR]", help="A replay's folder. With --rpc, it gives the names, the tables and the report."
+        ),
     ] = None,
     rpc: Annotated[
         str | None,
