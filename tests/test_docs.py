@@ -138,7 +138,7 @@ def test_every_link_leads_somewhere(page):
 
 def test_the_readmes_figures_are_those_of_the_benchmarks():
     """Each row links to a section, whose tables must have every figure that the row gives."""
-    parts = re.split(r"^## (.*)", (ROOT / "docs" / "benchmarks.md").read_text(), flags=re.M)
+    parts = re.split(r"^#+ (.*)", (ROOT / "docs" / "benchmarks.md").read_text(), flags=re.M)
     sections = dict(zip(map(anchor_of, parts[1::2]), parts[2::2], strict=True))
     rows = re.findall(r"^\| \[.*\]\(docs/benchmarks.md#(.*?)\) \|(.*)", (ROOT / "README.md").read_text(), re.M)
     assert rows

@@ -30,7 +30,7 @@ from plugbid.live.opening import Opener, Timetable
 from plugbid.live.processes import Processes
 from plugbid.markets import CONTRACTS
 from plugbid.progress import Progress
-from scripts.bench.measure import ROOT, Target, targets, timed
+from scripts.bench.measure import ROOT, table, timed
 
 TITLE = "The bid API"
 
@@ -67,21 +67,18 @@ def run() -> str:
         refusals, fuzzed = _refusals(f"{url}/api/{_MARKET}/bids", bodies[0]), _fuzz(url)
 
     rate, slow = sum(status == 202 for status, _ in answers) / seconds, quantiles([s for _, s in answers], n=100)[98]
-    load = f"{rate:,.0f} a second; 99% answered in {slow * 1000:.0f} ms; {cpu / _BIDS * 1000:.2f} ms of CPU each"
     errors = sum(count for status, count in fuzzed.items() if status >= 500)
-    results = [
-        Target(f"Accept signed bids from {_CLIENTS} clients", "500 a second", load, rate >= 500),
-        Target(
-            f"SIGKILL at the last answer, with {unplaced:,} not yet on chain", "none lost", f"{lost} lost", not lost
-        ),
-        *refusals,
-        Target("Schemathesis, on every route", "no 5xx", f"{errors} in {fuzzed.total():,} requests", not errors),
-    ]
-    return (
-        f"`plugbid serve` on a devnet takes {_BIDS:,} day-ahead bids of as many owners, one a request, and syncs each "
-        "to disk before it answers. It relays and indexes meanwhile. The clients and anvil share its machine, and "
-        "since the clients share an address, `--rate` is lifted.\n\n" + targets(results)
-    )
+    load = (f"{rate:,.0f}", f"{slow * 1000:.0f}", f"{cpu / _BIDS * 1000:.2f}", f"{unplaced:,}", f"{lost:,}")
+    return f"""
+`plugbid serve` on a devnet takes {_BIDS:,} signed day-ahead bids from {_CLIENTS} clients, one a request. It syncs each
+to disk before it answers, and relays and indexes meanwhile. The clients and anvil share its machine, and `--rate` is
+lifted. At the last answer the server is killed with SIGKILL, and started again.
+
+{table(("Bids a second", "99% answered in, ms", "CPU a bid, ms", "Not on chain at the kill", "Lost"), [load])}
+
+{table(("Bad request", "Status", "Median, ms"), refusals)}
+
+Schemathesis sent {fuzzed.total():,} generated requests to all routes, and {errors:,} got a server error."""
 
 
 def _signed_bids(live: LiveDeployment, rpc: str, records: Path) -> tuple[MarketDay, list[bytes]]:
@@ -111,7 +108,7 @@ async def _post_all(url: str, bodies: list[bytes]) -> list[tuple[int, float]]:
     return answers
 
 
-def _refusals(url: str, good: bytes) -> list[Target]:
+def _refusals(url: str, good: bytes) -> list[tuple[str, int, str]]:
     bad = {
         "A body of 2 MB": b" " * 2_000_000,
         "Broken JSON": good[:-9],
@@ -121,8 +118,7 @@ def _refusals(url: str, good: bytes) -> list[Target]:
     for work, body in bad.items():
         answers = [timed(lambda body=body: requests.post(url, data=body, headers=_JSON)) for _ in range(9)]
         status, seconds = answers[0][0].status_code, median(seconds for _, seconds in answers)
-        met = 400 <= status < 500 and seconds < 0.1
-        results.append(Target(work, "4xx in 100 ms", f"{status} in {seconds * 1000:.0f} ms", met))
+        results.append((work, status, f"{seconds * 1000:.0f}"))
     return results
 
 

@@ -3,34 +3,28 @@
 `run` measures, and returns the Markdown of its section of docs/benchmarks.md.
 """
 
-import io
 import os
 import statistics
 import subprocess
 import sys
 import tempfile
+import threading
 import time
-import zipfile
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
+
+import psutil
 
 ROOT = Path(__file__).parent.parent.parent
 DATA = Path(os.environ.get("PLUGBID_DATA", ROOT.parent / "shared" / "data")).resolve()
 NO_DATA = "Not measured: set `PLUGBID_DATA` to the folder of real public files."
-RELEASE_1, RELEASE_2 = "6fe7a3d", "3358008"
+REQUESTS = 7
 
 Result = TypeVar("Result")
-
-
-@dataclass(frozen=True)
-class Target:
-    work: str
-    target: str
-    measured: str
-    met: bool
 
 
 @dataclass(frozen=True)
@@ -52,23 +46,33 @@ def median_timed(work: Callable[[], Result], times: int = 5) -> tuple[Result, fl
     return runs[-1][0], statistics.median(seconds for _, seconds in runs)
 
 
-def environment(release_1: bool) -> dict[str, str]:
-    return os.environ | ({"PYTHONPATH": str(package_of(RELEASE_1))} if release_1 else {})
-
-
-def python(*arguments: object, cwd: Path = ROOT, release_1: bool = False) -> Process:
-    """Wall time, peak memory and output of a fresh interpreter. It imports today's plugbid, or release 1's."""
-    env = environment(release_1)
+def python(*arguments: object, cwd: Path = ROOT, most_seconds: float = 3600) -> Process:
+    """Wall time, peak memory and output of a fresh interpreter."""
     with tempfile.TemporaryFile("w+") as output:
         began = time.perf_counter()
-        child = subprocess.Popen([sys.executable, *map(str, arguments)], cwd=cwd, env=env, stdout=output, text=True)
-        _, status, usage = os.wait4(child.pid, 0)
+        child = subprocess.Popen([sys.executable, *map(str, arguments)], cwd=cwd, stdout=output, text=True)
+        (alarm := threading.Timer(most_seconds, kill, [child.pid])).start()
+        try:
+            _, status, usage = os.wait4(child.pid, 0)
+        finally:
+            alarm.cancel()
         seconds = time.perf_counter() - began
         child.returncode = os.waitstatus_to_exitcode(status)
         output.seek(0)
+        if seconds >= most_seconds:
+            raise subprocess.TimeoutExpired(child.args, most_seconds)
         if child.returncode:
             raise subprocess.CalledProcessError(child.returncode, child.args, output.read())
         return Process(seconds, usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6), output.read())
+
+
+def kill(pid: int) -> None:
+    """Kill a process and all that it started."""
+    with suppress(psutil.NoSuchProcess):
+        parent = psutil.Process(pid)
+        for process in (parent, *parent.children(recursive=True)):
+            with suppress(psutil.NoSuchProcess):
+                process.kill()
 
 
 def in_turns(works: Sequence[Callable[[], Result]], times: int = 5) -> list[tuple[Result, ...]]:
@@ -86,27 +90,20 @@ def median_of(runs: Sequence[Process]) -> Process:
     return replace(runs[-1], seconds=seconds, peak_gb=peak_gb)
 
 
-def beside_release_1(seconds: float, before: float) -> str:
-    """Such as "4.0 s: 0.40 of release 1's 10.0 s"."""
-    digits = 2 if seconds < 1 else 1 if seconds < 20 else 0
-    return f"{seconds:.{digits}f} s: {seconds / before:.2f} of release 1's {before:.{digits}f} s"
+def page_times(get: Callable[[str], object], pages: dict[str, str]) -> str:
+    """A table of how long each page takes to fetch, first request included."""
+    rows = []
+    for name, page in pages.items():
+        times = [1000 * timed(partial(get, page))[1] for _ in range(REQUESTS)]
+        rows.append((name, f"{statistics.median(times):.0f}", f"{max(times):.0f}"))
+    return table(("Page", "Median, ms", "Worst, ms"), rows)
 
 
-@cache
-def package_of(release: str) -> Path:
-    """A release's package, out of git. It is kept, so that Python and numba compile it only once."""
-    folder = ROOT / ".build" / release
-    if not folder.exists():
-        packed = subprocess.check_output(["git", "archive", "--format=zip", f"{release}:offchain"], cwd=ROOT)
-        zipfile.ZipFile(io.BytesIO(packed)).extractall(folder)
-    return folder
+def stages(seconds: dict[str, float], digits: int = 0) -> str:
+    """Such as "bid 11, settle 7", without the stages that are too short to show."""
+    return ", ".join(f"{stage} {spent:.{digits}f}" for stage, spent in seconds.items() if spent >= 10**-digits)
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    lines = [header, ["---"] * len(header), *rows]
-    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
-
-
-def targets(results: Iterable[Target]) -> str:
-    rows = [(each.work, each.target, each.measured, "met" if each.met else "**missed**") for each in results]
-    return table(("Work", "Target", "Measured", ""), rows)
+    head, *body = (f"| {' | '.join(map(str, line))} |" for line in (header, *rows))
+    return "\n".join([head, "|---" * len(header) + "|", *body])

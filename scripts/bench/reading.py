@@ -1,4 +1,4 @@
-"""How long a large session file takes to read, and whether time and memory grow in proportion to it."""
+"""How long a large session file takes to read, and how much memory."""
 
 import datetime as dt
 import json
@@ -11,12 +11,11 @@ import numpy as np
 
 from plugbid.inputs.hints import Hints
 from plugbid.inputs.sessions import read_sessions
-from scripts.bench.measure import Process, Target, in_turns, median_of, python, table, targets
+from scripts.bench.measure import Process, in_turns, median_of, python, table
 
 TITLE = "Reading files"
 
 SIZES = (1_000, 100_000, 1_000_000)
-MOST_GROWTH = 12
 ZONE = "Europe/Oslo"
 SPELLINGS = {
     "one spelling": ["{0:%d.%m.%Y %H:%M:%S}"],
@@ -89,29 +88,15 @@ def _each_size(dates: str) -> list[Process]:
         return [median_of(runs) for runs in in_turns(works)]
 
 
-def _targets(dates: str, small: Process, medium: Process, large: Process) -> list[Target]:
-    time_growth = (large.seconds - small.seconds) / (medium.seconds - small.seconds)
-    memory_growth = (large.peak_gb - small.peak_gb) / (medium.peak_gb - small.peak_gb)
-    linear, step = f"linear: under {MOST_GROWTH} times", f"{SIZES[1]:,} to {SIZES[2]:,}, {dates}"
-    return [
-        Target(f"Read {SIZES[2]:,} sessions, {dates}", "under 15 s", f"{large.seconds:.1f} s", large.seconds < 15),
-        Target(f"Time, {step}", linear, f"{time_growth:.1f} times", time_growth < MOST_GROWTH),
-        Target(f"Memory, {step}", linear, f"{memory_growth:.1f} times", memory_growth < MOST_GROWTH),
-    ]
-
-
 def run() -> str:
-    runs = {dates: _each_size(dates) for dates in SPELLINGS}
-    results = [target for dates, processes in runs.items() for target in _targets(dates, *processes)]
+    runs = [_each_size(dates) for dates in SPELLINGS]
     rows = [
-        (f"{count:,}", dates, f"{each.seconds:.2f}", f"{each.peak_gb:.2f}")
-        for dates, processes in runs.items()
-        for count, each in zip(SIZES, processes, strict=True)
+        (f"{count:,}", *(f"{figure:.2f}" for each in processes for figure in (each.seconds, each.peak_gb)))
+        for count, *processes in zip(SIZES, *runs, strict=True)
     ]
-    method = (
-        "`plugbid inspect sessions` in a fresh process, on unsorted synthetic sessions with semicolons, decimal commas "
-        "and local times across both clock changes. In the mixed file each time has one of six spellings. Every "
-        "arrival, departure and energy is checked against its true value. Growth is net of the run with 1,000 "
-        "sessions, which is mostly start-up. Times are medians of five runs, in which the sizes take turns."
-    )
-    return "\n\n".join([method, targets(results), table(("Sessions", "Dates", "Seconds", "Peak GB"), rows)])
+    return f"""
+`plugbid inspect sessions` reads unsorted synthetic sessions with semicolons, decimal commas and local times across
+both clock changes. In the mixed file each time has one of six spellings. Every value read is checked against the true
+one. Times include start-up, and are medians of five.
+
+{table(("Sessions", "One spelling, s", "Peak GB", "Mixed, s", "Peak GB"), rows)}"""

@@ -48,7 +48,8 @@ def _six_scenarios() -> str:
     header += ("Saving", "Paper's saving", "Saving with the guarantee", "Members worse off without it")
     return (
         "`plugbid plan community --all-scenarios` on the synthetic case with seed 0, beside Table 3 of Faia et al. "
-        f"Costs are in EUR a day, and without the guarantee as in the paper.\n\n{table(header, rows)}"
+        "Costs are in EUR a day, without the guarantee as in the paper. A saving is against the cheapest plan without "
+        f"the market, and assumes that the day's load, PV and trips are known.\n\n{table(header, rows)}"
     )
 
 
@@ -73,17 +74,17 @@ def _real_homes() -> str:
                 f"{name}, {day.date.day} {day.date:%B}",
                 *(f"{energy / WH_PER_KWH:.0f}" for energy in energies),
                 f"{fallback_cost / MICRO:.2f}",
-                *(f"{cost / MICRO:.2f} ({accounts.saving_percent(fallback_cost, cost):.2f}%)" for cost in costs),
+                *(f"{accounts.saving_percent(fallback_cost, cost):.2f}%" for cost in costs),
                 f"{result.gap:.3%}",
             ]
         )
-    header = ("Day", "Load, kWh", "PV, kWh", "Traded, kWh", "Without the market", "Cheapest (saving)")
+    header = ("Day", "Load, kWh", "PV, kWh", "Traded, kWh", "EUR without the market", "Saving")
     return (
-        f"The {len(homes)} real homes of CityLearn 2022 with their own hourly load, PV and batteries, on the days at "
-        "the 90th and 10th percentiles of the year's PV. The 20 vehicles are the synthetic ones of the paper's case. "
-        f"Homes have its two-period tariff and {CONTRACTED_KW} kW, and export at {EXPORT_PRICE}. Costs are in EUR; "
-        "the energy traded and the gap are those with the guarantee.\n\n"
-        + table((*header, "With the guarantee (saving)", "Gap"), rows)
+        f"Next are the {len(homes)} real homes of CityLearn 2022, with their hourly load, PV and batteries, on the days"
+        " at the 90th and 10th percentiles of PV. The 20 vehicles, the two-period tariff and the contracts for"
+        f" {CONTRACTED_KW} kW are those of the synthetic case, and the export price is {EXPORT_PRICE}. The day is again"
+        " known in advance. The energy traded and the gap are those with the guarantee.\n\n"
+        + table((*header, "With the guarantee", "Gap"), rows)
     )
 
 
@@ -122,8 +123,8 @@ def _gas() -> str:
     per_trade = (most - least) / (many - few)
     per_member = (least - few * per_trade) / summary["participants"]
     return (
-        f"Gas at the Prague fork, from two replays of the paper's case with {few} and {many} trades, "
-        "all delivered as agreed "
-        f"({least:,} and {most:,} gas): about {round(per_trade, -3):,.0f} for a trade with its readings, and "
-        f"{round(per_member, -3):,.0f} for a member from bid to payment. The largest transaction used {largest:,}."
+        f"A trade with its readings takes about {round(per_trade, -3):,.0f} gas (Prague), and a member"
+        f" {round(per_member, -3):,.0f} from bid to payment. That follows from two replays of the paper's case, with"
+        f" {few} and {many} trades delivered as agreed, which used {least:,} and {most:,} gas. The largest transaction"
+        f" used {largest:,}."
     )

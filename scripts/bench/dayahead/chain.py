@@ -8,37 +8,26 @@ import subprocess
 import sys
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-import psutil
 from web3 import HTTPProvider, Web3
 
 from plugbid.chain.nodes.devnet import FORK
 from plugbid.chain.nodes.node import GAS_CAP
 from plugbid.chain.nodes.rpc import RpcNode
 from plugbid.ledger.store import Ledger
+from scripts.bench.beside import Figures, Trial
 from scripts.bench.dayahead import explorer
-from scripts.bench.measure import (
-    Process,
-    Target,
-    beside_release_1,
-    environment,
-    median_run,
-    median_timed,
-    python,
-    table,
-    targets,
-)
+from scripts.bench.measure import Process, kill, median_run, median_timed, python, stages, table
 
 TITLE = "The day-ahead market on chain"
 
 VEHICLES = 50_000
 FAITHFUL_VEHICLES = 3_000
-MOST_SECONDS, MOST_GAS = 90, 165_000
 _STEPS = {"submitBids": "Bid", "postSchedules": "Schedule", "postReadings": "Reading", "settle": "Payment"}
 
 
@@ -57,93 +46,72 @@ class Replayed:
 def run(vehicles: int = VEHICLES) -> str:
     faithful_vehicles = min(vehicles, FAITHFUL_VEHICLES)
     with TemporaryDirectory() as scratch:
-        folder, old, small = (Path(scratch, name) for name in ("today", "release-1", "faithful"))
+        folder, small = Path(scratch, "noisy"), Path(scratch, "faithful")
         with _devnet(folder) as url:
-            today = _replay(folder, url, vehicles, _noisy_meters(folder, vehicles))
+            noisy = _replay(folder, url, vehicles, _noisy_meters(folder, vehicles))
             audit = python("-m", "plugbid", "audit", "run", "--rpc", url, cwd=folder)
+            assert "passed" in audit.output, audit.output
             formatters = _against_formatters(folder / "run", url)
-        with _devnet(old, release_1=True) as url:
-            before = _replay(old, url, vehicles, _noisy_meters(old, vehicles, release_1=True), release_1=True)
         with _devnet(small) as url:
             faithful = _replay(small, url, faithful_vehicles)
         start_up = median_run(lambda: python("-m", "plugbid", "--help"), 9).seconds
         demo = python("-m", "plugbid", "replay", "day-ahead", "--out", "demo", cwd=folder)
         pages = explorer.measure(folder / "run")
 
-    replay, chain, fork = today.process, today.summary["chain"], FORK.capitalize()
-    largest = chain["max_transaction_gas"]
-    results = [
-        Target(
-            f"Replay of {vehicles:,} vehicles, readings 2% off",
-            f"≤ {MOST_SECONDS} s, under 4 GB",
-            f"{beside_release_1(replay.seconds, before.process.seconds)}; {replay.peak_gb:.2f} GB",
-            replay.seconds <= MOST_SECONDS and replay.peak_gb < 4,
-        ),
-        Target("Its audit against the node", "passes", f"passed in {audit.seconds:.0f} s", "passed" in audit.output),
-        Target(
-            f"Gas per vehicle and day, readings 2% off ({fork})",
-            f"≤ {MOST_GAS:,}",
-            f"{today.all_gas:,}: {today.all_gas / before.all_gas:.2f} of release 1's {before.all_gas:,}",
-            today.all_gas <= MOST_GAS,
-        ),
-        Target(
-            f"Largest of {chain['transactions']:,} transactions ({fork})",
-            f"≤ {GAS_CAP:,}",
-            f"{largest:,}",
-            largest <= GAS_CAP,
-        ),
-        Target("Replay of 200 vehicles, embedded chain", "< 60 s", f"{demo.seconds:.0f} s", demo.seconds < 60),
-        Target("`plugbid --help`, median of 9", "≤ 0.3 s", f"{start_up:.2f} s", start_up <= 0.3),
+    chain = noisy.summary["chain"]
+    times = [
+        (f"Replay of {vehicles:,} vehicles", f"{noisy.process.seconds:.0f} s"),
+        ("Its audit against the node, which passes", f"{audit.seconds:.0f} s"),
+        ("Replay of 200 vehicles on the embedded chain", f"{demo.seconds:.0f} s"),
+        ("`plugbid --help`, median of nine", f"{start_up:.2f} s"),
     ]
-    days = {
-        "Readings 2% off": today,
-        "The same in release 1": before,
-        f"Readings equal to the schedule, {faithful_vehicles:,} vehicles": faithful,
-    }
-    steps = table(
-        (f"Gas per vehicle ({fork})", *today.gas, "All"),
-        [(label, *(f"{gas:,}" for gas in (*day.gas.values(), day.all_gas))) for label, day in days.items()],
-    )
-    return f"""{targets(results)}
+    gas = [
+        (label, *(f"{each:,}" for each in (day.summary["participants"], *day.gas.values(), day.all_gas)))
+        for label, day in (("2% off", noisy), ("As scheduled", faithful))
+    ]
+    return f"""
+The replay runs on a new devnet ({chain["client"]}), which shares the cores with Python. Every bid is signed by its own
+key and every bill is computed on chain. The synthetic meter file is the schedule, with each slot up to 2% off at
+random. Reading it counts towards the time.
 
-Each release replays on a new devnet of its own ({chain["client"]}), which shares the cores with Python. Every bid is
-signed by its own key and every bill is computed on chain. The synthetic meter file is that release's schedule, with
-each slot up to 2% off at random, as a real meter's would be. Reading it counts towards the time.
+{table(("Work", "Time"), times)}
 
-Seconds by stage: {_stages(today)}. In release 1: {_stages(before)}. Today most of the indexing happens within the
-other stages, while the node computes.
-
+The large replay needs {noisy.process.peak_gb:.2f} GB. Seconds by stage: {stages(noisy.summary["seconds"])}.
 {formatters}
 
-Gas counts every transaction from the day's opening to its last payment, and leaves out only deposits. No real meter
-gives the last row, so it is not scored. Its fleet is also smaller, which costs more for each vehicle: schedules have
-more runs, and fewer vehicles share a day's own costs.
+Gas per vehicle ({FORK.capitalize()}) counts every transaction of the day except deposits. The largest of
+{chain["transactions"]:,} uses {chain["max_transaction_gas"]:,}, where {GAS_CAP:,} is allowed. A smaller fleet costs
+more for each vehicle, since its schedules have more runs and fewer vehicles share the day's own costs.
 
-{steps}
-
-## Explorer
+{table(("Readings", "Vehicles", *noisy.gas, "All"), gas)}
 
 {pages}"""
 
 
+def trials() -> dict[str, Trial]:
+    def trial() -> Figures:
+        with TemporaryDirectory() as scratch, _devnet(folder := Path(scratch, "noisy")) as url:
+            day = _replay(folder, url, VEHICLES, _noisy_meters(folder, VEHICLES))
+        return {"seconds": day.process.seconds, "peak GB": day.process.peak_gb, "gas a vehicle": day.all_gas}
+
+    return {f"Replay {VEHICLES:,} vehicles": trial}
+
+
 @contextmanager
-def _devnet(folder: Path, release_1: bool = False) -> Iterator[str]:
+def _devnet(folder: Path) -> Iterator[str]:
     """The address of a new devnet, recorded in a new folder. It is killed, since its chain is not worth saving."""
     folder.mkdir()
     command = [sys.executable, "-u", "-m", "plugbid", "devnet", "--port", "0"]
-    with psutil.Popen(command, cwd=folder, env=environment(release_1), stdout=subprocess.PIPE, text=True) as devnet:
+    with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, text=True) as devnet:
         try:
             yield next(ready[1] for line in devnet.stdout if (ready := re.search(r"ready at (\S+),", line)))
         finally:
-            for process in (devnet, *devnet.children(recursive=True)):
-                with suppress(psutil.NoSuchProcess):
-                    process.kill()
+            kill(devnet.pid)
 
 
-def _noisy_meters(folder: Path, vehicles: int, release_1: bool = False) -> Path:
+def _noisy_meters(folder: Path, vehicles: int) -> Path:
     """Row by row, since on Linux a child starts with its parent's peak memory."""
-    command = ("-m", "plugbid", "plan", "day-ahead", "--vehicles", vehicles, "--out", "plan")
-    python(*command, cwd=folder, release_1=release_1)
+    python("-m", "plugbid", "plan", "day-ahead", "--vehicles", vehicles, "--out", "plan", cwd=folder)
     path, dice = folder / "meters.csv", random.Random(0)
     with (folder / "plan" / "schedule.csv").open(newline="") as schedule, path.open("w", newline="") as meters:
         rows, writer = csv.reader(schedule), csv.writer(meters)
@@ -155,19 +123,15 @@ def _noisy_meters(folder: Path, vehicles: int, release_1: bool = False) -> Path:
     return path
 
 
-def _replay(folder: Path, url: str, vehicles: int, meters: Path | None = None, release_1: bool = False) -> Replayed:
+def _replay(folder: Path, url: str, vehicles: int, meters: Path | None = None) -> Replayed:
     flags = ("--vehicles", vehicles, "--rpc", url, "--out", "run", *(("--meters", meters) if meters else ()))
-    process = python("-m", "plugbid", "replay", "day-ahead", *flags, cwd=folder, release_1=release_1)
+    process = python("-m", "plugbid", "replay", "day-ahead", *flags, cwd=folder)
     gas = Counter(dict.fromkeys([*_STEPS.values(), "The day's own"], 0))
     with Ledger.open(folder / "run" / "ledger.sqlite") as ledger:
         for mined in ledger.transactions(address=ledger.deployment.addresses["day-ahead"]):
             gas[_STEPS.get(mined.function or "", "The day's own")] += mined.gas_used
     summary = json.loads((folder / "run" / "summary.json").read_text())
     return Replayed(process, summary, {step: used // vehicles for step, used in gas.items()})
-
-
-def _stages(day: Replayed) -> str:
-    return ", ".join(f"{stage} {seconds:.0f}" for stage, seconds in day.summary["seconds"].items() if seconds >= 1)
 
 
 def _against_formatters(run: Path, url: str) -> str:
@@ -178,9 +142,8 @@ def _against_formatters(run: Path, url: str) -> str:
     receipt, ours = median_timed(lambda: node.receipt(largest), 15)
     _, theirs = median_timed(lambda: web3.eth.get_transaction_receipt(largest), 15)
     return (
-        f"plugbid reads a node's answers without web3's formatters. Fetching the receipt of a batch of payments, with"
-        f" {len(receipt.logs):,} logs, takes {ours * 1000:.0f} ms that way and {theirs * 1000:.0f} ms through web3:"
-        f" {theirs / ours:.1f} times as long, in medians of 15."
+        f"plugbid fetches a receipt with {len(receipt.logs):,} logs in {ours * 1000:.0f} ms, where web3's formatters"
+        f" take {theirs * 1000:.0f} ms (medians of 15)."
     )
 
 

@@ -1,12 +1,9 @@
 """How long the explorer's pages take. The `dayahead.chain` benchmark calls this on the ledger of its large replay."""
 
-import json
-import statistics
 import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
 from pathlib import Path
 
 import httpx
@@ -14,29 +11,22 @@ import httpx
 from plugbid.ledger.records import LAST, Window
 from plugbid.ledger.store import Ledger
 from plugbid.web.parameters import PAGE_SIZE
-from scripts.bench.measure import Target, targets, timed
-
-LIMIT_MS = 200
-REQUESTS = 7
+from scripts.bench.measure import REQUESTS, page_times
 
 
 def measure(folder: Path) -> str:
-    summary, path = json.loads((folder / "summary.json").read_text()), folder / "ledger.sqlite"
+    path = folder / "ledger.sqlite"
     with Ledger.open(path) as ledger:
         pages, events, transactions = _pages(ledger), ledger.count_events(), ledger.count_transactions()
-    results = []
     with _exploring(folder) as client:
-        for name, page in pages.items():
-            times = [1000 * timed(partial(client.get, page))[1] for _ in range(REQUESTS)]
-            measured = f"{statistics.median(times):.0f} ms, at worst {max(times):.0f}"
-            results.append(Target(name, f"< {LIMIT_MS} ms", measured, max(times) < LIMIT_MS))
-    return (
-        f"The ledger of a day-ahead replay of {summary['participants']:,} vehicles on the devnet has {events:,} events"
-        f" in {transactions:,} transactions. It takes {path.stat().st_size / 1e6:.0f} MB. Each page is fetched"
-        f" {REQUESTS} times over HTTP from a new `plugbid explore`, which adds up each day's totals as it starts, and"
-        f" keeps no page between requests. The figures are"
-        f" the median and the worst, first request included.\n\n{targets(results)}"
-    )
+        times = page_times(client.get, pages)
+    return f"""### Explorer
+
+That replay's ledger has {events:,} events in {transactions:,} transactions, and takes
+{path.stat().st_size / 1e6:.0f} MB. Each page is fetched {REQUESTS} times over HTTP from a new `plugbid explore`, which
+adds up each day's totals as it starts, and caches no page.
+
+{times}"""
 
 
 def _pages(ledger: Ledger) -> dict[str, str]:

@@ -42,7 +42,6 @@ def run(vehicles: int = PAPER_VEHICLES) -> str:
             label_of(fallback),
             f"{factor:g}",
             *(f"{gain / 1e4:.2f}" for gain in found.gains),
-            ", ".join(party for party, gain in found.gains._asdict().items() if gain < 0) or "nobody",
         )
         for (fallback, factor), (_, found) in solved.items()
     ]
@@ -57,8 +56,9 @@ def run(vehicles: int = PAPER_VEHICLES) -> str:
                 ("Charging", "Dispatch cost", "Battery wear", "Drivers' cost", "Agent's profit", "Load variance"),
                 beside,
             ),
-            "Gains over the fallback in 10,000 CNY, with prices searched afresh for each row. A cost factor of 7 is an "
-            "exchange rate, and 83 is calibrated to Table 5.",
-            table(("Fallback", "Cost factor", "Drivers", "Agent", "Grid", "Who loses"), gains),
+            "The gains below, in 10,000 CNY, assume that every vehicle keeps to its bid. They depend on the fallback,"
+            " and on the cost factor that turns the generators' costs into CNY. A factor of 7 is an exchange rate, and"
+            " 83, used above, is calibrated to Table 5. Prices are searched afresh for each row.",
+            table(("Fallback", "Cost factor", "Drivers", "Agent", "Grid"), gains),
         ]
     )

@@ -4,7 +4,7 @@ from plugbid.dayahead.options import DayAheadOptions
 from plugbid.dayahead.scenario.load import load_case
 from plugbid.dayahead.solver.solve import DayAheadPlan, solve
 from plugbid.progress import Progress
-from scripts.bench.measure import Target, table, targets, timed
+from scripts.bench.measure import table, timed
 
 TITLE = "Day-ahead plans against the paper's method"
 
@@ -24,18 +24,16 @@ def solved(vehicles: int, **options) -> tuple[DayAheadPlan, float]:
 
 def run(vehicles: int = VEHICLES, seeds: range = SEEDS) -> str:
     solved(1, solver="pso-ga", time_limit=1)  # compiles both solvers
-    rows, wins = [], 0
+    rows = []
     for seed in seeds:
         ours, seconds = solved(vehicles, seed=seed)
         theirs, their_seconds = solved(vehicles, seed=seed, solver="pso-ga", time_limit=TIMES_OUR_TIME * seconds)
-        wins += min(ours.gains) > min(theirs.gains)
         gains = (f"{min(each.gains):,.0f}" for each in (ours, theirs))
         rows.append((seed, f"{seconds:.1f}", f"{their_seconds:.1f}", *gains))
-    header = ("Seed", "Our seconds", "pso-ga", "Our smallest gain, CNY", "pso-ga")
-    method = (
-        f"{vehicles:,} vehicles of the paper's case. `pso-ga` gets {TIMES_OUR_TIME} times our whole time for its "
-        "search alone, with the same representatives, cost estimates and corrections. It runs on one core, and ours "
-        "on all. Both times leave out the baselines. The gains are at each solver's own prices."
-    )
-    result = Target("A larger smallest gain", "on every seed", f"{wins} of {len(seeds)}", wins == len(seeds))
-    return "\n\n".join([method, table(header, rows), targets([result])])
+    return f"""
+`pso-ga` is the paper's particle swarm and genetic algorithm. For {vehicles:,} synthetic vehicles its search gets
+{TIMES_OUR_TIME} times our whole time, with the same representatives, cost estimates and corrections. It runs on one
+core, and ours on all. Both times leave out the baselines. The score is the smallest of the three parties' gains over
+charging on arrival, in CNY, at each solver's own prices.
+
+{table(("Seed", "Our seconds", "pso-ga's seconds", "Our score", "pso-ga's score"), rows)}"""

@@ -17,12 +17,12 @@ from plugbid.dayahead.scenario.load import load_case
 from plugbid.dayahead.solver.schedule import schedule
 from plugbid.dayahead.solver.stays import stays_of
 from plugbid.progress import Progress
-from scripts.bench.measure import Target, table, targets, timed
+from scripts.bench.measure import table, timed
 
 TITLE = "Day-ahead schedules against Clarabel and HiGHS"
 
 SIZES = (100, 500, 2_000, 4_000)
-TARGET_SIZE = 2_000
+HIGHS_SIZE = 2_000
 _SHORT_SECONDS = 3
 _START_UP_SECONDS = 10
 
@@ -158,31 +158,26 @@ def race(vehicles: int) -> Race:
     return Race(qp, seconds, theirs, abs(ours.objective / optimum - 1))
 
 
-def run(sizes: Sequence[int] = SIZES, target_size: int = TARGET_SIZE) -> str:
+def run(sizes: Sequence[int] = SIZES, highs_size: int = HIGHS_SIZE) -> str:
     races = {size: race(size) for size in sizes}
     rows = [
         (
             f"{size:,}",
             f"{len(each.qp.cost):,}",
-            f"{each.seconds * 1000:.0f} ms",
-            f"{each.clarabel_seconds:.1f} s",
+            f"{each.seconds * 1000:.0f}",
+            f"{each.clarabel_seconds:.1f}",
             f"{each.clarabel_seconds / each.seconds:,.0f}",
         )
         for size, each in races.items()
     ]
-    scored, apart = races[target_size], max(each.apart for each in races.values())
-    highs_optimum, highs_seconds = by_highs(scored.qp, scored.clarabel_seconds)
-    finished = np.isfinite(highs_optimum)
-    ratio = (min(scored.clarabel_seconds, highs_seconds) if finished else scored.clarabel_seconds) / scored.seconds
-    method = (
-        "The paper's case at mid-band prices. To make it convex, a floor above the initial charge is lowered to it, "
-        "for all three solvers. Our time is the median of nine, and includes the proof of the gap and rounding to "
-        "whole Wh. At these sizes it uses one core. Theirs leaves out building the matrices, and under "
-        f"{_SHORT_SECONDS} s is the median of three. Clarabel's tolerance is 10⁻⁵. For {target_size:,} vehicles, "
-        f"HiGHS {'took' if finished else 'had not finished after'} {highs_seconds:.1f} s."
-    )
-    results = [
-        Target(f"Speed for {target_size:,}, against the faster", "≥ 100 times", f"{ratio:,.0f} times", ratio >= 100),
-        Target("Objective against Clarabel's, at every size", "within 0.01%", f"{apart:.4%}", apart <= 1e-4),
-    ]
-    return "\n\n".join([method, table(("Vehicles", "Variables", "Ours", "Clarabel", "Ratio"), rows), targets(results)])
+    optimum, highs_seconds = by_highs(races[highs_size].qp, races[highs_size].clarabel_seconds)
+    highs = f"{'took' if np.isfinite(optimum) else 'had not finished after'} {highs_seconds:.1f} s"
+    return f"""
+The paper's case, with each price fixed in the middle of its band. To make it convex, a floor above the initial charge
+is lowered to it. Our time is the median of nine on one core, and includes proving the gap and rounding to whole Wh.
+Clarabel's leaves out building the matrices, and under {_SHORT_SECONDS} s is the median of three. Its tolerance is 10⁻⁵.
+
+{table(("Vehicles", "Variables", "Ours, ms", "Clarabel, s", "Times as fast"), rows)}
+
+The two objectives differ by at most {max(each.apart for each in races.values()):.4%}. For {highs_size:,} vehicles,
+HiGHS {highs}."""

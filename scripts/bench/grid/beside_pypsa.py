@@ -52,7 +52,7 @@ def solve_in_pypsa(system: System) -> dict[str, float]:
 def cells(result: dict[str, float]) -> tuple[str, str, str]:
     found = isfinite(result["total_cost"])
     outcome = (f"{result['total_cost']:,.2f}", f"{result['gap']:.4%}") if found else ("no plan", "")
-    return *outcome, f"{result['seconds']:.1f} s"
+    return *outcome, f"{result['seconds']:.1f}"
 
 
 def run() -> str:
@@ -65,9 +65,9 @@ def run() -> str:
             theirs = solve_in_pypsa(read_system(case.file) if case.file else ten_units(case.copies))
             rows.append((case.name, *cells(ours), *cells(theirs)))
     parts = [
-        f"The same problems in PyPSA {PYPSA.partition('==')[2]}, with the same solver, thread and target gap, stopped"
+        f"The same problems in PyPSA {PYPSA.partition('==')[2]}, with the same solver, thread and gap, stopped"
         f" after {PYPSA_SECONDS} s of search. Times cover building and solving the model, without imports."
         " [The grid](research/grid.md#beside-pypsa) lists the differences of model.",
-        table(("System", "Our cost", "Gap", "Time", "PyPSA's cost", "Gap", "Time"), rows),
+        table(("System", "Our cost", "Gap", "Seconds", "PyPSA's cost", "Gap", "Seconds"), rows),
     ]
     return "\n\n".join(parts if len(rows) == len(cases) else [*parts, f"RTS-GMLC: {NO_DATA}"])

@@ -19,7 +19,7 @@ from plugbid.spot.scenario.load import load_case
 from plugbid.spot.solver.solve import solve
 from plugbid.units import MICRO, WH_PER_KWH
 from scripts.bench.measure import DATA, NO_DATA, ROOT, median_timed, table
-from scripts.bench.spot.speed import TRONDHEIM
+from scripts.bench.spot.savings import TRONDHEIM
 
 TITLE = "Spot market: beside ACN-Portal"
 
@@ -42,10 +42,10 @@ def run(limits_kw: tuple[int, ...] = (15, 11)) -> str:
         for name, (kwh, cost, seconds) in results.items():
             rows.append([limit_kw, name, f"{kwh:,.1f}", f"{requested - kwh:z.1f}", f"{cost:.2f}", f"{seconds:.1f}"])
     text = (
-        f"The {len(case.stays)} sessions of {_GARAGE}, Trondheim's busiest garage, in November 2019. `{_RELEASE}` runs"
-        " in periods of 5 minutes, so every stay is widened to whole periods for all three. Its schedulers do not look"
-        " at prices, and have no minimum power here. Round robin goes in steps of 1 A. plugbid's time is the"
-        " median of five runs."
+        f"The {len(case.stays)} sessions of {_GARAGE}, Trondheim's busiest garage, in November 2019, at wholesale"
+        f" prices. All three schedulers know each departure and need. `{_RELEASE}` runs in periods of 5 minutes, so"
+        " every stay is widened to whole periods. Its two schedulers do not look at prices, and have no minimum power"
+        " here. Round robin goes in steps of 1 A. plugbid's time is the median of five."
     )
     return f"{text}\n\n{table(['Limit, kW', 'Scheduler', 'kWh delivered', 'kWh short', 'EUR', 'Seconds'], rows)}"
 

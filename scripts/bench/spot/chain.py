@@ -5,7 +5,6 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
 
 import numpy as np
 
@@ -20,22 +19,15 @@ from plugbid.spot.options import NAME, SpotOptions
 from plugbid.spot.scenario import synthetic
 from plugbid.spot.scenario.load import load_case
 from plugbid.spot.solver.solve import solve
-from scripts.bench.measure import DATA, NO_DATA, Target, table, targets
+from scripts.bench.measure import DATA, NO_DATA, table
+from scripts.bench.spot.savings import TRONDHEIM
 
 TITLE = "The spot market on chain"
 
 STAYS = 50_000
+_STAGES = {"plan": "Planning", "enrol": "Enrolling", "settle": "Billing", "release": "Freeing reserves"}
 _STAYS_AT_A_GARAGE = 95
 """In the synthetic week, at least on average."""
-_TRONDHEIM = {
-    "sessions": DATA / "sessions" / "trondheim.csv",
-    "prices": DATA / "prices" / "entsoe-2019.csv",
-    "timezone": "Europe/Oslo",
-    "from_": "2019-11-01",
-    "to": "2019-11-30",
-    "columns": {"site": "Garage_ID"},
-    "site_limit": 15,
-}
 
 
 @dataclass(frozen=True)
@@ -57,16 +49,9 @@ def run(stays: int = STAYS) -> str:
     with TemporaryDirectory() as scratch:
         runs = {"Synthetic garages, a week": _billed(_garages(Path(scratch), stays))}
     if DATA.is_dir():
-        runs["Trondheim, November 2019"] = _billed(_TRONDHEIM)
-    large, fork = next(iter(runs.values())), FORK.capitalize()
-    seconds = large.seconds["settle"]
-    results = [
-        *(
-            Target(f"Gas a stay ({fork}): {name}", "≤ 50,000", f"{each.gas_a_stay:,}", each.gas_a_stay <= 50_000)
-            for name, each in runs.items()
-        ),
-        Target(f"{large.stays:,} stays billed on the devnet", "≤ 60 s", f"{seconds:.0f} s", seconds <= 60),
-    ]
+        runs["Trondheim, November 2019"] = _billed(replace(TRONDHEIM, site_limit=15))
+    seconds = next(iter(runs.values())).seconds
+    times = [f"{seconds[stage]:.0f} s" for stage in _STAGES]
     rows = [
         (
             name,
@@ -79,19 +64,22 @@ def run(stays: int = STAYS) -> str:
         )
         for name, each in runs.items()
     ]
-    header = ("", "Stays", "Slots a stay", "Gas a stay", "To enrol a driver", "To free a reserve", "A day's prices")
-    stages = ", ".join(f"{stage} {spent:.0f}" for stage, spent in large.seconds.items() if spent >= 1)
-    return f"""{targets(results)}
+    header = ("Fleet", "Stays", "Slots a stay", "Gas a stay", "To enrol a driver", "To free a reserve")
+    return f"""
+Stays are billed on the devnet in full batches, and every bill is checked against Python's. Each slot's reading is 2%
+above or below the plan, so an idle slot reads zero. Gas is at the {FORK.capitalize()} fork. A day's prices are posted
+once for a whole fleet.
 
-Each slot's reading is 2% above or below the plan, at random, so an idle slot reads zero. Stays are posted in full
-batches, and every bill is held against Python's. A day's prices are posted once for a whole fleet.
+{table((*header, "To post a day's prices"), rows)}
 
-{table(header, rows)}
+The synthetic week takes these times:
 
-Seconds by stage for the synthetic garages: {stages}. {"" if DATA.is_dir() else f"Trondheim: {NO_DATA}"}"""
+{table(list(_STAGES.values()), [times])}
+
+{"" if DATA.is_dir() else f"Trondheim: {NO_DATA}"}"""
 
 
-def _garages(folder: Path, stays: int) -> dict[str, Any]:
+def _garages(folder: Path, stays: int) -> SpotOptions:
     first, columns = Day(synthetic.FIRST_DAY), defaultdict(list)
     for garage in range(math.ceil(stays / _STAYS_AT_A_GARAGE) + 1):
         for name, cells in synthetic.sessions(first, synthetic.DAYS, seed=garage).items():
@@ -100,11 +88,11 @@ def _garages(folder: Path, stays: int) -> dict[str, Any]:
             )
     write_table(folder / "sessions.csv", {name: cells[:stays] for name, cells in columns.items()})
     write_table(folder / "prices.csv", synthetic.prices(first, synthetic.DAYS, seed=0))
-    return {"sessions": folder / "sessions.csv", "prices": folder / "prices.csv", "site_limit": synthetic.LIMIT_KW}
+    return SpotOptions.of(sessions=folder / "sessions.csv", prices=folder / "prices.csv", site_limit=synthetic.LIMIT_KW)
 
 
-def _billed(flags: dict[str, Any]) -> Billed:
-    options, progress = SpotOptions.of(**flags), Progress()
+def _billed(options: SpotOptions) -> Billed:
+    progress = Progress()
     case = load_case(options, progress)
     planned = solve(case, options, progress).energy
     noise = np.random.default_rng(0).choice([0.98, 1.02], len(planned.wh))

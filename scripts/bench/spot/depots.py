@@ -3,6 +3,7 @@
 import datetime as dt
 import json
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from plugbid.day import Day
 from plugbid.reports.tables import write_table
 from plugbid.spot.scenario import synthetic
+from scripts.bench.beside import Figures, Trial
 from scripts.bench.measure import DATA, python, table
 
 TITLE = "Spot market: large depots"
@@ -18,6 +20,8 @@ _DAY = Day(dt.date(2025, 6, 10))
 _HOUR = 3_600
 KW_FOR_EACH_CAR = 1.5
 _DEPOTS = ((1_000, ""), (5_000, ""), (300, "peak price"), (100, "two-way"), (300, "phases and sun"))
+_MOST_SECONDS = 90
+"""In a comparison, since an earlier commit may never finish a depot."""
 _YEAR = (
     *("--sessions", DATA / "sessions" / "trondheim.csv", "--prices", DATA / "prices" / "entsoe-2019.csv"),
     *("--timezone", "Europe/Oslo", "--from", "2019-01-01", "--to", "2019-12-31", "--column", "site=Garage_ID"),
@@ -31,26 +35,42 @@ def run() -> str:
         folder = Path(name)
         _planned(folder, write_depot(folder, 5, "two-way"), "--told", "nothing")  # so that all is compiled
         for cars, kind in _DEPOTS:
-            rows.append(
-                [f"{cars:,} cars" + f", {kind}" * bool(kind), *_planned(folder, write_depot(folder, cars, kind))]
-            )
+            rows.append(_row(_label(cars, kind), _planned(folder, write_depot(folder, cars, kind))))
         if DATA.is_dir():
-            rows.append(["Trondheim's 2019 at 15 kW, `--told nothing`", *_planned(folder, *_YEAR)])
-    text = (
-        f"A depot has 11 kW chargers and {KW_FOR_EACH_CAR} kW of limit for each car. Cars come from 15:00 to 21:00,"
-        " leave from 05:00 to 08:00, and need 5 to 30 kWh, which fills the limit for most of the night. It is their"
-        " first night, so the plan keeps no [headroom](operators/spot.md#what-a-plan-knows),"
-        " and that is why some energy is not"
-        " delivered. Times are of the whole command, with its report. The year's includes both answers and the curve."
-    )
-    return f"{text}\n\n{table(['Run', 'Seconds', 'GB', 'Plans made', 'Delivered'], rows)}"
+            rows.append(_row("Trondheim's 2019 at 15 kW, `--told nothing`", _planned(folder, *_YEAR)))
+    return f"""
+The whole `plugbid plan spot`, with its report, for one night at a synthetic depot. It has 11 kW chargers and
+{KW_FOR_EACH_CAR} kW of limit for each car. Cars come from 15:00 to 21:00, leave from 05:00 to 08:00, and need 5 to 30
+kWh, which fills the limit for most of the night. Some energy is not delivered, because on a first night the plan keeps
+no [headroom](operators/spot.md#what-a-plan-knows). The last row is a real year, with its report's curve of
+saving against energy delivered.
+
+{table(["Run", "Seconds", "Peak GB", "Plans made", "Delivered"], rows)}"""
 
 
-def _planned(folder: Path, *arguments: object) -> list[str]:
-    done = python("-m", "plugbid", "plan", "spot", *arguments, "--out", folder / "run", "--overwrite")
+def trials() -> dict[str, Trial]:
+    def trial(cars: int, kind: str) -> Figures:
+        with tempfile.TemporaryDirectory() as name:
+            _planned(folder := Path(name), write_depot(folder, 5, kind))  # so that all is compiled
+            return _planned(folder, write_depot(folder, cars, kind), most_seconds=_MOST_SECONDS)
+
+    return {_label(*depot): partial(trial, *depot) for depot in _DEPOTS}
+
+
+def _label(cars: int, kind: str) -> str:
+    return f"{cars:,} cars, {kind}" if kind else f"{cars:,} cars"
+
+
+def _planned(folder: Path, *arguments: object, **limit: float) -> Figures:
+    done = python("-m", "plugbid", "plan", "spot", *arguments, "--out", folder / "run", "--overwrite", **limit)
     summary = json.loads((folder / "run" / "summary.json").read_text())
-    delivered = summary["delivered_kwh"] / summary["requested_kwh"]
-    return [f"{done.seconds:.1f}", f"{done.peak_gb:.2f}", f"{summary['replans']:,}", f"{delivered:.1%}"]
+    delivered = 100 * summary["delivered_kwh"] / summary["requested_kwh"]
+    return {"seconds": done.seconds, "peak GB": done.peak_gb, "plans": summary["replans"], "% delivered": delivered}
+
+
+def _row(label: str, figures: Figures) -> tuple[str, ...]:
+    seconds, peak_gb, plans, delivered = figures.values()
+    return label, f"{seconds:.1f}", f"{peak_gb:.2f}", f"{plans:,}", f"{delivered:.1f}%"
 
 
 def write_depot(folder: Path, cars: int, kind: str = "") -> Path:

@@ -20,7 +20,7 @@ from plugbid.simulation.hardware import Car, Outlet
 from plugbid.simulation.rig import Rig, Tariff
 from plugbid.simulation.world import Trip, World
 from plugbid.sites.model import Prices
-from scripts.bench.measure import Target, table, targets
+from scripts.bench.measure import table
 
 TITLE = "The gateway"
 CHARGERS, AT_A_SITE, LIMIT_W = 1000, 20, 50_000
@@ -40,27 +40,19 @@ def run(count: int = CHARGERS) -> str:
         rig = Rig(chain, records, Path(name), processes, _world(count), _tariff(), in_real_time=True)
         rig.open()
         connecting, steady, rush = asyncio.run(_measure(rig))
-    works = {
-        f"A plug-in is answered by a profile, among {count:,} connected chargers": np.percentile(steady, 99),
-        f"{count:,} plug-ins in the same instant are answered": np.percentile(rush, 99),
-    }
-    met = [Target(work, "99% within 1 s", f"99% within {p99:.2f} s", bool(p99 <= 1)) for work, p99 in works.items()]
     rows = [
         (label, *(f"{seconds * 1000:,.0f}" for seconds in np.percentile(waits, [50, 99, 100])))
         for label, waits in ((f"{PLUG_INS_A_SECOND} a second, at random", steady), ("All in the same instant", rush))
     ]
     return f"""
-{targets(met)}
+{count:,} simulated chargers share the machine with the gateway, its workers and the devnet. No physical charger has
+been tried. Half speak OCPP 1.6 and half 2.0.1, and each reports its meter once a minute. A site has {AT_A_SITE} behind
+{LIMIT_W / 1000:g} kW, and the present is the cheapest time, so the cars compete. A wait runs from the plug-in to the
+stay's first charging profile, and includes the writes to disk and the site's new plan.
 
-{table((f"{count:,} plug-ins", "Median, ms", "99%, ms", "Longest, ms"), rows)}
+{table(("Plug-ins", "Median wait, ms", "99%, ms", "Longest, ms"), rows)}
 
-The chargers are simulated, in one process on the same machine as the gateway, its workers and the devnet. No physical
-charger has been tried. Half speak each version, and each reports its meter once a minute.
-A site has {AT_A_SITE} of them behind {LIMIT_W / 1000:g} kW, and the present is the cheapest time, so the cars compete.
-A wait runs from the plug-in to the charger's first profile for that stay. It includes the writes to disk and the
-site's new plan. Connecting all the chargers at once, asking for their settings and leaving each its default took
-{connecting:.1f} s.
-"""
+Connecting and setting up all the chargers at once takes {connecting:.1f} s."""
 
 
 def _world(count: int) -> World:

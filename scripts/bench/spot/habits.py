@@ -17,15 +17,14 @@ from plugbid.spot.report.results import Charging
 from plugbid.spot.scenario.load import load_case
 from plugbid.spot.solver.solve import SpotPlan, solve
 from scripts.bench.measure import DATA, NO_DATA, table
-from scripts.bench.spot.speed import ELAADNL, TRONDHEIM
+from scripts.bench.spot.savings import ELAADNL, OCTOBER, TRONDHEIM
 
 TITLE = "Spot market: drivers who do not tell everything"
 
-_OCTOBER = {"from_": dt.date(2019, 10, 1), "to": dt.date(2019, 10, 31)}
 _AUTUMN = {"from_": dt.date(2019, 10, 1), "to": dt.date(2019, 11, 30)}
 _FLEETS = {
-    "Trondheim, October, 15 kW": replace(TRONDHEIM, site_limit=15, **_OCTOBER),
-    "Trondheim, November, 15 kW": replace(TRONDHEIM, site_limit=15),
+    "Trondheim, October": replace(OCTOBER, site_limit=15),
+    "Trondheim, November": replace(TRONDHEIM, site_limit=15),
     "ElaadNL": replace(ELAADNL, timezone=None, **_AUTUMN),
     "ACN office": SpotOptions.of(
         sessions=DATA / "sessions" / "acn-office.json", prices=DATA / "prices" / "netherlands-2019.csv", **_AUTUMN
@@ -37,22 +36,23 @@ def run() -> str:
     if not DATA.is_dir():
         return NO_DATA
     columns = [dict(_ways(replace(load_case(each, Progress()), knows_habits=False))) for each in _FLEETS.values()]
-    text = (
-        "Each cell is the share of the energy that is delivered, and the share of the possible saving that is kept. A"
-        " saving is on wholesale energy, against charging the same energy on arrival, and the possible one is that of"
-        " perfect foresight. Earlier sessions in each file are history. See also"
-        " [how the settings were chosen](operators/habits.md#how-the-settings-were-chosen)."
-        " A departure that is told is the real one, which flatters the first two rows."
-        " ElaadNL and the ACN office are October and November 2019 with no limit."
-        " Both are put on Dutch prices, which for the Californian office are a stand-in and nine hours off. The rule"
-        " charges a minimum at once and the rest in the cheapest slots before the next 06:00. It is told each car's"
-        " need and ignores the limit, which both favour it."
-    )
-    rows = [[way, *(column[way] for column in columns)] for way in columns[0]]
-    return f"{text}\n\n{table(['Charging', *_FLEETS], rows)}"
+    rows = [[way, *(cell for column in columns for cell in column[way])] for way in columns[0]]
+    header = ["Charging", *(cell for fleet in _FLEETS for cell in (f"{fleet}: delivered", "Kept"))]
+    return f"""
+Each fleet has two columns: the share of the energy that is delivered, and the share of the possible saving that is
+kept. A saving is on wholesale energy, against charging the same energy on arrival, and the possible one is that of
+perfect foresight. Trondheim has 15 kW a garage. ElaadNL and the ACN office are October and November 2019, with no limit
+and on Dutch prices, which for the Californian office are a stand-in and nine hours off.
+
+A departure that is told is the real one, which flatters the first two rows. Plans learn from each file's earlier
+sessions, and [two settings](operators/habits.md#how-the-settings-were-chosen) are not independent of these scores. The
+simple rule charges some energy at once, and the rest in the cheapest slots before 06:00. It is told each car's need and
+ignores the limit, which both favour it.
+
+{table(header, rows)}"""
 
 
-def _ways(case: Case) -> Iterator[tuple[str, str]]:
+def _ways(case: Case) -> Iterator[tuple[str, tuple[str, str]]]:
     def planned(told: Told, readiness: str = "balanced") -> SpotPlan:
         sites = [replace(site, readiness=READINESS_NAMES.index(readiness)) for site in case.sites]
         return solve(replace(case, told=told, sites=sites), SpotOptions(), Progress())
@@ -61,8 +61,8 @@ def _ways(case: Case) -> Iterator[tuple[str, str]]:
         plain = plain_charging(case.stays.arrival, case.stays.departure, case.stays.max_charge_w, energy)
         return Charging(case, energy, plain.wh).energy_cost - Charging(case, energy, energy.wh).energy_cost
 
-    def scored(energy: Energy) -> str:
-        return f"{energy.wh.sum() / case.stays.requested_wh.sum():.2%}, {saving(energy) / possible:z.0%}"
+    def scored(energy: Energy) -> tuple[str, str]:
+        return f"{energy.wh.sum() / case.stays.requested_wh.sum():.2%}", f"{saving(energy) / possible:z.0%}"
 
     told_all = planned("all")
     possible = saving(replace(told_all.energy, wh=np.rint(told_all.foresight_wh).astype(np.int64)))
@@ -71,7 +71,7 @@ def _ways(case: Case) -> Iterator[tuple[str, str]]:
     for readiness in READINESS_NAMES[:-1]:
         yield f"Nothing, `{readiness}`", scored(planned("nothing", readiness).energy)
     for kwh in (10, 20, 30):
-        yield f"The rule, with {kwh} kWh at once", scored(_by_rule(case, 1000 * kwh))
+        yield f"Rule, {kwh} kWh at once", scored(_by_rule(case, 1000 * kwh))
     yield "On arrival, ignoring the limit", scored(_by_rule(case, int(case.stays.requested_wh.max())))
 
 

@@ -1,7 +1,4 @@
-"""How one driver's statement and the devnet's restart after a crash grow with a chain's history.
-
-`python -m scripts.bench.spot.history [--release-2] STAYS...` measures chosen sizes, on today's code or release 2's.
-"""
+"""How one driver's statement and the devnet's restart after a crash grow with a chain's history."""
 
 import os
 import shutil
@@ -11,12 +8,14 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from plugbid.chain.nodes.journal import MOST_STEPS
 from plugbid.chain.nodes.rpc import RpcNode
-from scripts.bench.measure import RELEASE_2, ROOT, Target, median_timed, package_of, table, targets
+from scripts.bench.beside import Figures, Trial
+from scripts.bench.measure import ROOT, median_timed, table
 from scripts.bench.spot.past import DRIVER, HER_STAYS, STAYS_A_DAY
 
 TITLE = "A year of history"
@@ -42,26 +41,27 @@ class Measured:
 
 
 def run() -> str:
-    few, many, year = measured = [measure(stays) for stays in (*SIZES, YEAR)]
-    growth = many.statement / few.statement
-    results = [
-        Target("One driver's statement, at ten times the others' stays", "≤ 1.2 times", f"{growth:.2f}", growth <= 1.2),
-        Target("A restart after a crash, with a year of stays", "≤ 30 s", f"{year.restart:.0f} s", year.restart <= 30),
-    ]
-    return f"""{targets(results)}
+    rows = [measure(stays).row() for stays in (*SIZES, YEAR)]
+    return f"""
+A synthetic garage bills {STAYS_A_DAY} stays a day on the devnet, each in its own transaction, and one driver has
+{HER_STAYS} in all. The devnet is then killed and restarted. The statement is that driver's whole `plugbid statement
+--rpc` with no index at hand, as the median of three. The year's stays share blocks, and empty blocks fill its journal
+almost to the bound.
 
-A synthetic garage bills {STAYS_A_DAY} stays a day on the devnet, each in a transaction of its own, and one driver has
-{HER_STAYS} of them. The devnet is then killed and started again. The statement is that driver's `statement --rpc`
-after that, with no index at hand. It is the median of three, and includes starting Python.
-To shorten the setup, the year's stays share blocks. Before its crash,
-empty blocks fill its journal almost to the bound.
-
-{table(_HEADER, [each.row() for each in measured])}"""
+{table(_HEADER, rows)}"""
 
 
-def measure(stays: int, release: str | None = None) -> Measured:
-    package = package_of(release) if release else ROOT / "offchain"
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(package), str(ROOT)]), "no_proxy": "127.0.0.1"}
+def trials() -> dict[str, Trial]:
+    def trial(stays: int) -> Figures:
+        found = measure(stays)
+        return {"statement, s": found.statement, "restart, s": found.restart, "MB on disk": found.megabytes}
+
+    return {f"{stays:,} stays": partial(trial, stays) for stays in SIZES}
+
+
+def measure(stays: int) -> Measured:
+    path = os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), str(ROOT)]))
+    environment = os.environ | {"PYTHONPATH": path, "no_proxy": "127.0.0.1"}
     with TemporaryDirectory() as scratch:
         folder = Path(scratch)
 
@@ -101,8 +101,3 @@ def _devnet(folder: Path, environment: dict[str, str]) -> Iterator[tuple[str, in
             yield words[5].rstrip(","), int(words[8].strip(".").replace(",", "")), time.perf_counter() - began
         finally:
             process.kill()
-
-
-if __name__ == "__main__":
-    chosen = [int(each) for each in sys.argv[1:] if each != "--release-2"] or SIZES
-    print(table(_HEADER, [measure(each, RELEASE_2 if "--release-2" in sys.argv else None).row() for each in chosen]))

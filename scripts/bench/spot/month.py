@@ -2,13 +2,11 @@
 
 import datetime as dt
 import socket
-import statistics
 import subprocess
 import sys
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
-from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -29,10 +27,9 @@ from plugbid.sites.model import Prices
 from plugbid.spot.onchain import abi
 from plugbid.spot.onchain.structs import readings_of
 from plugbid.workers.spot.dispatcher import Dispatcher
-from scripts.bench.measure import Target, python, targets, timed
+from scripts.bench.measure import REQUESTS, page_times, python
 
 TITLE = "A garage's pages after a year"
-LIMIT_MS, REQUESTS = 300, 7
 
 _DRIVERS, _SITES, _SLOTS_A_STAY, _DAY = 100, 4, 48, 86_400
 _PASSWORD = "a password for the benchmark"
@@ -70,21 +67,17 @@ def run(days: int = 365) -> str:
             "A driver's page in the explorer": f"/fleet/1/{owner}",
             "A stay": f"/fleet/1/{owner}/{number}",
         }
-        results = []
         with _running(file, config) as client:
-            for name, page in pages.items():
-                times = [1000 * timed(partial(client.get, page))[1] for _ in range(REQUESTS)]
-                measured = f"{statistics.median(times):.0f} ms, at worst {max(times):.0f}"
-                results.append(Target(name, f"< {LIMIT_MS} ms", measured, max(times) < LIMIT_MS))
+            times = page_times(client.get, pages)
         command = python("-m", "plugbid", "statements", file, "--month", month, "--out", Path(scratch, "month"))
-    return (
-        f"A synthetic garage has {_DRIVERS} drivers and as many chargers at {_SITES} sites. Each driver has a stay on"
-        f" each of {days} days, and the contract has billed all {days * _DRIVERS:,} in batches. The store has their"
-        " rows and statuses, but not their readings, which no page reads. No charger is connected. Each page is"
-        f" fetched {REQUESTS} times over HTTP from a new `plugbid run`, which reads the bills once as it starts. The"
-        f" figures are the median and the worst, first request included.\n\n{targets(results)}\n\n"
-        f"`plugbid statements` must first start and read the bills, and takes {command.seconds:.1f} s for that month."
-    )
+    return f"""
+A synthetic garage has {_DRIVERS} drivers and as many chargers, none connected, at {_SITES} sites. The contract has
+billed {days * _DRIVERS:,} stays over {days} days. The store lacks their readings, which no page reads. Each page is
+fetched {REQUESTS} times over HTTP from a new `plugbid run`, which reads the bills once as it starts.
+
+{times}
+
+`plugbid statements` must first start and read the bills, and takes {command.seconds:.1f} s for a month."""
 
 
 def fill(config: RunConfig, days: int) -> tuple[str, int]:

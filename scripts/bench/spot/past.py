@@ -1,6 +1,7 @@
 """A synthetic garage's past on a devnet: prices for each day, and 100 stays a day, each in a transaction of its own.
 
-It runs on release 2's code too: `python -m scripts.bench.spot.past URL STAYS STAYS_A_BLOCK`.
+It runs in a process of its own, so that an earlier commit's code can make the past too:
+`python -m scripts.bench.spot.past URL STAYS STAYS_A_BLOCK`.
 """
 
 import sys

@@ -1,6 +1,5 @@
-"""The spot planner: its speed, and what it saves on real sessions."""
+"""The spot planner's speed."""
 
-import datetime as dt
 import os
 import tempfile
 import tracemalloc
@@ -8,7 +7,6 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -23,36 +21,16 @@ from plugbid.sites.solver.problem import from_now
 from plugbid.sites.solver.program import SiteProgram
 from plugbid.spot.case import Case
 from plugbid.spot.options import SpotOptions
-from plugbid.spot.plan import plan
 from plugbid.spot.scenario.load import load_case
 from plugbid.spot.solver.rolling import Rolling
 from plugbid.spot.solver.solve import parts_of, solve, timeline_of
 from plugbid.units import Ints
-from scripts.bench.measure import (
-    DATA,
-    NO_DATA,
-    Target,
-    in_turns,
-    median_run,
-    median_timed,
-    python,
-    table,
-    targets,
-    timed,
-)
+from scripts.bench.measure import DATA, NO_DATA, in_turns, median_run, median_timed, python, table, timed
+from scripts.bench.spot.savings import TRONDHEIM
 
-TITLE = "Spot market: planning"
+TITLE = "Spot market: speed"
 
-TRONDHEIM = SpotOptions.of(
-    sessions=DATA / "sessions" / "trondheim.csv",
-    prices=DATA / "prices" / "entsoe-2019.csv",
-    timezone="Europe/Oslo",
-    from_="2019-11-01",
-    to="2019-11-30",
-    columns={"site": "Garage_ID"},
-)
-ELAADNL = SpotOptions.of(sessions=DATA / "sessions" / "elaadnl.csv", prices=DATA / "prices" / "netherlands-2019.csv")
-
+CARS, SITES = (100, 1_000, 5_000), 2_000
 _NOISE = 0.02
 _HOUR = 3600
 
@@ -60,22 +38,19 @@ _HOUR = 3600
 def run() -> str:
     warm_up()
     prices = load_case(SpotOptions(), Progress()).prices
-    found = [*(_against_highs(prices, cars) for cars in (100, 1_000, 5_000)), _many_sites(prices), *_growth()]
-    real = NO_DATA
-    if DATA.is_dir():
-        with tempfile.TemporaryDirectory() as folder:
-            real, met = _real_sessions(Path(folder))
-        found += [_noisy_month(), *met]
-    return "\n\n".join(
-        [
-            "Replans are of synthetic depots at 22:00, with departures to the minute and 2.2 kW of connection for each"
-            " vehicle. A replan's time covers building the problem, the minimum power and the check. HiGHS's covers"
-            " only solving. Replans are on one core. Times are medians of three or five runs.",
-            targets(found),
-            real,
-            _start_up(),
-        ]
-    )
+    replans = [_against_highs(prices, cars) for cars in CARS]
+    return f"""
+A replan is of a synthetic depot at 22:00, with departures to the minute and 2.2 kW of limit for each car, on one core.
+It covers building the problem, solving its network flow, the minimum power and the check. HiGHS only solves the flow's
+linear program. Times are medians of three or five, or single runs from 1,000 cars up.
+
+{table(("Cars", "Replan, ms", "Its flow alone, ms", "HiGHS, ms"), replans)}
+
+{_many_sites(prices)} {_noisy_month() if DATA.is_dir() else f"Trondheim: {NO_DATA}"} {_start_up()}
+
+Planning more of a synthetic garage multiplies time and memory by these factors:
+
+{table(("Growth", "Time", "Memory"), _growth())}"""
 
 
 def _depot(random: np.random.Generator, vehicles: int, prices: Prices) -> Situation:
@@ -102,13 +77,12 @@ def _off_plan(random: np.random.Generator, joules: Ints) -> Ints:
     return np.rint(joules * (1 + _NOISE * random.choice([-1, 1], len(joules)))).astype(np.int64)
 
 
-def _against_highs(prices: Prices, cars: int) -> Target:
+def _against_highs(prices: Prices, cars: int) -> tuple[str, ...]:
     random = np.random.default_rng(0)
     whole, kernel, highs = 1000 * np.mean(
         [_times(_depot(random, cars, prices)) for _ in range(max(1_000 // cars, 1))], axis=0
     )
-    measured = f"{highs / whole:.0f} times: {whole:.2f} ms against {highs:.0f} ms. The flow alone takes {kernel:.2f} ms"
-    return Target(f"Replan a site of {cars:,} vehicles", "30 times faster than HiGHS", measured, highs / whole >= 30)
+    return f"{cars:,}", f"{whole:.2f}", f"{kernel:.2f}", f"{highs:,.0f}"
 
 
 def _times(situation: Situation) -> tuple[float, float, float]:
@@ -121,14 +95,14 @@ def _times(situation: Situation) -> tuple[float, float, float]:
     return whole, kernel, highs
 
 
-def _many_sites(prices: Prices, sites: int = 2_000) -> Target:
+def _many_sites(prices: Prices) -> str:
     random = np.random.default_rng(1)
-    depots = [_depot(random, 50, prices) for _ in range(sites)]
+    depots = [_depot(random, 50, prices) for _ in range(SITES)]
     seconds = median_timed(lambda: [control(**vars(each)) for each in depots])[1]
-    return Target(f"Replan {50 * sites:,} vehicles at {sites:,} sites", "2 s", f"{seconds:.2f} s", seconds <= 2)
+    return f"Replanning {SITES:,} sites of 50 cars takes {seconds:.2f} s."
 
 
-def _growth() -> list[Target]:
+def _growth() -> list[tuple[str, ...]]:
     """The synthetic garage, for four times the days and at four times the sites."""
 
     def planning(days: int, sites: int) -> Callable[[], object]:
@@ -140,9 +114,7 @@ def _growth() -> list[Target]:
     seconds = np.median(in_turns([partial(_seconds, each) for each in plans]), axis=1)
     peaks = [_peak_bytes(each) for each in plans]
     for larger, work in enumerate(("112 days instead of 28", "8 sites instead of 2"), start=1):
-        time, memory = seconds[larger] / seconds[0], peaks[larger] / peaks[0]
-        text = f"{time:.1f} times the time, {memory:.1f} times the memory"
-        found.append(Target(f"Plan {work}", "linear: under 5 times", text, max(time, memory) < 5))
+        found.append((work, f"{seconds[larger] / seconds[0]:.1f}", f"{peaks[larger] / peaks[0]:.1f}"))
     return found
 
 
@@ -164,7 +136,7 @@ def _copied(case: Case, sites: int) -> Case:
     return replace(case, stays=stays, sites=[replace(case.sites[0], name=str(number)) for number in range(sites)])
 
 
-def _noisy_month() -> Target:
+def _noisy_month() -> str:
     case = load_case(replace(TRONDHEIM, site_limit=15), Progress())
     timeline, parts = timeline_of(case), [part for _, part in parts_of(case)]
 
@@ -176,49 +148,10 @@ def _noisy_month() -> Target:
         return sites
 
     sites, seconds = median_timed(month)
-    measured = f"{seconds:.1f} s for {sum(site.replans for site in sites):,} replans"
-    return Target("Plan the Trondheim month at 15 kW, again after each slot's reading", "5 s", measured, seconds <= 5)
-
-
-def _real_sessions(folder: Path) -> tuple[str, list[Target]]:
-    (folder / "scenario.toml").write_text("[sites]\nreserve = 0\n")
-    no_reserve = replace(TRONDHEIM, site_limit=15, scenario=folder / "scenario.toml")
-    runs = {
-        "Trondheim, no limit": TRONDHEIM,
-        "Trondheim, 15 kW": replace(TRONDHEIM, site_limit=15),
-        "The same with no headroom": no_reserve,
-        "And no minimum power": replace(no_reserve, min_power_kw=0),
-        "Trondheim, 11 kW": replace(TRONDHEIM, site_limit=11),
-        "The same at 11 kW with no headroom": replace(no_reserve, site_limit=11),
-        "October at 15 kW": replace(TRONDHEIM, site_limit=15, from_=dt.date(2019, 10, 1), to=dt.date(2019, 10, 31)),
-        "ElaadNL, no limit": ELAADNL,
-    }
-    rows, summaries = [], []
-    for name, options in runs.items():
-        outcome, seconds = median_timed(partial(plan, options, Progress()), 3)
-        summary = outcome.summary
-        costs = [f"{summary[key]:,.2f}" for key in ("plain_cost", "energy_cost", "foresight_cost")]
-        short = [f"{summary['requested_kwh'] - summary[key]:z.1f}" for key in ("delivered_kwh", "foresight_kwh")]
-        rows.append([name, *costs, *short, f"{summary['starts_per_stay']:.2f}", f"{seconds:.1f}"])
-        summaries.append(summary)
-    _, at_15, _, _, at_11, _, _, elaadnl = summaries
-    header = ["Sessions", "On arrival", "Spot", "Foresight", "kWh short", "With foresight", "Starts a stay", "Seconds"]
-    text = (
-        "Trondheim is 1,107 sessions at 20 garages in November 2019, and ElaadNL 10,000 sessions in 2019. Costs are"
-        " wholesale, in EUR. Each real departure counts as stated. Each run's time includes its answer for"
-        " drivers who tell nothing."
+    return (
+        f"Trondheim's November at 15 kW takes {seconds:.1f} s for {sum(site.replans for site in sites):,} replans, with"
+        " every reading 2% off the plan."
     )
-    cost, short, share = at_15["energy_cost"], at_11["shortfall_kwh"], _share_of_possible(elaadnl)
-    delivered = not at_15["shortfall_kwh"]
-    return f"{text}\n\n{table(header, rows)}", [
-        Target("Trondheim at 15 kW", "all delivered for 489.40", f"{cost:.2f}", delivered and cost <= 489.40),
-        Target("Trondheim at 11 kW", "29 kWh short", f"{short:.1f} kWh", short <= 29),
-        Target("ElaadNL", "97% of the possible saving", f"{share:.1%}", share >= 0.97),
-    ]
-
-
-def _share_of_possible(summary: Any) -> float:
-    return float((summary["plain_cost"] - summary["energy_cost"]) / (summary["plain_cost"] - summary["foresight_cost"]))
 
 
 def _start_up() -> str:
@@ -228,5 +161,5 @@ def _start_up() -> str:
         first, later = command().seconds, median_run(command).seconds
         del os.environ["NUMBA_CACHE_DIR"]
     return (
-        f"`plugbid plan spot` takes {first:.1f} s the first time, when it compiles the kernel, and then {later:.1f} s."
+        f"`plugbid plan spot` takes {first:.1f} s the first time, when it compiles the solver, and then {later:.1f} s."
     )

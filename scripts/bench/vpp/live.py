@@ -1,11 +1,7 @@
-"""A live VPP operator's looks and the explorer's pages on a large day. The `vpp.speed` benchmark calls this.
-
-Release 1 deploys the contracts and writes the ledger, so that both releases can read the same chain and the same file.
-"""
+"""A live VPP operator's looks and the explorer's pages on a large day. The `vpp.speed` benchmark calls this."""
 
 import json
 import shutil
-from functools import partial
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
@@ -20,13 +16,13 @@ from plugbid.vpp.onchain.replay import replay
 from plugbid.vpp.options import NAME, VppOptions
 from plugbid.vpp.scenario.load import load_case
 from plugbid.vpp.solver.day import run_day
-from scripts.bench.measure import in_turns, python, table
+from scripts.bench.measure import python, table
 from scripts.bench.vpp.probe import Plant
 
 LOOKS, REQUESTS, STARTS = 4, 3, 3
 _QUOTED = 2
 
-_Row = tuple[str, str, str, str]
+_Row = tuple[str, str, str]
 
 
 def measure(users: int = 2_000) -> str:
@@ -35,34 +31,31 @@ def measure(users: int = 2_000) -> str:
     awards = run_day(case).awards
     with TemporaryDirectory() as scratch:
         records, early, whole = (Path(scratch) / name for name in ("records", "early.sqlite", "whole.sqlite"))
-        with devnet(CONTRACTS, 0, Path(scratch) / "devnet", Path(scratch) / "unused") as net:
-            python("-m", "plugbid", "deploy", "--rpc", net.url, "--deployments", records, release_1=True)
+        with devnet(CONTRACTS, 0, Path(scratch) / "devnet", records) as net:
             watch = _Watch(net.url, records, users, int(awards.slot[0]) + 1, int(awards.slot[-1]), early)
             chain = ReplayChain(CONTRACTS, watch, net.url, records)
             replay(options, chain, watch)
             shutil.copy(early, whole)
-            count = _probe("index", net.url, records, whole, release_1=True)
+            count = _probe("index", net.url, records, whole)
             net.process.kill()  # this chain is not worth saving
         day, driver = f"/day/{NAME}/1", chain.address_of(case.members.ids[awards.member[-1]])
         pages = {
-            "Day page, early": (early, day),
-            "Day page, settled": (whole, day),
+            "The day's page, early": (early, day),
+            "The day's page, settled": (whole, day),
             "Its JSON": (whole, f"/api{day}"),
             "A driver's statement": (whole, f"{day}/{driver}"),
         }
         rows = [*watch.rows, *_pages(pages)]
     return f"""### Running live
 
-A synthetic day of {users:,} users on the devnet, with {count:,} awards. Early is its second slot with business, after
-{watch.early_awards:,} awards, and late is its last. Both releases read the same chain and the same ledger.
+A synthetic day of {users:,} users on the devnet has {count:,} awards. Early is its second slot with business, after
+{watch.early_awards:,} awards, and late is its last. A look is the operator's step while it waits for bids, with nothing
+new on the chain. Pages are asked for without a network. Figures are medians, except a look after a restart.
 
-{table(("Work", "Today, ms", "Release 1, ms", "Ratio"), rows)}
+{table(("Work", "First after a restart, ms", "Afterwards, ms"), rows)}
 
-A look is the operator's step while it waits for bids, with nothing new on the chain. The figure is the median of
-{LOOKS - 1}, and the look after a restart is timed once. An operator that looked only once a slot, and so took in a
-whole slot's orders and awards each time, needed {1000 * median(watch.each_slot):,.0f} ms at the median and
-{1000 * max(watch.each_slot):,.0f} ms at most. Each page is asked for {REQUESTS} times from each of {STARTS} new
-explorers, without a network, and the figures are medians."""
+A look that takes in a whole slot's orders and awards needs {1000 * median(watch.each_slot):,.0f} ms at the median, and
+{1000 * max(watch.each_slot):,.0f} ms at most."""
 
 
 class _Watch(Progress):
@@ -84,29 +77,24 @@ class _Watch(Progress):
             return
         self.each_slot.append(self._plant.look())
         if when := self._slots.get(trading["nextSlot"] - 1):
-            today, before = (_probe("looks", LOOKS, *self._place, release_1=old) for old in (False, True))
-            self.rows.append(_row(f"Operator's look, {when}", today[1:], before[1:]))
-            self.rows.append(_row(f"Operator's look, {when}, after a restart", today[:1], before[:1]))
+            first, *later = _probe("looks", LOOKS, *self._place)
+            self.rows.append(_row(f"A look, {when}", [first], later))
         if when == "early":
-            self.early_awards = _probe("index", *self._place[:2], self._ledger, release_1=True)
+            self.early_awards = _probe("index", *self._place[:2], self._ledger)
 
 
 def _pages(pages: dict[str, tuple[Path, str]]) -> list[_Row]:
     asked = [each for page in pages.values() for each in page]
-    releases = in_turns([partial(_probe, "pages", REQUESTS, *asked, release_1=old) for old in (False, True)], STARTS)
-    rows = []
-    for page, name in enumerate(pages):
-        today, before = ([start[page] for start in starts] for starts in releases)
-        if name.startswith("Day page"):
-            rows.append(_row(f"{name}, first request", [each[0] for each in today], [each[0] for each in before]))
-        rows.append(_row(name, [median(each[1:]) for each in today], [median(each[1:]) for each in before]))
-    return rows
+    starts = [_probe("pages", REQUESTS, *asked) for _ in range(STARTS)]
+    return [
+        _row(name, [each[0] for each in times], [median(each[1:]) for each in times])
+        for name, *times in zip(pages, *starts, strict=True)
+    ]
 
 
-def _row(work: str, today: list[float], before: list[float]) -> _Row:
-    now, then = median(today), median(before)
-    return work, f"{1000 * now:,.0f}", f"{1000 * then:,.0f}", f"{now / then:.3f}"
+def _row(work: str, first: list[float], later: list[float]) -> _Row:
+    return work, f"{1000 * median(first):,.0f}", f"{1000 * median(later):,.0f}"
 
 
-def _probe(*arguments: object, release_1: bool) -> Any:
-    return json.loads(python("-W", "ignore", "-m", "scripts.bench.vpp.probe", *arguments, release_1=release_1).output)
+def _probe(*arguments: object) -> Any:
+    return json.loads(python("-W", "ignore", "-m", "scripts.bench.vpp.probe", *arguments).output)

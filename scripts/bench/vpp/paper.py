@@ -25,7 +25,7 @@ TITLE = "Virtual power plant: beside the paper"
 PRICES, RENEWABLES = (DATA / folder / "caiso-2019-07.csv" for folder in ("prices", "renewables"))
 DATE, ZONE, SEEDS, USERS = dt.date(2019, 7, 20), "America/Los_Angeles", range(5), (50, 100, 200)
 METHODS = {
-    "No procurement": ("mpc", 0),
+    "None, look-ahead 0": ("mpc", 0),
     "`mpc`, look-ahead 4": ("mpc", 4),
     "`mpc`, look-ahead 16": ("mpc", 16),
     "`gradient`, look-ahead 4": ("gradient", 4),
@@ -45,7 +45,7 @@ def run() -> str:
     method = (
         f"CAISO's prices and renewables of {DATE}, with synthetic members. Each figure is a mean over "
         f"{len(SEEDS)} seeds, and money is in USD. "
-        "[vpp.md](research/vpp.md#results-beside-the-papers) explains the differences."
+        "[The market's page](research/vpp.md#results-beside-the-papers) explains the differences."
     )
     return "\n\n".join([method, _gains(real, flat), _charging_and_plant(real), _look_ahead(cases[100]), _july()])
 
@@ -76,7 +76,10 @@ def _gains(real: dict[int, list[VppResults]], flat: dict[int, list[VppResults]])
             short = fmean(run.study.plan.shortfall_wh.sum() for run in runs) / 1000
             rows.append([name, users, *gains, f"{regret:.2f}", f"{short:.1f}"])
     header = ("External price", "Users", "Homes earn", "Drivers pay", "Prosumers pay", "`max_regret`", "Short, kWh")
-    note = "Gains as the paper counts them (`paper_percent`), and in brackets as a share of the fallback (`percent`):"
+    note = (
+        "Gains are against buying the same energy at the external price, or selling it at the feed-in price. They are"
+        " given as the paper counts them (`paper_percent`), and in brackets as a share of that fallback (`percent`)."
+    )
     return f"{note}\n\n{table(header, rows)}"
 
 
@@ -128,9 +131,9 @@ def _july() -> str:
     rows = []
     for name in METHODS:
         cost, bound = sum(costs[name]), sum(bounds[name])
-        rows.append([name, f"{cost:,.2f}", f"{bound:,.2f}", f"{cost - bound:,.2f}", f"{cost / bound - 1:.1%}"])
+        rows.append([name, f"{cost:,.2f}", f"{bound:,.2f}", f"{cost / bound - 1:.1%}"])
     note = (
         "The cost of external energy over the 31 days of July 2019, with 50 users drawn anew each day and the month's "
         "peak of sun and wind as full output:"
     )
-    return f"{note}\n\n{table(('Procurement', 'Cost', 'Perfect foresight', 'Distance', 'Of the bound'), rows)}"
+    return f"{note}\n\n{table(('Procurement', 'Cost', 'Perfect foresight', 'Excess'), rows)}"

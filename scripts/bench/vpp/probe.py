@@ -1,9 +1,8 @@
-"""The parts of `vpp_live` that run in a process of their own, on release 1 as on today's code. Each prints JSON."""
+"""The parts of `vpp.live` that need a new process, as after a restart. Each prints JSON."""
 
 import json
 import sys
 from functools import partial
-from importlib.util import find_spec
 from pathlib import Path
 
 from fastapi.testclient import TestClient
@@ -11,22 +10,13 @@ from fastapi.testclient import TestClient
 from plugbid.chain.deployment import development_sender
 from plugbid.ledger.index import sync
 from plugbid.ledger.store import Ledger
+from plugbid.live.deployment import LiveDeployment
 from plugbid.progress import Progress
+from plugbid.vpp.onchain.steps import VppSteps
+from plugbid.vpp.options import NAME, VppOptions
 from plugbid.web.app import create_app
 from plugbid.web.sources import run_source
 from scripts.bench.measure import timed
-
-if find_spec("plugbid.live.site"):  # release 1 has these under other names
-    from plugbid.live.site import Site as LiveDeployment
-    from plugbid.vpp.onchain.crew import Crew as VppSteps
-
-    from plugbid.options import Options as VppOptions
-else:
-    from plugbid.live.deployment import LiveDeployment
-    from plugbid.vpp.onchain.steps import VppSteps
-    from plugbid.vpp.options import VppOptions
-
-NAME = "vpp"
 
 
 class Plant:

@@ -8,11 +8,12 @@ from plugbid.markets import CONTRACTS
 from plugbid.progress import Progress
 from plugbid.vpp.onchain.replay import replay
 from plugbid.vpp.options import VppOptions
-from scripts.bench.measure import Target, median_run, python, table, targets
+from scripts.bench.measure import median_run, python, table
 from scripts.bench.vpp import live
 
 TITLE = "Virtual power plant: speed and gas"
 
+USERS = (200, 20_000)
 STEPS = {
     "Enrolling a member": (["submitBids"], "BidPlaced"),
     "Relaying a signed order": (["submitOrders"], "OrderPlaced"),
@@ -25,18 +26,17 @@ STEPS = {
 
 def run() -> str:
     method = (
-        "The whole command `plugbid plan vpp --users N` in a fresh interpreter, with the check, the regret search, "
-        "the profit at four other look-aheads, and the tables and report written. Each time is the median of five."
+        "The whole `plugbid plan vpp` for synthetic users, with the check, the regret search, four other look-aheads"
+        " and the report. Times are medians of five."
     )
-    return "\n\n".join([method, targets([_planning(200, 2), _planning(20_000, 60)]), _gas(), live.measure()])
+    return "\n\n".join([method, table(("Users", "Seconds", "Peak GB"), map(_planning, USERS)), _gas(), live.measure()])
 
 
-def _planning(users: int, most_seconds: int) -> Target:
+def _planning(users: int) -> tuple[str, ...]:
     with tempfile.TemporaryDirectory() as out:
         flags = ("--users", users, "--out", out, "--overwrite")
         done = median_run(lambda: python("-m", "plugbid", "plan", "vpp", *flags))
-    measured = f"{done.seconds:.1f} s, {done.peak_gb:.2f} GB"
-    return Target(f"Plan a day for {users:,} users", f"< {most_seconds} s", measured, done.seconds < most_seconds)
+    return f"{users:,}", f"{done.seconds:.1f}", f"{done.peak_gb:.2f}"
 
 
 def _gas() -> str:
@@ -55,7 +55,7 @@ def _gas() -> str:
     trades = len(outcome.tables["trades"]["slot"])
     rows.append(("**A trade, with its share of all the above**", f"{trades:,}", f"**{gas.total() // trades:,}**"))
     method = (
-        f"The synthetic day of 50 users, replayed on the embedded chain (Prague): "
+        "A day of 50 users on the embedded chain (Prague) takes "
         f"{gas.total():,} gas in {len(amounts)} transactions, of which the largest uses {max(amounts):,}. "
         "Deployment and deposits are left out. A trade is a row of trades.csv."
     )
