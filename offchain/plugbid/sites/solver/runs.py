@@ -38,10 +38,13 @@ def bounds_for_starts(problem: Problem, lower: Ints, flow: Ints) -> tuple[Ints, 
     """Lower and upper bounds that hold each vehicle with a cap on its starts to runs near its part of the flow.
 
     In its runs it is sure of the minimum power, for which others give way. Outside them it gets nothing.
+    The vehicles are placed in turn, each in the room that the others leave below the headroom.
     """
     vehicles, lower, upper = problem.situation.vehicles, lower.copy(), problem.upper.copy()
     (share, unpromised), (_, spare) = problem.left_by(lower), problem.left_by(flow)
-    sun_left = problem.surplus - problem.by_period(flow)
+    total = problem.by_period(flow)
+    spare[:, 0] = np.minimum(spare[:, 0], (problem.below_headroom - total).clip(0) * share[0, 0])
+    sun_left = problem.surplus - total
     for vehicle in np.flatnonzero((vehicles.starts_left >= 0) & (problem.by_vehicle(flow) > 0)):
         cells, counts = slice(problem.offsets[vehicle], problem.offsets[vehicle + 1]), share[vehicle] > 0
         periods, own, owed = problem.period[cells], flow[cells], lower[cells].copy()
@@ -58,6 +61,7 @@ def bounds_for_starts(problem: Problem, lower: Ints, flow: Ints) -> tuple[Ints, 
         placed = _in_runs(price, least, most, int(own.sum()), running, min(starts, len(own)), start_cost(problem))
         lower[cells], upper[cells] = np.minimum(np.maximum(owed, least), placed), upper[cells] * (placed > 0)
         unpromised[periods] -= np.outer(lower[cells] - owed, share[vehicle])
+        spare[periods] -= np.outer(placed - own, share[vehicle])
     return lower, upper
 
 
