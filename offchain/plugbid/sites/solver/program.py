@@ -16,7 +16,10 @@ from plugbid.sites.wiring import WHOLE
 from plugbid.units import WH_PER_KWH, Bools, Floats, Ints
 
 _WAITING_COST = 1e-6
-"""For each period of delay. It breaks ties toward the earliest plan, and is far below any step between real prices."""
+"""For each period of delay. It breaks ties toward early charging, and is far below any step between real prices.
+
+Ties in discharge go the other way: what has not yet been given back can be called off if more vehicles come.
+"""
 _CYCLING_COST = 2e-3
 """Outweighs that, so that no battery is discharged for nothing."""
 _TAPER_COST = 1e-4
@@ -56,10 +59,11 @@ class SiteProgram:
         if self._two_way.any():
             taken = -1 / vehicles.efficiency[problem.vehicle] ** 2
             entries: _Entries = [*((rows, taken) for rows, _ in level), *((rows, -1) for rows, _ in net)]
+            too_soon = _WAITING_COST * (period.max() - period)
             self._discharge = program.add_flows(
                 most_discharge(problem, surely_before) / JOULES_PER_WH,
                 [*entries, *self._add_limits(*discharge_room(problem))],
-                problem.situation.tariff.wear / WH_PER_KWH - price[period] + _CYCLING_COST,
+                problem.situation.tariff.wear / WH_PER_KWH - price[period] + _CYCLING_COST + too_soon,
             )
 
     def narrow(self, upper: Ints, lower: Ints) -> bool:
