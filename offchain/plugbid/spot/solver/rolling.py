@@ -68,7 +68,7 @@ class Rolling:
         self.replans = 0
 
     def run(self, tell: Callable[[float], None] = lambda _: None) -> None:
-        """`tell` hears what part of the stays has arrived."""
+        """`tell` hears the progress, from 0 to 1. A stay counts half once it has arrived, and fully once it is done."""
         everyone = np.arange(len(self._part.stays))
         # What a silent driver is seen to take depends on the plans, so those stays must come in their order.
         for together in [everyone] if self._is_shared or self._part.told != "all" else everyone[:, None]:
@@ -91,7 +91,7 @@ class Rolling:
                 until = min([*newcomers.tolist(), self._next_event(vehicles, present, plan)])
                 garage.follow(plan, present, until)
                 self.replans += 1
-                tell((members[come - 1] + 1) / len(stays))
+                tell((members[come - 1] + 1 - len(present) / 2) / len(stays))
             now = until
 
     def _first_plans(self, soon: Ints, crowd: int, plan: SitePlan) -> Ints:
