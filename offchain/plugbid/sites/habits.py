@@ -26,8 +26,8 @@ _SAME_WEEKDAY, _OTHER_KIND_OF_DAY = 1.5, 0.4
 _LATEST_OWN = 5
 """A car's power and taper are learnt from this many stays, so that a new car is soon followed."""
 _LEAST_SHARE, _WHOLE_SHARE = 0.1, 0.9
-_RISKS = np.array([each.risk for each in READINESS])
 """A car is taken to draw at least a tenth of its charger's setting, and all of it if it drew nine tenths."""
+_RISKS = np.array([each.risk for each in READINESS])
 
 
 class Examples(NamedTuple):

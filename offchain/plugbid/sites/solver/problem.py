@@ -138,7 +138,10 @@ class Problem:
         return SitePlan(self.times, vehicle, period, power_w, joules, shortfall_wh, is_full, holds_back, later_room)
 
     def _later_room(self, flow: Ints) -> float:
-        """Newcomers are taken to be there when these vehicles are."""
+        """The joules that are still free in later periods that are cheaper than the present one.
+
+        A period offers no more than the vehicles present could draw in it, as newcomers will leave at similar times.
+        """
         most = np.minimum(self.below_headroom, self.by_period(self.upper))
         most = np.minimum(most, _supply_w(self.situation.site) * self.seconds)
         is_cheaper = self.import_price[1:] < self.import_price[0]
@@ -160,8 +163,11 @@ def from_now(situation: Situation) -> Problem:
 
     Its periods are the slots, cut at each departure. A vehicle that leaves five minutes into a slot draws its energy
     in those minutes, and the site's limit has to hold during them too. At a large site that would make too many
-    periods. There a vehicle finishes before the slot in which it leaves if it has the time. At a tight site the last
-    to leave do not, since they could not then fill the limit. If that leaves many cuts, they are on whole minutes.
+    periods, so a departure at 06:40 is planned as one at 06:30 if the vehicle can be full by then.
+
+    That wastes nothing while enough others stay to use the limit. So if the needs come to over half of what the site
+    can still supply, the last to leave keep their real departures: as many as could draw twice the limit. If more
+    than `_MOST_CUTS` real departures remain, they are rounded down to whole minutes.
     """
     now, vehicles, leaves = situation.now, situation.vehicles, planned_departures(situation)
     if is_large(len(leaves)):
