@@ -1,0 +1,70 @@
+"""Synthetic depots: many cars behind a limit that is only just enough."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from plugbid.sites.model import JOULES_PER_WH, Prices, Site, Vehicles
+from plugbid.spot.model import Stays
+from plugbid.spot.solver.rolling import Part, Rolling, Timeline
+from tests.sites.random_sites import HOUR
+from tests.spot.files import BATTERY, load_kw, plan
+
+_FALLING = np.linspace(120_000, 60_000, 4 * 96).astype(np.int64)
+TIMELINE = Timeline(Prices(0, _FALLING, _FALLING), np.array([-1, 96 * HOUR]), np.array([4 * 96] * 2), np.array([0]), 0)
+
+
+def depot(cars, limit_w, **columns):
+    """They come together, stay for 10 to 12 hours, and need 15 kWh on average."""
+    random = np.random.default_rng(cars)
+    usual = {
+        "arrival": np.zeros(cars),
+        "stated_departure": random.integers(10 * HOUR, 12 * HOUR, cars),
+        "requested_wh": random.integers(5_000, 25_000, cars),
+    }
+    vehicles = Vehicles.of(max_charge_w=11_000, **usual | columns)
+    stays = Stays(np.zeros(cars, dtype=np.int64), vehicles.stated_departure, vehicles, vehicles.max_charge_w)
+    return Part(Site("depot", limit_w), stays)
+
+
+def shortfall_wh(part):
+    rolling = Rolling(TIMELINE, part)
+    rolling.run()
+    return part.stays.requested_wh.sum() - rolling.garage.joules.sum() / JOULES_PER_WH
+
+
+@pytest.mark.parametrize("starts", [1, 3])
+def test_cars_with_a_cap_on_starts_do_not_all_count_on_the_same_cheap_hours(starts):
+    part = depot(30, 75_000, starts_left=starts)
+    assert shortfall_wh(part) < 0.01 * part.stays.requested_wh.sum()
+
+
+def test_a_large_site_hands_on_the_room_of_a_charge_that_has_ended():
+    """Without that, the room kept for the minimum power costs these cars 2 kWh."""
+    assert shortfall_wh(depot(100, 150_000)) < 1_000
+
+
+def test_a_short_stay_of_unknown_need_does_not_wait_for_the_next_slot_at_a_large_site():
+    """Each car needs 45 of its 50 minutes, and the last comes a minute into a slot."""
+    arrival = np.array([0] * 45 + [60])
+    part = depot(46, 600_000, arrival=arrival, stated_departure=arrival + 3_000, requested_wh=8_250)
+    assert shortfall_wh(replace(part, told="departure")) < 1
+
+
+def test_progress_goes_on_after_the_last_arrival():
+    heard = []
+    Rolling(TIMELINE, depot(100, 150_000)).run(heard.append)
+    assert heard == sorted(heard) and heard[0] == 0.5 < heard[-1] < 1
+
+
+def test_of_equally_dear_slots_a_car_discharges_in_the_last(tmp_path):
+    """It can buy back 1 kWh, which one slot of discharge makes room for."""
+    outcome = plan(
+        tmp_path,
+        ["a,10 17:00,10 21:00,60,30,30,11,11"],
+        header=f"{BATTERY},max_discharge_kw",
+        prices=lambda hour: 900 if hour < 20.75 else 10,
+        scenario="[sites]\nlimit_kw = 4\nexport_limit_kw = 11",
+    )
+    assert load_kw(outcome) == {"10 20:30": -4, "10 20:45": 4}
