@@ -42,7 +42,7 @@ class ChartData:
     @property
     def csv(self) -> str:
         unit = f" ({self.unit})" if self.unit else ""
-        lines = [[self.corner, *(column + unit for column in self.columns)]]
+        lines: list[Sequence[object]] = [[self.corner, *(column + unit for column in self.columns)]]
         for name, row in zip(self.names, self.values.tolist(), strict=True):
             lines.append([name, *(value if math.isfinite(value) else None for value in row)])
         return "".join(inert(",".join(map(cell_of, line))) + "\n" for line in lines)

@@ -145,7 +145,7 @@ def _scatter(scatter: Scatter) -> Drawing:
         for index, drawn in enumerate(points)
     ]
     legend = [LegendEntry(group.name, f"dots {colour(index)}") for index, group in enumerate(groups)]
-    caveat = f"One in {stride} of the {total:,} points is drawn." if stride > 1 else ""
+    caveat = f"One in {stride} of the {total:,} points is drawn and listed." if stride > 1 else ""
     tiles, units = readouts.of_scatter(scatter, across, up), (scatter.y_unit, scatter.x_unit)
     data = chart_data.of_scatter(scatter, points)
     return Drawing("plot", data, shapes, tiles, across.ticks(), up.ticks(), legend, 230, *units, caveat)
@@ -172,7 +172,8 @@ def _heatmap(heatmap: Heatmap) -> Drawing:
     legend = [LegendEntry(amount(mark, heatmap.unit), _shade(mark, largest)) for mark in marks if mark]
     places = np.arange(len(labels)) * width + (0 if is_clock(labels) else width / 2)
     names = [Tick((index + 0.5) * band, row.name) for index, row in enumerate(rows)]
-    caveat = f"The first {len(rows)} of {len(heatmap.rows):,} rows are drawn." if len(heatmap.rows) > len(rows) else ""
+    total = len(heatmap.rows)
+    caveat = f"The first {len(rows)} of {total:,} rows are drawn and listed." if total > len(rows) else ""
     height = len(rows) * (22 if len(rows) <= 12 else 16)
     ticks, cells = label_ticks(labels, places), readouts.of_heatmap(heatmap, values)
     return Drawing("heat", data, shapes, cells, ticks, names, legend, height, caveat=caveat)

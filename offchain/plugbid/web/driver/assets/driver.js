@@ -85,9 +85,9 @@ async function act(form) {
     say(error.message, "failed");
   }
   element("parts").disabled = false;
-  // Disabling the form took the focus away. It goes back to the button, or to what has taken its place.
+  // Disabling the form took the focus away. It goes back, or if its control is gone, to where that was.
   if (form.contains(pressed) && [document.body, pressed, element("stop")].includes(document.activeElement)) {
-    (pressed.checkVisibility() ? pressed : part.querySelector("summary, button"))?.focus({ preventScroll: true });
+    (pressed.checkVisibility() ? pressed : part).focus({ preventScroll: true });
   }
 }
 
