@@ -1,6 +1,20 @@
 """Run Slither on the contracts, and fail on any finding that the source does not answer.
 
-See docs/reference/security.md.
+A finding that is silenced in a contract has its reason beside it, except two in SpotBills.sol: the long number is a
+mask of bits, and the division finds the whole slot in which a stay begins.
+
+slither.config.json silences these everywhere:
+
+- reentrancy-benign, reentrancy-events: a market writes only to the vault, whose address is fixed and whose `tryLock`
+  and `post` call nothing. The vault's token calls are guarded.
+- timestamp: deadlines are times.
+- uninitialized-local: sums and blank structs start at zero.
+- assembly: it reads packed data, indexes tables, shortens arrays and calls contract wallets. Solhint refuses unmarked
+  assembly.
+- naming-convention: immutables are in capitals, as Solhint requires.
+
+Slither cannot parse a library call on an expression that starts with a minus sign or a narrower integer. That is why
+the contracts say `Money.positivePart(-x)`.
 """
 
 import json

@@ -53,10 +53,12 @@ def test_every_key_of_every_model_has_a_row():
                     assert re.search(rf"^`{key}` \|.* {re.escape(start)}", page, re.M), f"{model.__name__}.{key}"
 
 
-def test_every_flag_of_every_command_has_a_row():
+def test_every_flag_of_every_command_has_a_row_of_its_own_or_as_a_key():
     page = (ROOT / "docs/reference/commands.md").read_text(encoding="utf-8")
+    as_keys = re.findall(r"`(--[a-z-]+)", "".join(re.findall(r"same\snames:(.*?)\n\n", page, re.S)))
+    assert [flag for flag in as_keys if f"\n`{flag[2:].replace('-', '_')}` |" not in keys.page()] == []
     for name, command in typer.main.get_command(app).commands.items():
         assert f"\n## plugbid {name}\n" in page
         for each in command.params:
-            if each.param_type_name == "option" and not each.hidden:
+            if each.param_type_name == "option" and not each.hidden and each.opts[0] not in as_keys:
                 assert re.search(rf"^`{each.opts[0]}[ /`]", page, re.M), f"{name} {each.opts[0]}"

@@ -1,6 +1,6 @@
 """docs/reference/commands.md, from the Typer app.
 
-Each flag is explained once: in a group at the end of the page, or else under the first command that has it.
+Each flag is explained once: as its key, in a group at the end of the page, or else under the first command that has it.
 """
 
 import re
@@ -12,17 +12,19 @@ from typing import Any, NamedTuple
 import typer
 
 from plugbid.cli.main import app
+from plugbid.inputs.scenario import Section
 from plugbid.markets import MARKETS
 from plugbid.options import Files, Options, spelling
-from scripts.reference.markdown import described, document, link, number, paragraph, series, table
+from scripts.reference import keys
+from scripts.reference.markdown import anchor, described, document, link, number, paragraph, series, table
 
 _OPENING = f"""This page lists every command with its arguments and flags, as `plugbid COMMAND --help` does.
 `plugbid --version` shows the version. `MARKET` is {series([f"`{name}`" for name in MARKETS], "or")}, and
 where it may be left out, the first of these. Flags that many commands share are at the end:
 the {link("market flags")}, the {link("file flags")} and the {link("chain flags")}."""
 
-_MARKET_FLAGS = """Most of these override a [scenario's key](keys.md), which gives the default. A flag for `FILES` may
-be repeated, or name a folder or a pattern. The first table is for every market."""
+_MARKET_FLAGS = """A flag for files of prices or load may be repeated, or name a folder or a pattern. The first table
+is for every market."""
 _FILE_FLAGS = """These say how to read [your files](files.md). A run applies each only to the files that it fits. In
 `inspect`, one that does not fit is an error."""
 _CHAIN_FLAGS = "These say which chain to use, and who signs."
@@ -69,7 +71,8 @@ def page() -> str:
             _also(shared, groups, {row.name for row in rows[name].values()}),
         ]
     blocks += ["## Market flags", paragraph(_MARKET_FLAGS), _table([plan[name] for name in _FOR_EVERY_MARKET])]
-    blocks += [_table(list(_market_rows(market.options)), f"For `{name}`") for name, market in MARKETS.items()]
+    for name, market in MARKETS.items():
+        blocks += _market_flags(name, market.options, market.planning().scenario)
     blocks += ["## File flags", paragraph(_FILE_FLAGS), _table(groups["file flags"])]
     blocks += ["## Chain flags", paragraph(_CHAIN_FLAGS), _table(groups["chain flags"])]
     return document("the commands' help", blocks)
@@ -102,6 +105,17 @@ def _row(command: str, parameter: Any) -> Row:
     if defaults:
         sentences.append(f"Default {', or else '.join(defaults)}.")
     return Row(name, name if _is_argument(parameter) else _form(parameter), " ".join(sentences))
+
+
+def _market_flags(name: str, options: type[Options], scenario: type[Section]) -> list[str]:
+    """A flag that has the name of a scenario's key is only listed, because the page of keys explains it."""
+    rows, keyed = list(_market_rows(options)), {spelling(key) for key in keys.names(scenario)}
+    listed = series([f"`{row.form.split()[0]}`" for row in rows if row.name in keyed])
+    where = anchor(keys.PARTS[scenario][0])
+    return [
+        paragraph(f"**For `{name}`,** these override [the keys](keys.md#{where}) of the same names: {listed}."),
+        _table([row for row in rows if row.name not in keyed], "Other flag"),
+    ]
 
 
 def _market_rows(options: type[Options]) -> Iterator[Row]:

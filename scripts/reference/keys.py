@@ -37,8 +37,8 @@ PARTS: dict[type[Section], tuple[str, str, str]] = {
     DayAheadScenario: (
         "Day-ahead",
         "",
-        """The defaults are the paper's case. With wholesale prices and no `[[periods]]`, the currency, `discharge_kw`
-        and the market's rates have [other defaults](../research/day-ahead.md).""",
+        """The defaults are the paper's case. Some depend on [the supply](../research/day-ahead.md#supply), and others
+        change [at wholesale prices](../research/day-ahead.md#at-wholesale-prices).""",
     ),
     VppScenario: ("Virtual power plant", "", "[The market's page](../research/vpp.md) gives the tables' columns."),
     CommunityScenario: ("Community", "", "[The market's page](../research/community.md) gives the tables' columns."),
@@ -116,6 +116,12 @@ def own_keys(model: type[Section]) -> dict[str, str | None]:
             case ast.AnnAssign(target=ast.Name(key)), _:
                 keys[key] = None
     return keys
+
+
+def names(model: type[Section]) -> Iterator[str]:
+    """Every key that holds a value, in the model or in a table within it."""
+    for key, field in model.model_fields.items():
+        yield from names(inner) if (inner := table_in(field)) else [key]
 
 
 def table_in(field: FieldInfo) -> type[Section] | None:

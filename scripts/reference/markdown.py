@@ -33,7 +33,11 @@ def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
 
 def link(heading: str, text: str | None = None) -> str:
     """To a heading of the same page."""
-    return f"[{text or heading}](#{heading.lower().replace(' ', '-')})"
+    return f"[{text or heading}](#{anchor(heading)})"
+
+
+def anchor(heading: str) -> str:
+    return heading.lower().replace(" ", "-")
 
 
 def series(items: Sequence[str], last: str = "and") -> str:

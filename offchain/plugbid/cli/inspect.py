@@ -28,7 +28,9 @@ _MOST_PARTICIPANTS = 20
 
 def _run(
     show: _Show,
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="CSV, TSV, xlsx, JSON or XML.", show_default=False)],
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="CSV, TSV, xlsx, JSON, XML or Parquet.", show_default=False)
+    ],
     more: Annotated[
         list[Path] | None, typer.Argument(metavar="[FILE]...", help="More files of the series.", show_default=False)
     ] = None,

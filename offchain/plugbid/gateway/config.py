@@ -94,8 +94,7 @@ class MeterConfig(Section):
     power_unit: Literal["W", "kW"] = "W"
     """The unit of that power."""
     currents: tuple[str, str, str] | None = None
-    """Three such paths, for the currents of L1, L2 and L3. Without them the building is taken to load its phases
-    equally, so leave a margin in `limit_a`."""
+    """Three such paths, for the currents of L1, L2 and L3."""
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:

@@ -83,7 +83,7 @@ class RunConfig(Config):
     state: Annotated[Path, Field(validate_default=True)] = Path("state")
     """The folder for the keys, the chain, the readings and the logs."""
     currency: Annotated[str, Field(min_length=1, max_length=12)]
-    """The currency of prices and bills. It is fixed at the first start, as is the `timezone` of the statements."""
+    """The currency of prices and bills."""
     letterhead: Annotated[str, Field(max_length=2000)] = ""
     """Lines for the top of each statement, such as your name, account and VAT number."""
     service: ServiceKeys

@@ -150,13 +150,11 @@ class GridSection(Section):
     units: Path | None = None
     """A file of generators in the PGLib-UC format (`--grid`). Default: the ten-unit test system."""
     base_load: Files | None = None
-    """Files of the grid's load without the fleet. Without them it is the demand in `units`, or 0.85 times the ten
-    units'. With `prices` alone there is none."""
+    """Files of the grid's load without the fleet. Default: by the supply."""
     prices: Files | None = None
     """Files of wholesale prices, at which energy is then bought."""
     cost_factor: _Positive | None = None
-    """Converts the cost of supply into the run's currency. By default it is 83 for the ten units, fitted to the paper.
-    For your own `units` or `prices` it is 1, or 7 from dollars or euros to CNY."""
+    """Converts the cost of supply into the run's currency. Default: by the supply."""
     scale: _Positive | None = None
     """Multiplies the generators' size and demand. Default: fitted to the fleet."""
 

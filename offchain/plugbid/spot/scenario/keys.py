@@ -47,8 +47,7 @@ class SitesSection(SiteKeys):
     """What a site is like where the table does not say."""
 
     table: Path | None = None
-    """A table with a row for each site or circuit (`--sites`). Its columns are `site` and these keys. An empty cell
-    takes the scenario's value."""
+    """A table with a row for each site or circuit (`--sites`)."""
     base_load: Files | None = None
     """Files of the building's load, negative for surplus sun. In a table, the path is relative to the table."""
 
