@@ -45,7 +45,7 @@ def run() -> str:
     method = (
         f"CAISO's prices and renewables of {DATE}, with synthetic members. Each figure is a mean over "
         f"{len(SEEDS)} seeds, and money is in USD. "
-        "[The market's page](research/vpp.md#results-beside-the-papers) explains the differences."
+        "[The market's page](research/vpp.md#beside-the-papers-conclusions) explains the differences."
     )
     return "\n\n".join([method, _gains(real, flat), _charging_and_plant(real), _look_ahead(cases[100]), _july()])
 
