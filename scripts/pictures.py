@@ -57,19 +57,19 @@ def take(page: Page, folder: Path) -> None:
     run(["replay", "day-ahead", "--fallback", "off-peak", "--out", "run-demo"])
     with serving(["explore", "run-demo"]) as url:
         page.goto(f"{url}/day/day-ahead/1")
-        save(page, folder / "explorer.png", last="figure")
+        save(page, folder / "explorer.png", last=".chart")
 
     for command in ("example", "plan", "replay"):
         run(tutorials(command))
     page.goto(Path("planned", "report.html").resolve().as_uri())
-    charts = "figure:has-text('Price of energy')"
+    charts = ".chart:has-text('Price of energy')"
     save(page, folder / "load.png", first=charts, last=charts)
 
     with serving(tutorials("explore")) as url:
         page.goto(f"{url}/fleet/1")
         for link in ("driver-07", "15 Jan"):
             page.get_by_role("link", name=link).first.click()
-        save(page, folder / "stay.png", last="figure")
+        save(page, folder / "stay.png", last=".chart")
 
     page.set_viewport_size({"width": PHONE, "height": 800})
     with serving(tutorials("pilot"), "/driver") as url:
