@@ -138,7 +138,7 @@ def test_an_operator_goes_from_an_empty_folder_to_a_closed_month(garage, stand_i
     ann.page.goto(statement.as_uri())
     assert "To pay\n1.80 NOK" in ann.page.inner_text("body") and row["transaction"] in ann.page.inner_text("body")
     ann.page.locator("td a").click()
-    ann.sees("the billing transaction")
+    ann.sees("Paid in transaction")
 
     assert not vars(fleet.deployment.parties).items() & vars(Parties.for_development()).items()
     assert "The audit passed" in cli("audit", "--rpc", garage.rpc, "--deployments", "state/deployments").stdout
