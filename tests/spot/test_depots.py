@@ -9,7 +9,7 @@ from plugbid.sites.model import JOULES_PER_WH, Prices, Site, Vehicles
 from plugbid.spot.model import Stays
 from plugbid.spot.solver.rolling import Part, Rolling, Timeline
 from tests.sites.random_sites import HOUR
-from tests.spot.files import BATTERY, load_kw, plan
+from tests.spot.files import BATTERY, load_kw, plan, write_prices
 
 _FALLING = np.linspace(120_000, 60_000, 4 * 96).astype(np.int64)
 TIMELINE = Timeline(Prices(0, _FALLING, _FALLING), np.array([-1, 96 * HOUR]), np.array([4 * 96] * 2), np.array([0]), 0)
@@ -68,3 +68,18 @@ def test_of_equally_dear_slots_a_car_discharges_in_the_last(tmp_path):
         scenario="[sites]\nlimit_kw = 4\nexport_limit_kw = 11",
     )
     assert load_kw(outcome) == {"10 20:30": -4, "10 20:45": 4}
+
+
+@pytest.mark.parametrize("told", ["departure", "nothing"])
+def test_regular_drivers_of_unknown_need_do_not_all_count_on_the_same_late_room(tmp_path, told):
+    """The limit has room for a fifth more than they need, and prices fall until they leave."""
+    random, needs = np.random.default_rng(0), np.linspace(8, 32, 12)
+    rows = [
+        f"d{n},2026-02-{day} {17 + n % 4}:00,2026-02-{day + 1} 06:{5 * n:02},{need * random.uniform(0.8, 1.2):.2f},11"
+        for day in range(10, 20)
+        for n, need in enumerate(needs)
+    ]
+    header = "driver,arrival,departure,energy_kwh,max_charge_kw"
+    write_prices(tmp_path, lambda hour: 200 - 6 * ((hour - 12) % 24), days=12)
+    summary = plan(tmp_path, rows, header=header, prices=None, told=told, site_limit=22).summary
+    assert summary["shortfall_kwh"] < 0.01 * summary["requested_kwh"]

@@ -34,13 +34,15 @@ class Readiness(NamedTuple):
     """A kWh that a driver leaves without counts as the dearest price, plus this many times a day's range of prices."""
     risk: float
     """How often a driver may leave before a charge has ended, if drivers leave before the time that they state."""
+    allowance: float
+    """A site keeps time to deliver this much more than a car is expected to need, as a share of that need."""
 
 
 READINESS = (
-    Readiness("thrifty", 2, 0.2),
-    Readiness("balanced", 5.5, 0.05),
-    Readiness("careful", 20, 0.01),
-    Readiness("at-once", 1e6, 0),
+    Readiness("thrifty", 2, 0.2, 0.25),
+    Readiness("balanced", 5.5, 0.05, 0.5),
+    Readiness("careful", 20, 0.01, 1),
+    Readiness("at-once", 1e6, 0, 1),
 )
 READINESS_NAMES = tuple(each.name for each in READINESS)
 BALANCED = READINESS_NAMES.index("balanced")

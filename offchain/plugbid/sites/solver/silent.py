@@ -13,16 +13,18 @@ import numpy as np
 from plugbid.sites.forecast import DAY_SECONDS, DAYS_AVERAGED, SLOTS_IN_24_HOURS
 from plugbid.sites.model import READINESS, Vehicles
 from plugbid.sites.solver.chances import LEVELS, still_wanted
+from plugbid.sites.solver.crowd import backlog_of, value_in_the_crowd
 from plugbid.sites.solver.flow import at_once
 from plugbid.sites.solver.peak import Peaks
 from plugbid.sites.solver.problem import Problem
 from plugbid.sites.solver.runs import start_cost
-from plugbid.sites.solver.values import Outlook, find_values, hand_out
+from plugbid.sites.solver.values import Outlook, hand_out
 from plugbid.units import Floats, Ints
 
 _CAUTION_IF_STATED = 2
 """A missing kWh counts this many times as much for a driver who has stated a departure."""
-_ROUNDS = 4
+_ALLOWANCE_IF_UNSTATED = 1.5
+"""The allowance is this many times as large for a driver who has stated no departure."""
 _HALVINGS = 5
 
 
@@ -42,10 +44,11 @@ class SilentPlanner:
 
     def __init__(self, problem: Problem, told: Vehicles) -> None:
         """`told` are the problem's vehicles with what their drivers have really said."""
-        caution, self._risk = np.array([(each.caution, each.risk) for each in READINESS])[
-            problem.situation.vehicles.readiness
-        ].T
-        caution *= np.where(told.stated_departure > problem.situation.now, _CAUTION_IF_STATED, 1)
+        steps = np.array([(each.caution, each.risk, each.allowance) for each in READINESS])
+        caution, self._risk, allowance = steps[problem.situation.vehicles.readiness].T
+        has_stated = told.stated_departure > problem.situation.now
+        caution *= np.where(has_stated, _CAUTION_IF_STATED, 1)
+        self._allowance = allowance * np.where(has_stated, 1, _ALLOWANCE_IF_UNSTATED)
         self._worth = problem.import_price.max() + caution * _price_range(problem)
         self._wanted, self._step = still_wanted(problem, told)
 
@@ -84,33 +87,12 @@ class SilentPlanner:
             self._worth, self._step, wanted, np.zeros((len(vehicles), periods + 1, LEVELS + 1)),
             problem.seconds, problem.import_price, problem.surplus, problem.surplus_price,
         )  # fmt: skip
-        _value_in_the_crowd(problem, outlook)
-        flow = lower.copy()
-        taken = hand_out(outlook, flow, *problem.left_by(lower), start_cost(problem) / 4)
+        value_in_the_crowd(problem, outlook)
         chance_now = np.maximum((wanted[:, 0, 0] - wanted[:, 0, 1]) / np.clip(problem.need, 1, self._step), 1e-12)
-        whole, taken = wanted[:, 0, 0] / chance_now, taken / chance_now[:, np.newaxis]
+        backlog = backlog_of(problem, wanted[:, :, 0] / chance_now[:, np.newaxis], self._allowance)
+        flow, whole = lower.copy(), backlog.wanted[:, 0]
+        taken = hand_out(outlook, flow, *problem.left_by(lower), backlog, start_cost(problem) / 4)
         return SilentPlan(flow, taken.sum(axis=0), whole, np.maximum(whole - taken.sum(axis=1), 0))
-
-
-def _value_in_the_crowd(problem: Problem, outlook: Outlook) -> None:
-    """Where cars would crowd into the same periods, each reckons with its share of the room, and chooses again.
-
-    The crowd is the mean of the rounds so far, which keeps them from swinging to and fro together.
-    """
-    share, room = problem.left_by(0 * problem.upper)
-    full = np.zeros((len(share), len(room)))
-    full[problem.vehicle, problem.period] = problem.upper
-    to_come = np.outer(problem.room - problem.below_headroom.clip(0, problem.room), share.mean(axis=0))
-    crowd, most = np.zeros_like(full), None
-    for count in range(1, _ROUNDS + 1):
-        asked, fair = to_come + crowd.T @ share, full
-        for limit in range(share.shape[1]):
-            with_it = np.maximum(asked[:, limit] + (full - crowd) * share[:, [limit]], 1)
-            fair = np.minimum(fair, np.where(share[:, [limit]], full * np.maximum(room[:, limit], 0) / with_it, full))
-        if most is not None and (np.abs(fair - most) <= 0.1 * full).all():
-            return
-        most = fair
-        crowd += (find_values(outlook, most) - crowd) / count
 
 
 def _price_range(problem: Problem) -> float:

@@ -33,6 +33,15 @@ class Outlook(NamedTuple):
     surplus_price: Ints
 
 
+class Backlog(NamedTuple):
+    """What the cars need together beyond the room that later periods have. crowd.py works it out."""
+
+    joules: Floats
+    """By period and limit, what has to be charged by the period's end, in the scale of the limits' shares."""
+    wanted: Floats
+    """By car and period, with one more at the end: what it is expected to need, counting nothing if it has left."""
+
+
 @njit(cache=True)
 def find_values(outlook: Outlook, most: Floats) -> Floats:
     """Fill in the values, if each car can have `most` in each period. Returns what it is then expected to ask for.
@@ -61,17 +70,20 @@ def find_values(outlook: Outlook, most: Floats) -> Floats:
 
 
 @njit(cache=True)
-def hand_out(outlook: Outlook, flow: Ints, share: Ints, spare: Ints, trifle: float) -> Floats:
+def hand_out(outlook: Outlook, flow: Ints, share: Ints, spare: Ints, backlog: Backlog, trifle: float) -> Floats:
     """Add to a flow, period by period, for the cars that gain most by not waiting.
 
-    Returns, by car and period, how much of it is expected to be taken, in the scale of the car's table.
+    Returns, by car and period, how much of it is expected to be taken.
     """
     offsets, need = outlook.offsets, outlook.need
     taken, charged = np.zeros((len(need), len(spare))), np.zeros(len(need), np.int64)
     running, starts_left, urgency = outlook.running.copy(), outlook.starts_left.copy(), np.empty(len(need))
+    taken_so_far = np.zeros(len(need))
     for period in range(len(spare)):
         for car in range(len(need)):
             urgency[car] = _urgency(outlook, car, period, charged[car], running[car], starts_left[car], trifle)
+        for limit in range(share.shape[1]):
+            _hurry(backlog, share, period, limit, taken_so_far, urgency)
         sun = outlook.surplus[period]
         for car in np.argsort(-urgency, kind="mergesort"):  # of two that are alike, the first to come goes first
             if urgency[car] == -np.inf or (urgency[car] <= 0 and not sun):
@@ -90,10 +102,28 @@ def hand_out(outlook: Outlook, flow: Ints, share: Ints, spare: Ints, trifle: flo
             cell = offsets[car] + period
             if cell < offsets[car + 1]:
                 flow[cell] = min(flow[cell], max(need[car] - charged[car], 0))
-                taken[car, period] = _taken(outlook, car, period, float(charged[car]), float(flow[cell]))
+                scale = backlog.wanted[car, 0] / max(outlook.wanted[car, 0, 0], 1e-300)
+                taken[car, period] = scale * _taken(outlook, car, period, float(charged[car]), float(flow[cell]))
+                taken_so_far[car] += taken[car, period]
                 starts_left[car] -= starts_left[car] > 0 and flow[cell] > 0 and not running[car]
                 charged[car], running[car] = charged[car] + flow[cell], flow[cell] > 0
     return taken
+
+
+@without_allocation
+def _hurry(backlog: Backlog, share: Ints, period: int, limit: int, taken: Floats, urgency: Floats) -> None:
+    """While a limit's backlog is not charged, no car waits that is likely to leave before the limit has room again."""
+    end = period
+    while backlog.joules[end, limit] > 0:
+        end += 1
+    if end == period:
+        return
+    wanted, behind = backlog.wanted, backlog.joules[period, limit]
+    for car in range(len(urgency)):
+        behind -= taken[car] * share[car, limit] * (1 - wanted[car, end + 1] / max(wanted[car, period], 1e-12))
+    for car in range(len(urgency) if behind > 0 else 0):
+        if share[car, limit] and wanted[car, end + 1] < wanted[car, period] / 2 and -np.inf < urgency[car] <= 0:
+            urgency[car] = 1e-10 / (1 - urgency[car])  # just above zero, and in the same order
 
 
 @without_allocation
