@@ -83,3 +83,12 @@ def test_regular_drivers_of_unknown_need_do_not_all_count_on_the_same_late_room(
     write_prices(tmp_path, lambda hour: 200 - 6 * ((hour - 12) % 24), days=12)
     summary = plan(tmp_path, rows, header=header, prices=None, told=told, site_limit=22).summary
     assert summary["shortfall_kwh"] < 0.01 * summary["requested_kwh"]
+
+
+def test_a_shortfall_for_lack_of_history_is_explained_until_there_is_some(tmp_path):
+    """The first car waits for the three cheap hours, which are all that the second has."""
+    stays = ["a,2026-02-{0} 18:00,2026-02-{1} 04:00,30,11", "b,2026-02-{1} 01:00,2026-02-{1} 04:00,30,11"]
+    rows = [stay.format(day, day + 1) for day in (10, 11) for stay in stays]
+    flags = {"header": "driver,arrival,departure,energy_kwh,max_charge_kw", "site_limit": 11}
+    assert "no history to tell it" in " ".join(plan(tmp_path, rows[:2], **flags).verdict)
+    assert "no history" not in " ".join(plan(tmp_path, rows, from_="2026-02-11", **flags).verdict)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from plugbid.sites.forecast import DAY_SECONDS
 from plugbid.spot.report.causes import breaches
 from plugbid.spot.report.results import Results, in_currency
 from plugbid.units import WH_PER_KWH
@@ -13,7 +14,7 @@ _PARTS = {"energy": "on energy", "network": "on network charges", "sun": "from t
 def verdict(results: Results) -> list[str]:
     return [
         _whole_bill(results),
-        _delivery(results) + _beside_requests(results),
+        _delivery(results) + _first_day(results) + _beside_requests(results),
         _stays_bills(results),
         _peak(results),
         *breaches(results),
@@ -84,6 +85,21 @@ def _delivery(results: Results) -> str:
     if missed := results.baseline.missed_wh.clip(0).sum() / WH_PER_KWH:
         sentence += f" The balancer's bill includes {_kwh(missed)} that it has no room for, at each stay's mean price."
     return sentence
+
+
+def _first_day(results: Results) -> str:
+    """Without earlier sessions a plan keeps no headroom, which a tight site pays for on its first day."""
+    case, short_wh = results.case, results.planned.shortfall_wh
+    is_first = case.stays.arrival < case.stays.arrival.min() + DAY_SECONDS
+    avoidable_wh = short_wh[is_first].sum() - results.balancer_shortfall_wh
+    is_notable = avoidable_wh > max(short_wh.sum() / 2, 0.01 * case.stays.requested_wh[is_first].sum())
+    left_early = (case.stays.departure < case.stays.vehicles.stated_departure)[short_wh > 0].all()
+    if len(case.earlier) or left_early or not is_notable or not any(site.is_limited for site in case.sites):
+        return ""
+    return (
+        " Most of the shortfall is on the first day, when the plan had no history to tell it how much room later "
+        "arrivals need. To give it some, include earlier sessions in the file, and begin after them with --from."
+    )
 
 
 def _beside_requests(results: Results) -> str:

@@ -182,9 +182,12 @@ def _wholesale(files: Files, day: Day, stays: Stays, hints: Hints, billed_until:
     last_date = day.local(last_arrival).date()
     cause = f"The prices run from {days[0]} to {days[-1]}, and sessions arrive from {day.date} to {last_date}."
     first, last = max(days[0], day.date), min(days[-1], last_date)
+    remedy = f"Add the missing prices, or give --from {first} --to {last}."
     if last < first:
-        raise InputError(cause, "Give the prices of the sessions' days.", file=files)
-    raise InputError(cause, f"Add the missing prices, or give --from {first} --to {last}.", file=files)
+        remedy = "Give the prices of the sessions' days."
+    if (days[0] - day.date).days == 1:  # in another zone, the prices may well begin on that day
+        remedy += f" Only whole days in {day.timezone} count, so also check --timezone."
+    raise InputError(cause, remedy, file=files)
 
 
 def prices_of(wholesale: TimeSeries, day: Day, market: MarketSection) -> Prices:
