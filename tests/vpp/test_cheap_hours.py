@@ -3,9 +3,12 @@
 from decimal import Decimal
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from plugbid import api
+from plugbid.vpp.model import Band, Vehicles
+from plugbid.vpp.solver.topup import cheaper_now
 
 CASE = Path(__file__).parent / "files" / "cheap-hours-missed" / "scenario.toml"
 
@@ -28,3 +31,10 @@ def test_the_verdict_says_when_waiting_cost_more():
     assert any(
         f"Drivers pay {lost:.2f} EUR more than for charging from the grid on arrival" in s for s in outcome.verdict
     )
+
+
+@pytest.mark.parametrize(("later", "wh"), [(360_000, 0), (600_000, 2_750)])
+def test_a_vehicle_goes_on_waiting_for_the_market_through_a_small_rise(later, wh):
+    one = np.ones(1, dtype=np.int64)
+    waiting = Vehicles(one, one, 5_000 * one, 8 * one, 2_750 * one, 0 * one)
+    assert cheaper_now(waiting, 0 * one, Band(100_000, 300_000), np.array([300_000, later])).tolist() == [wh]

@@ -189,8 +189,7 @@ def _table_6(case: Case) -> Exhibit:
         [Table(f"Profit in {case.currency}", ("Slots ahead", *beside(["Algorithm 3"]), "Our default"), rows)],
         "The profit rises by 11.67% from a look-ahead of 4 slots to one of 16.",
         f"With the paper's Algorithm 3 it goes from {short[1]:,.2f} to {long[1]:,.2f}, and with our default from "
-        f"{short[3]:,.2f} to {long[3]:,.2f}. Our plant also uses the look-ahead to fill vehicles before a rise, which "
-        "serves drivers and not its profit. The paper's computing times are left out.",
+        f"{short[3]:,.2f} to {long[3]:,.2f}. The paper's computing times are left out.",
     )
 
 

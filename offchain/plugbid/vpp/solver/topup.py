@@ -6,8 +6,11 @@ from plugbid.units import Ints
 from plugbid.vpp.case import Case
 from plugbid.vpp.model import Band, Vehicles, ration
 
-_RISE = 0.05
-"""The share by which the external price must be set to rise, for vehicles to stop waiting for the market."""
+_RISE = 0.4
+"""The share by which the external price must be set to rise, for vehicles to stop waiting for the market.
+
+On California's prices of April and November 2019, acting on a smaller rise cost members more than it saved them.
+"""
 
 
 def due_within(slots: int, needed_wh: Ints, vehicles: Vehicles) -> Ints:
