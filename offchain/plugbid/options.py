@@ -103,7 +103,12 @@ class Options:
     ] = None
     seed: Annotated[int | None, Flag("N", "The random seed of synthetic data and searches.")] = None
     meters: Annotated[
-        Path | None, Flag("FILE", "Readings to check and bill on. By default the plan counts as metered.", "parties")
+        Path | None,
+        Flag(
+            "FILE",
+            "Readings to check and bill on. By default the plan counts as metered. Not for `plan day-ahead`.",
+            "parties",
+        ),
     ] = None
 
     accept_readings: Annotated[
