@@ -12,6 +12,7 @@ from plugbid import api
 from plugbid.chain.keys import development_key
 from plugbid.cli.explore import follow
 from plugbid.ledger.headlines import TRADED_WITH
+from plugbid.ledger.store import Ledger
 from plugbid.web.app import create_app
 from plugbid.web.sources import run_source
 from tests.spot.onchain.runs import write_case
@@ -49,10 +50,18 @@ def test_a_fleet_keeps_its_names_and_its_report(node, tmp_path, cli):
     assert cli(*asked, "--rpc", node["rpc"]).stdout == cli(*asked).stdout
 
     with live(node) as site:
-        assert re.search(r"At site no\. \d \(its name is not on the chain\)", site.get(f"{driver}/0").text)
+        assert re.search(r"At site \d \(its name is not on the chain\)", site.get(f"{driver}/0").text)
         for path in (driver, f"{driver}/month/2024-05"):
             assert "the operator has the names" in site.get(path).text and "has the names" not in alone.get(path).text
         assert site.get("/search?q=site 0").url.path == "/fleet/1"
+
+
+def test_a_run_that_the_chain_no_longer_holds_lends_no_report(node, tmp_path, monkeypatch):
+    api.replay("spot", **write_case(tmp_path), **node, out=(run := tmp_path / "run"))
+    notes = Ledger.notes
+    monkeypatch.setattr(Ledger, "notes", lambda ledger: replace(notes(ledger), last_block="0x" + "ab" * 32))
+    with live(node, run) as site:
+        assert site.get("/report").status_code == site.get("/bills.csv").status_code == 404
 
 
 def test_generators_have_the_reports_names_and_unit(node, tmp_path):

@@ -175,7 +175,7 @@ def _generation(day: LedgerDay) -> list[Block]:
         return []
     output_kw = output_w.reshape(count, -1) / WH_PER_KWH
     (unit, size), names, note = generators_unit(output_kw), _generators_in_run(day), ""
-    if len(names) != count == 1:  # energy that is bought wholesale is posted as one generator's
+    if count == 1 and len(names) != 1:  # energy that is bought wholesale is posted as one generator's
         names = ["All supply"]
     elif len(names) != count:
         names = [f"G{number}" for number in range(1, count + 1)]

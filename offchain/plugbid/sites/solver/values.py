@@ -112,7 +112,11 @@ def hand_out(outlook: Outlook, flow: Ints, share: Ints, spare: Ints, backlog: Ba
 
 @without_allocation
 def _hurry(backlog: Backlog, share: Ints, period: int, limit: int, taken: Floats, urgency: Floats) -> None:
-    """While a limit's backlog is not charged, no car waits that is likely to leave before the limit has room again."""
+    """While a limit's backlog is not charged, no car waits that is likely to leave before the limit has room again.
+
+    Likely means that over half of its expected need goes by then. What cars have `taken` counts toward the backlog in
+    that same proportion.
+    """
     end = period
     while backlog.joules[end, limit] > 0:
         end += 1

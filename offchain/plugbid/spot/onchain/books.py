@@ -35,10 +35,8 @@ class LedgerFleet(Book, FleetHistory):
         return block.timestamp
 
     def label_of(self, kind: str, number: int) -> str:
-        """The off-chain name of a site or a stay, or else its number in words, as in `site no. 0`."""
-        if self.has_name(kind, number):
-            return self.labels[kind][number]
-        return f"site no. {number}" if kind == "site" else f"{kind} {number}"
+        """The off-chain name of a site or a stay, or else its number in words, as in `site 0`."""
+        return self.labels[kind][number] if self.has_name(kind, number) else f"{kind} {number}"
 
     def has_name(self, kind: str, number: int) -> bool:
         return number < len(self.labels.get(kind, []))
