@@ -135,7 +135,7 @@ def test_a_chain_that_is_reset_under_a_process_is_noticed(chain):
     assert pace.is_time()
     chain.node.request("evm_revert", before)
     for _ in range(2):
-        with pytest.raises(ChainError, match="the chain has been reset"):
+        with pytest.raises(ChainError, match="has been reset"):
             pace.is_time()
         chain.node.request("anvil_mine", 20)
 

@@ -23,7 +23,7 @@ def test_it_says_whose_zone_the_sessions_were_read_in(tmp_path):
 def test_a_limit_over_unnamed_sites_names_the_likely_column_even_if_nobody_is_short(tmp_path, limit):
     outcome = plan(tmp_path, APART, header=HEADER, **limit)
     assert outcome.summary["shortfall_kwh"] == 0
-    assert outcome.verdict[-1].endswith("give --column 'site=Garage ID'.")
+    assert outcome.verdict[0].endswith("give --column 'site=Garage ID'.")
     assert said(outcome).count("share one limit") == 1
 
 

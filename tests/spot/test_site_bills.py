@@ -210,7 +210,7 @@ def test_energy_that_the_load_balancer_has_no_room_for_is_on_its_bill(tmp_path):
     outcome = plan(tmp_path, sessions, header=CARS, prices=lambda _: 100, site_limit=10)
     assert (outcome.summary["shortfall_kwh"], outcome.summary["plain_shortfall_kwh"]) == (0, 5)
     assert outcome.summary["plain_site_bill"] == pytest.approx(2) and "saves nothing" in outcome.verdict[0]
-    assert "includes 5.00 kWh that it has no room for" in outcome.verdict[1]
+    assert "for 5.00 kWh that it cannot fit in" in outcome.verdict[1]
 
 
 def test_undelivered_energy_is_no_saving_and_gets_no_percentage(tmp_path):

@@ -291,7 +291,7 @@ def test_a_wallet_is_told_each_trouble_plainly_and_gets_its_money_back_with_nobo
     phone.sees("Sign to see your charging")
     phone.press("Stop")
     phone.press("Sign in")
-    phone.sees("First, link your tag")
+    phone.sees("First, link your card")
 
     page.route("**/parts", lambda _: None, times=1)  # is never answered
     phone.sees("This may be out of date")

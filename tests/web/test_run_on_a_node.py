@@ -94,3 +94,10 @@ def test_a_community_keeps_its_savings_and_a_statement_sums_each_partners_trades
     assert page == TestClient(create_app(run_source(run))).get(path).json() and block_in(page, "Bill")
     (table,) = next(section["blocks"] for section in page["sections"] if section["title"] == TRADED_WITH)
     assert {link["value"]: count for link, count, _ in table["rows"]} == {each: sellers.count(each) for each in sellers}
+
+
+def test_a_days_page_says_how_much_wear_its_payments_leave_out(node, tmp_path):
+    wear = sum(api.replay("day-ahead", vehicles=2, **node, out=(run := tmp_path / "run")).tables["bills"]["wear"])
+    assert (
+        f"without {wear:,.2f} of battery wear" in TestClient(create_app(run_source(run))).get("/day/day-ahead/1").text
+    )

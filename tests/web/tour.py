@@ -159,7 +159,7 @@ def drivers(page, servers, folder):
         page.get_by_role("button", name="Connect your wallet").press("Enter")
         page.get_by_text("This browser has no wallet").wait_for()
         yield "driver: welcome, and a failure"
-        states = {"nobody": "link your tag", "cat": "sign your mandate", "bob": "Ready when", "ann": "Show the data"}
+        states = {"nobody": "link your card", "cat": "sign your mandate", "bob": "Ready when", "ann": "Show the data"}
         for name, words in states.items():
             page.evaluate("sessionStorage.clear()")
             page.goto(f"{url}?name={name}")

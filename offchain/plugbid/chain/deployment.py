@@ -113,7 +113,7 @@ class Deployment:
         if node.chain_id != self.chain_id:
             return f"it is for chain {self.chain_id}, and the node is on chain {node.chain_id}"
         if first is None or first.hash != self.first_block_hash:
-            return f"block {self.first_block} is not the one that it was deployed in, so the chain has been reset"
+            return f"block {self.first_block} differs, so this is another chain, or it has been reset"
         for name, address in self.addresses.items():
             if _code_hash(node, address) != self.code_hashes[name]:
                 return f"the code at {address} is not the {name} contract"

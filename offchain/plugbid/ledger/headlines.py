@@ -26,6 +26,8 @@ class Totals:
     """None where the ledger has nothing to measure it against."""
     basis: str
     """What the saving is measured against, or why there is none. It stands under the figure."""
+    wear: int = 0
+    """What discharge cost in battery life, where that is in no payment."""
 
 
 class BillLine(NamedTuple):
@@ -44,9 +46,11 @@ def headlines(totals: Totals, currency: str, energy_note: str = "", payers: str 
     earns, saved = totals.paid < 0, totals.saved
     paid_label = f"{payers} {'earned' if earns else 'paid'}".strip().capitalize()
     price = mean_price(totals.paid, totals.energy_wh) if totals.energy_wh > 0 else 0
+    paid_notes = [f"{text_of(abs(price))} per kWh"] if price else []
+    paid_notes += [f"without {cents(totals.wear):,} of battery wear"] if totals.wear else []
     figures = [
         Figure("Energy", kwh(totals.energy_wh), "kWh", energy_note),
-        Figure(paid_label, cents(abs(totals.paid)), currency, f"{text_of(abs(price))} per kWh" if price else ""),
+        Figure(paid_label, cents(abs(totals.paid)), currency, ", ".join(paid_notes)),
     ]
     if saved is None:
         return [*figures, Figure("Saved", "Not known", note=totals.basis)]

@@ -147,11 +147,13 @@ host = "127.0.0.1"
 port = 8000
 gateway_host = "127.0.0.1"  # "0.0.0.0" lets chargers on your network connect
 gateway_port = 9000
+# chain_port = 8545  # change it if a devnet runs here too
 # webhook = "https://..."  # gets each alert
 
 [market]
 network_charge = 0.40  # for each kWh, before VAT
 vat = 0.25
+# prices = "prices.csv"  # in place of [market.feed], with the columns time and price (NOK/kWh)
 
 [market.feed]
 service = "hvakosterstrommen"  # or entsoe, energinet, elprisetjustnu

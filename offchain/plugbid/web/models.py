@@ -116,6 +116,7 @@ class Totals(BaseModel):
     paid: Money = Field(description="What left the drivers' deposits. Negative is income.")
     saved: Money | None = Field(description="Null where the ledger has nothing to measure it against.")
     basis: str = Field(description="Who saved and against what, or why that is not known.")
+    wear: Money = Field(description="What discharge cost drivers in battery life, where that is in no payment.")
 
 
 class DayWithTotals(DayRow):

@@ -78,7 +78,7 @@ def _jinja() -> Environment:
 
 def _headlines(totals: models.Totals, currency: str) -> Figures:
     saved = None if totals.saved is None else int(totals.saved * MICRO)
-    in_token_units = Totals(totals.energy_wh, int(totals.paid * MICRO), saved, totals.basis)
+    in_token_units = Totals(totals.energy_wh, int(totals.paid * MICRO), saved, totals.basis, int(totals.wear * MICRO))
     return Figures(headlines(in_token_units, currency, "to vehicles", "drivers"))
 
 

@@ -220,7 +220,7 @@ def hexed(value: Any) -> Any:
 
 def _totals(of: Totals) -> models.Totals:
     saved = None if of.saved is None else money(of.saved)
-    return models.Totals(energy_wh=of.energy_wh, paid=money(of.paid), saved=saved, basis=of.basis)
+    return models.Totals(energy_wh=of.energy_wh, paid=money(of.paid), saved=saved, basis=of.basis, wear=money(of.wear))
 
 
 def date_of(found: LedgerDay) -> dt.date | None:

@@ -36,7 +36,7 @@ def summed(parts: Sequence[Totals]) -> Totals:
     unknown = [each for each in parts if each.saved is None]
     saved = None if unknown else sum(each.saved or 0 for each in parts)
     energy_wh, paid = sum(each.energy_wh for each in parts), sum(each.paid for each in parts)
-    return Totals(energy_wh, paid, saved, (unknown or parts)[0].basis)
+    return Totals(energy_wh, paid, saved, (unknown or parts)[0].basis, sum(each.wear for each in parts))
 
 
 def _recall(book: Book) -> Totals | None:

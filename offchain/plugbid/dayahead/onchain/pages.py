@@ -64,7 +64,7 @@ def totals(day: LedgerDay, billing: Billing = BILLING) -> Totals:
     if not billing.has_tariff:
         return Totals(int(net_wh.sum()), paid, None, "this version of the contract holds no tariff to compare with")
     otherwise = for_what_was_taken(fallback, posted.fleet, terms, planned_wh, net_wh)
-    return Totals(int(net_wh.sum()), paid, int(otherwise.cost.sum()) - paid - wear, basis)
+    return Totals(int(net_wh.sum()), paid, int(otherwise.cost.sum()) - paid - wear, basis, wear)
 
 
 def fallback_of(day: LedgerDay) -> Fallback:

@@ -8,7 +8,6 @@ from plugbid.reports.content import Block, Chart, Columns, Section, Series, Tabl
 from plugbid.sites.model import READINESS_NAMES
 from plugbid.spot.case import Case
 from plugbid.spot.report.results import Baseline, Charging, Results
-from plugbid.wording import listed
 
 _TOLD = {"all": "everything", "departure": "only when they leave", "nothing": "nothing"}
 
@@ -95,8 +94,8 @@ class Answers:
     def sections(self) -> list[Section]:
         if not self.curve:
             return []
-        currency, labels = self._case.currency, [each.delivered_text for each in self.curve]
-        axis = f"Energy delivered if {listed([each.readiness for each in self.curve])}"
+        currency, labels = self._case.currency, [f"{each.readiness}, {each.delivered_text}" for each in self.curve]
+        axis = "Readiness, and energy delivered"
         saving = Series("Saving", [each.saving for each in self.curve])
         blocks: list[Block] = [
             Chart("Saving at each readiness", "line", labels, [saving], currency, axis),

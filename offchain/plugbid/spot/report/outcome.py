@@ -35,7 +35,7 @@ def present(case: Case, plan: SpotPlan, energy: Energy, charges: Charges, notes:
         market=NAME,
         title=f"Spot market, {days}: {counted(len(case.ids), 'stay')} at {counted(len(case.sites), 'site')}",
         participants=len(set(case.drivers)),
-        verdict=[*([own.in_words(results, scores)] if scores else []), *answers.verdict(), *verdict(results), *urgent],
+        verdict=[*urgent, *([own.in_words(results, scores)] if scores else []), *answers.verdict(), *verdict(results)],
         highlights=highlights + ([limits_table(results)] if results.compared else []),
         notes=[note for note in (*case.notes, *notes) if note not in urgent],
         sections=[*answers.sections(), *sections(results)],
@@ -56,7 +56,7 @@ def _figures(results: Results) -> Figures:
             Figure("Site bill", round(bill, 6), currency, f"{plain:,.2f} with a load balancer"),
             Figure("Energy delivered", results.actual.kwh, "kWh", missing, "bad" if results.is_short else "plain"),
             Figure("Highest peak", float(results.actual.peak_kw.max()), "kW", peak),
-            Figure("Charging starts", results.starts_per_stay, "times", "in the average stay"),
+            Figure("Starts of charging", results.starts_per_stay, "", "in the average stay"),
         ]
     )
 

@@ -83,7 +83,7 @@ def _delivery(results: Results) -> str:
     if short or left:
         sentence += " Every saving here compares the same energy: what the plan delivers."
     if missed := results.baseline.missed_wh.clip(0).sum() / WH_PER_KWH:
-        sentence += f" The balancer's bill includes {_kwh(missed)} that it has no room for, at each stay's mean price."
+        sentence += f" So the balancer is billed, at each stay's mean price, for {_kwh(missed)} that it cannot fit in."
     return sentence
 
 
