@@ -97,7 +97,9 @@ def test_a_community_keeps_its_savings_and_a_statement_sums_each_partners_trades
 
 
 def test_a_days_page_says_how_much_wear_its_payments_leave_out(node, tmp_path):
-    wear = sum(api.replay("day-ahead", vehicles=2, **node, out=(run := tmp_path / "run")).tables["bills"]["wear"])
+    wear = sum(
+        api.replay("day-ahead", vehicles=2, **node, out=(run := tmp_path / "run")).tables["bills"]["battery_wear"]
+    )
     assert (
         f"without {wear:,.2f} of battery wear" in TestClient(create_app(run_source(run))).get("/day/day-ahead/1").text
     )
