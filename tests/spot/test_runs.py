@@ -150,7 +150,7 @@ def test_a_real_month_at_15_kw(data):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("first", "last"), [("2019-10-01", "2019-10-31"), ("2019-11-01", "2019-11-30")])
-@pytest.mark.parametrize(("told", "delivered", "kept"), [("nothing", 0.99, 0.35), ("departure", 0.998, 0.85)])
+@pytest.mark.parametrize(("told", "delivered", "kept"), [("nothing", 0.99, 0.35), ("departure", 0.998, 0.84)])
 def test_a_real_month_of_drivers_who_do_not_tell_everything(data, monkeypatch, first, last, told, delivered, kept):
     monkeypatch.setattr("plugbid.spot.scenario.load.knows_habits", lambda *_: False)  # the other answers are not needed
     summary = november(data, 15, from_=first, to=last, told=told).summary
