@@ -32,7 +32,7 @@ researchers the other three. The [glossary](reference/glossary.md) explains term
 {parts}
 
 `make bench` measures everything and writes this page, and `make bench ONLY="spot.speed reading"` repeats two sections.
-`python -m scripts.bench --help` shows how to compare with another commit.
+`python -m scripts.bench --help` shows how to compare with another commit. Compare times only within a section.
 Times are wall-clock, from single runs unless a section says otherwise. Machine: {machine}."""
 
 
