@@ -328,11 +328,12 @@ def test_each_kind_of_alert_reaches_the_page_and_once_the_webhook(
         "a clock that is off",
         "4.0 kWh short. Cause: The limit of 3 kW",
     ]
-    until(
-        lambda: all(words in operator.get("/operator").text for words in expected),
-        lambda: operator.get("/operator").text,
-        30,
-    )
+
+    def page():
+        """Without Ida's alerts, which another test leaves in the same words before Gus's bill is indexed."""
+        return re.sub("[^<>]*Ida[^<>]*", "", operator.get("/operator").text)
+
+    until(lambda: all(words in page() for words in expected), page, 30)
 
     def sent_by(seconds):
         watch.look(time.monotonic() + seconds)
