@@ -15,11 +15,12 @@ from plugbid.cli.main import app
 from plugbid.inputs.scenario import Section
 from plugbid.markets import MARKETS
 from plugbid.options import Files, Options, spelling
+from plugbid.reports.words import joined
 from scripts.reference import keys
-from scripts.reference.markdown import anchor, described, document, link, number, paragraph, series, table
+from scripts.reference.markdown import anchor, described, document, link, number, paragraph, table
 
 _OPENING = f"""This page lists every command with its arguments and flags, as `plugbid COMMAND --help` does.
-`plugbid --version` shows the version. `MARKET` is {series([f"`{name}`" for name in MARKETS], "or")}, and
+`plugbid --version` shows the version. `MARKET` is {joined([f"`{name}`" for name in MARKETS], "or")}, and
 where it may be left out, the first of these. Flags that many commands share are at the end:
 the {link("market flags")}, the {link("file flags")} and the {link("chain flags")}."""
 
@@ -110,7 +111,7 @@ def _row(command: str, parameter: Any) -> Row:
 def _market_flags(name: str, options: type[Options], scenario: type[Section]) -> list[str]:
     """A flag that has the name of a scenario's key is only listed, because the page of keys explains it."""
     rows, keyed = list(_market_rows(options)), {spelling(key) for key in keys.names(scenario)}
-    listed = series([f"`{row.form.split()[0]}`" for row in rows if row.name in keyed])
+    listed = joined([f"`{row.form.split()[0]}`" for row in rows if row.name in keyed])
     where = anchor(keys.PARTS[scenario][0])
     return [
         paragraph(f"**For `{name}`,** these override [the keys](keys.md#{where}) of the same names: {listed}."),
@@ -148,8 +149,8 @@ def _also(shared: Mapping[str, Sequence[Row]], groups: Mapping[str, Sequence[Row
             exceptions += lacking
         else:
             single += [link(home, f"`{row.name}`") for row in taken]
-    but = f", but not {series(exceptions, 'or')}" if exceptions else ""
-    return paragraph(f"It also takes {series([*single, *whole])}{but}.") if shared else ""
+    but = f", but not {joined(exceptions, 'or')}" if exceptions else ""
+    return paragraph(f"It also takes {joined([*single, *whole])}{but}.") if shared else ""
 
 
 def _table(rows: Sequence[Row], header: str = "Flag") -> str:

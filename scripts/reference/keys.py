@@ -19,12 +19,13 @@ from plugbid.dayahead.scenario.keys import DayAheadScenario
 from plugbid.gateway.config import Config
 from plugbid.inputs.exports.entries import Export
 from plugbid.inputs.scenario import Scenario, Section
+from plugbid.reports.words import joined
 from plugbid.service.config import RunConfig
 from plugbid.sites.keys import SiteKeys
 from plugbid.sites.tariff import TariffKeys
 from plugbid.spot.scenario.keys import SpotScenario
 from plugbid.vpp.scenario.keys import VppScenario
-from scripts.reference.markdown import described, document, link, number, paragraph, series, table
+from scripts.reference.markdown import described, document, link, number, paragraph, table
 
 _OPENING = """This page lists every key of the TOML files that you write: a market's scenario, the configuration of a
 gateway or a garage, and an export entry. `plugbid example MARKET DIR` writes a scenario to start from."""
@@ -137,7 +138,7 @@ def _row(model: type[Section], key: str, docstring: str | None) -> tuple[str, st
         f"`{value}`" for each in _within(field.annotation) if get_origin(each) is Literal for value in get_args(each)
     ]
     if not all(choice in meaning for choice in choices):
-        meaning += f" It is {series(choices, 'or')}."
+        meaning += f" It is {joined(choices, 'or')}."
     elif bounds := _bounds(field):
         meaning += "" if key.endswith(("port", "version")) else f" From {bounds}."
     return (

@@ -40,11 +40,6 @@ def anchor(heading: str) -> str:
     return heading.lower().replace(" ", "-")
 
 
-def series(items: Sequence[str], last: str = "and") -> str:
-    """As in "a, b and c"."""
-    return f" {last} ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
-
-
 def number(value: float) -> str:
     """With no exponent and no trailing zeros. Thousands are separated from 10,000 on, so a port has no comma."""
     return f"{value:{',' * (value >= 10_000)}.10f}".rstrip("0").rstrip(".")

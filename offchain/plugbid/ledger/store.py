@@ -38,9 +38,13 @@ class Ledger(Database):
         labels, head = self.sql.execute("SELECT key, value FROM meta WHERE key LIKE 'labels %'"), self.head()
         return RunNotes(self.run_folder, head.hash if head else "", dict(labels))
 
+    def holds(self, run: RunNotes) -> bool:
+        """Whether that run is on this chain. One that was rolled back no longer has it."""
+        return self.block(run.last_block, transactions=False) is not None
+
     def borrow(self, notes: RunNotes) -> None:
         """Use a run's notes until this connection is closed, if this chain holds that run. Nothing is stored."""
-        self._borrowed = notes if self.block(notes.last_block, transactions=False) else None
+        self._borrowed = notes if self.holds(notes) else None
 
     @property
     def is_embedded(self) -> bool:

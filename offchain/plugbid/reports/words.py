@@ -10,5 +10,5 @@ def power(kw: float) -> str:
     return f"{kw / 1000:,.1f} MW" if abs(kw) >= 10_000 else f"{kw:,.1f} kW"
 
 
-def joined(clauses: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(clauses[:-1]), clauses[-1]]))
+def joined(clauses: list[str], last: str = "and") -> str:
+    return f" {last} ".join(filter(None, [", ".join(clauses[:-1]), clauses[-1]]))

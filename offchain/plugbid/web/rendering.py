@@ -1,5 +1,6 @@
 """The explorer's HTML: its templates, and what they need to link things up."""
 
+import datetime as dt
 import re
 from collections.abc import Callable, Mapping
 from functools import cache, partial
@@ -50,6 +51,15 @@ def _without_closed_links(page: str, may_open: Callable[[str], bool]) -> str:
     return _LINK.sub(shown, page)
 
 
+def shortened(hexed: str) -> str:
+    """An address or a hash by its two ends."""
+    return f"{hexed[:8]}…{hexed[-4:]}"
+
+
+def written_out(date: dt.date | None) -> str:
+    return f"{date.day} {date:%B %Y}" if date else "No date"
+
+
 def title_of(market: str) -> str:
     return _TITLES.get(market, market)
 
@@ -64,9 +74,9 @@ def compile_templates() -> None:
 def _jinja() -> Environment:
     jinja = environment(PackageLoader("plugbid.web"))
     jinja.filters.update(
-        short=lambda text: f"{text[:8]}…{text[-4:]}",
+        short=shortened,
         market=title_of,
-        date=lambda date: f"{date.day} {date:%B %Y}" if date else "No date",
+        date=written_out,
         utc=lambda moment: f"{moment:%Y-%m-%d %H:%M:%S}",
         cents=lambda amount: f"{cents(int(amount * MICRO)):,f}",
         kwh=kwh,

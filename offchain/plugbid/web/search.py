@@ -24,7 +24,7 @@ from plugbid.statements.records import Records, records_of
 from plugbid.web import rows
 from plugbid.web.models import Match, Search
 from plugbid.web.parameters import ADDRESS, HASH, PAGE_SIZE, OpenLedger
-from plugbid.web.rendering import title_of
+from plugbid.web.rendering import shortened, title_of, written_out
 from plugbid.wording import counted
 
 _Words = Annotated[
@@ -137,7 +137,7 @@ def _stays(records: Records, words: str) -> Iterator[Match]:
 def _stay(records: Records, stays: BilledStays, row: int, exact: bool) -> Match:
     fleet, owner, number = records.fleet, stays.owner[row], int(stays.number[row])
     arrival, site = fleet.local(int(stays.arrival[row])), fleet.label_of("site", int(stays.site[row]))
-    driver = records.name_of(owner) or f"{owner[:8]}…{owner[-4:]}"
+    driver = records.name_of(owner) or shortened(owner)
     detail = f"{driver} at {site}, from {arrival.day} {arrival:%b %Y, %H:%M}, in fleet {fleet.id}"
     path = f"/fleet/{fleet.id}/{owner}/{number}"
     return Match(kind="stay", title=fleet.label_of("stay", number), detail=detail, path=path, exact=exact)
@@ -157,7 +157,7 @@ def _days(ledger: Ledger, periods: Sequence[Period]) -> Iterator[Match]:
     for market, number in ledger.days(_NEWEST_FIRST) if periods else ():
         date = rows.date_of(LedgerDay(ledger, market, number))
         if date and any(each.first and each.last and each.first <= date <= each.last for each in periods):
-            title, detail = f"{date.day} {date:%B %Y}", f"{title_of(market)} no. {number}"
+            title, detail = written_out(date), f"{title_of(market)} no. {number}"
             yield Match(kind="day", title=title, detail=detail, path=f"/day/{market}/{number}", exact=True)
 
 
@@ -167,7 +167,7 @@ def _stays_during(records: Records, periods: Sequence[Period]) -> Iterator[Match
     began = {period: period.stays_in(billed_stays(fleet), fleet.zone) for period in periods}
     for period, stays in began.items():
         if period.first and len(stays):
-            title = str(period) if period.month else f"{period.first.day} {period.first:%B %Y}"
+            title = str(period) if period.month else written_out(period.first)
             query = f"month={period.month}" if period.month else f"from={period.first}&to={period.last}"
             detail = f"Fleet {fleet.id}, {counted(len(stays), 'billed stay')}"
             yield Match(kind="fleet", title=title, detail=detail, path=f"/fleet/{fleet.id}?{query}", exact=True)

@@ -42,8 +42,7 @@ class Source:
     def borrow(self, run: "Source") -> None:
         """Show a live chain with all that a run on it knows: its report, its tables and its sites' and stays' names."""
         with Ledger.open(run.ledger) as ledger, Ledger.open(self.ledger) as live:
-            notes = ledger.notes()
-            if live.block(notes.last_block, transactions=False):  # a chain that was rolled back no longer has the run
+            if live.holds(notes := ledger.notes()):
                 self.notes, self.report, self.office = notes, run.report, run.office
 
     @property
